@@ -1,0 +1,11 @@
+"""Physical constants, from the IERS Conventions (2010) and EGM2008."""
+
+import math
+
+LIGHT_M_S = 299_792_458.0
+EARTH_GM_M3_S2 = 3.986004415e14
+EARTH_RADIUS_M = 6_378_136.3
+EARTH_SPIN_RAD_S = 7.292115146706979e-5
+EARTH_J2 = 1.0826261738522e-3
+ARCSEC_RAD = math.pi / 648_000.0
+DAY_S = 86_400.0

@@ -1,0 +1,39 @@
+"""The path of a pulse from a station to a satellite and back, in any frame that does not rotate."""
+
+from typing import NamedTuple
+
+from rangegate_kernel.arrays import Vector
+from rangegate_kernel.compiling import inner_kernel
+from rangegate_kernel.constants import EARTH_GM_M3_S2, LIGHT_M_S
+from rangegate_kernel.vectors import norm, plus, scaled, unit
+
+
+class Flight(NamedTuple):
+    range_m: float
+    """Half the two-way path in a vacuum."""
+    transmit: Vector
+    """Where the pulse must leave, as the moving station sees it."""
+    receive: Vector
+    """Where an echo that arrives at the same moment appears to come from."""
+
+
+@inner_kernel
+def flight(position_m: Vector, velocity_m_s: Vector, site_m: Vector, site_velocity_m_s: Vector) -> Flight:
+    """The flight of a pulse, from the states of both ends at the moment of firing.
+
+    The satellite falls freely meanwhile. The station moves straight: its turn with the Earth is under 1 mm out to the
+    geostationary ring.
+    """
+    fall = scaled(position_m, -EARTH_GM_M3_S2 / norm(position_m) ** 3)
+    up_s = down_s = 0.0
+    bounce = position_m
+    for _ in range(4):
+        bounce = plus(plus(position_m, velocity_m_s, up_s), fall, 0.5 * up_s * up_s)
+        up_s = norm(plus(bounce, site_m, -1.0)) / LIGHT_M_S
+    for _ in range(3):
+        down_s = norm(plus(bounce, plus(site_m, site_velocity_m_s, up_s + down_s), -1.0)) / LIGHT_M_S
+    line = plus(position_m, site_m, -1.0)
+    relative_m_s = plus(velocity_m_s, site_velocity_m_s, -1.0)
+    return Flight(
+        0.5 * LIGHT_M_S * (up_s + down_s), unit(plus(line, relative_m_s, up_s)), unit(plus(line, relative_m_s, -up_s))
+    )

@@ -1,0 +1,1 @@
+"""Priors, the tracker, memory, search and pointing: synchronous, deterministic and free of I/O."""

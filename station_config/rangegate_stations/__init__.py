@@ -1,0 +1,1 @@
+"""Stations and targets: their schema, and the profiles that come with Rangegate."""

@@ -121,6 +121,15 @@ class Status:
 
 
 @dataclass(frozen=True, eq=False)
+class FinalState:
+    """Where the paper's filter ended a pass, for its carry-over to the next."""
+
+    t_s: float
+    state_itrf: Floats
+    covariance_rac: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Smoothed:
     """The orbit that all of a pass's returns give."""
 
@@ -133,3 +142,4 @@ class Smoothed:
     """For each observer, the firing times of its compressed returns."""
     normal_tof_s: tuple[Floats, ...]
     """Their times of flight, as the station measures them."""
+    final: FinalState | None = None

@@ -1,0 +1,1 @@
+"""Orbits from recorded measurements, and what planned ones could determine. Synchronous, with no I/O."""

@@ -1,5 +1,5 @@
-"""The one kind of error that users see."""
+"""The one kind of error that users see. Profiles raise it too, so it is defined below this package."""
 
+from rangegate_stations.errors import InputError
 
-class InputError(ValueError):
-    """Input that cannot be used. Its message is one line that names the cause, and is shown with no traceback."""
+__all__ = ["InputError"]

@@ -1,6 +1,14 @@
 """What a station and a target are. Every default is the generic profile's."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from typing import Annotated, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+MODEL_TERMS = ("IA", "IE", "CA", "NPAE", "AN", "AW", "TF", "TX", "ACEC", "ACES", "ECES")
+"""The terms that a mount model may have."""
+
+Azimuth = Annotated[float, Field(ge=-720, le=720)]
+Elevation = Annotated[float, Field(ge=-20, le=90)]
 
 
 class Section(BaseModel):
@@ -42,10 +50,16 @@ class GateGenerator(Section):
     commit_ahead_s: float = Field(0.0, ge=0, le=10)
     """How far ahead search offsets and gate steps, once given out, stay as they are."""
 
+    @model_validator(mode="after")
+    def _widths_in_order(self) -> Self:
+        if self.min_half_width_ns > self.max_half_width_ns:
+            raise ValueError("min_half_width_ns is above max_half_width_ns")
+        return self
+
 
 class Mount(Section):
-    azimuth_limits_deg: tuple[float, float] = (-270.0, 270.0)
-    elevation_limits_deg: tuple[float, float] = (0.0, 90.0)
+    azimuth_limits_deg: tuple[Azimuth, Azimuth] = (-270.0, 270.0)
+    elevation_limits_deg: tuple[Elevation, Elevation] = (0.0, 90.0)
     max_rate_deg_s: float = Field(10.0, gt=0, le=90)
     max_acceleration_deg_s2: float = Field(10.0, gt=0, le=1000)
     settle_time_s: float = Field(0.0, ge=0, le=10)
@@ -53,12 +67,29 @@ class Mount(Section):
     pointing_error_arcsec: float = Field(1.0, ge=0, le=600)
     """What the mount model leaves (1σ on each axis)."""
     sun_avoidance_deg: float = Field(15.0, ge=0, le=90)
-    model_arcsec: dict[str, float] = {}
+    refraction: bool = True
+    """False for a controller that adds refraction by itself."""
+    model_arcsec: dict[str, Annotated[float, Field(ge=-7200, le=7200)]] = {}
+
+    @field_validator("azimuth_limits_deg", "elevation_limits_deg")
+    @classmethod
+    def _limits_in_order(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        if limits[0] >= limits[1]:
+            raise ValueError("the lower limit must come first")
+        return limits
+
+    @field_validator("model_arcsec")
+    @classmethod
+    def _known_terms(cls, model: dict[str, float]) -> dict[str, float]:
+        for term in model:
+            if term not in MODEL_TERMS:
+                raise ValueError(f"{term!r} is not a term; the terms are {', '.join(MODEL_TERMS)}")
+        return model
 
 
 class Horizon(Section):
     min_elevation_deg: float = Field(10.0, ge=-10, le=80)
-    mask_deg: tuple[tuple[float, float], ...] = ()
+    mask_deg: tuple[tuple[Annotated[float, Field(ge=0, le=360)], Elevation], ...] = ()
     """Pairs of azimuth and lowest elevation, joined by straight lines."""
 
 
@@ -79,9 +110,11 @@ class Target(Section):
     norad: int | None = None
     cospar: str | None = None
     """As in 1975-010A."""
-    centre_of_mass_m: float = 0.0
+    centre_of_mass_m: float = Field(0.0, ge=-20, le=20)
     """How much nearer than its centre of mass the target reflects."""
-    area_to_mass_m2_kg: float | None = None
-    normal_point_s: float = 30.0
+    area_to_mass_m2_kg: float | None = Field(None, gt=0, le=100)
+    normal_point_s: float = Field(30.0, gt=0, le=3600)
     no_go: bool = False
-    max_elevation_deg: float = 90.0
+    """The target's operator forbids ranging."""
+    max_elevation_deg: float = Field(90.0, ge=0, le=90)
+    """Above this, the beam could enter an instrument that looks down."""

@@ -14,6 +14,8 @@ from rangegate.errors import InputError
 from rangegate_kernel.constants import DAY_S
 
 MJD_ZERO_JD = 2_400_000.5
+FIRST_MJD, LAST_MJD = 35_839, 124_592
+"""1957 to 2199: a date outside is a mistake."""
 _MJD_ZERO = dt.date(1858, 11, 17)
 _TT_MINUS_TAI_S = 32.184
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?(Z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
@@ -33,6 +35,10 @@ def tai_minus_utc_s(mjd: int) -> float:
     date = date_of(mjd)
     with warnings.catch_warnings(action="ignore"):  # ERFA doubts any year long after its own release
         return float(erfa.dat(date.year, date.month, date.day, 0.0))
+
+
+def day_length_s(mjd: int) -> float:
+    return DAY_S + tai_minus_utc_s(mjd + 1) - tai_minus_utc_s(mjd)
 
 
 @dataclass(frozen=True, order=True)

@@ -1,0 +1,137 @@
+"""Reads the ILRS's Consolidated Ranging Data format, versions 1 and 2: finds the passes, and reads their headers."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.errors import InputError
+from rangegate.formats.crd_pass import BadPass, CrdFile, CrdPass
+from rangegate.formats.crd_records import Records
+from rangegate.formats.crd_session import Header, passes_of
+from rangegate.formats.fields import Reading, day_and_second, is_missing, number, printable, quoted, whole, words_of
+from rangegate.formats.identifiers import ilrs_target
+
+_HEADERS = {"h2": "station", "h3": "target", "h4": "session"}
+_PAD = re.compile(r"[0-9]{4}")
+
+
+class _Block(NamedTuple):
+    """A stretch of the file, and the rows of the headers in force there."""
+
+    span: range
+    headers: dict[str, int]
+    configurations: list[int]
+
+
+def read_crd(text: str, name: str) -> CrdFile:
+    """A pass that cannot be read is reported, and takes no other with it."""
+    records = Records(text)
+    _check_format(records, name)
+    passes: list[CrdPass] = []
+    failures, notes = [], []
+    for block in _blocks(records):
+        ranges = records.rows(block.span, "10", "11")
+        if not len(ranges):
+            notes.append(Reading(name, block.headers["h4"] + 1).say("this pass has no range records"))
+            continue
+        try:
+            with Reading(name, int(ranges[0]) + 1) as at:
+                passes += passes_of(records, block.span, _header(records, block, at), at)
+        except InputError as error:
+            failures.append(BadPass(str(error), ranges + 1))
+    if not passes and not failures:
+        raise InputError(f"{name}: it has no range records (10 or 11)")
+    passes.sort(key=lambda one: one.start.plus(one.t_s[0]))
+    return CrdFile(tuple(passes), tuple(failures), tuple(notes))
+
+
+def _check_format(records: Records, name: str) -> None:
+    whole_file = range(len(records.lines))
+    if not len(records.rows(whole_file, "h1", "h4")):
+        cause = "it is not a CRD file: it has no header H1 or H4" if any(records.lines) else "it is empty"
+        raise InputError(f"{name}: {cause}")
+    for row in records.rows(whole_file, "h1")[:1]:
+        with Reading(name, int(row) + 1):
+            words = words_of(records.lines[row], 3, "header H1")
+            if words[1].upper() != "CRD":
+                raise InputError(f"header H1 names the format {quoted(words[1])}, not CRD")
+            number(words[2], "the format's version", 0, 2.99)
+
+
+def _blocks(records: Records) -> Iterator[_Block]:
+    """A block ends at H8, or where that is missing at the next header. Headers hold until they are replaced."""
+    end = len(records.lines)
+    ranges = records.rows(range(end), "10", "11")
+    marks = np.append(records.rows(range(end), "h1", "h2", "h3", "h4", "h8", "h9", "c0"), end)
+    headers: dict[str, int] = {}
+    configurations: list[int] = []
+    begin = ranges_before = 0
+    station_line = ""
+    for row, ranges_so_far in zip(marks.tolist(), np.searchsorted(ranges, marks).tolist(), strict=True):
+        kind = records.lines[row][:2].lower() if row < end else "h9"
+        if kind == "c0":
+            # Those of earlier passes serve until this pass gives its own.
+            configurations = configurations if configurations and configurations[0] >= begin else []
+            configurations.append(row)
+            continue
+        in_session = headers.get("h4", -1) >= begin
+        if ranges_so_far > ranges_before or (in_session and kind in ("h1", "h4", "h8", "h9")):
+            yield _Block(range(begin, row), dict(headers), list(configurations))
+            begin, ranges_before, in_session = row, ranges_so_far, False
+        if kind in ("h2", "h3") and not in_session:
+            headers.pop("h4", None)
+        if kind == "h2" and configurations and configurations[0] < begin:
+            configurations = configurations if records.lines[row] == station_line else []
+        if kind == "h2":
+            station_line = records.lines[row]
+        if kind == "h1":
+            headers.clear()  # a new file begins, and a pass of it must not borrow another's station
+        headers[kind] = row
+
+
+def _header(records: Records, block: _Block, at: Reading) -> Header:
+    for kind, what in _HEADERS.items():
+        if kind not in block.headers:
+            raise InputError(f"no {what} header ({kind.upper()}) comes before this range record")
+
+    def fields(row: int, count: int) -> list[str]:
+        at.line = row + 1
+        return words_of(records.lines[row], count, f"record {records.lines[row][:2].upper()}")
+
+    words = fields(block.headers["h2"], 3)
+    pad_at = next((k for k in range(2, len(words)) if _PAD.fullmatch(words[k])), 2)  # a name may hold spaces
+    code, pad = printable(" ".join(words[1:pad_at])).upper(), whole(words[pad_at], "the pad number", 0, 9999)
+    words = fields(block.headers["h3"], 5)
+    id_at = next((k for k in range(2, len(words) - 2) if _is_identifier(words[k])), 2)
+    target = ilrs_target(" ".join(words[1:id_at]), words[id_at], words[id_at + 2])
+    wavelengths_nm = {}
+    for row in block.configurations:
+        words = fields(row, 4)
+        if not is_missing(words[2]) and number(words[2], "the wavelength") > 0:
+            wavelengths_nm[words[3].lower()] = number(words[2], "the wavelength in nm", 300, 2200)
+    words = fields(block.headers["h4"], 21)
+    day, start_s = day_and_second(words[2:8])
+    return Header(
+        line=at.line,
+        station_code=code,
+        pad=pad,
+        target=target,
+        day=day,
+        start_s=start_s,
+        troposphere_removed=_flag(words[15], "the troposphere flag", 1, unknown=0) == 1,
+        centre_of_mass_applied=_flag(words[16], "the centre-of-mass flag", 1, unknown=0) == 1,
+        system_delay_applied=_flag(words[18], "the system-delay flag", 1, unknown=1) == 1,
+        range_type=_flag(words[20], "the range type", 4, unknown=2),
+        wavelengths_nm=wavelengths_nm,
+    )
+
+
+def _is_identifier(word: str) -> bool:
+    """Whether a word of H3 can be the ILRS identifier, and not the tail of a name such as "lageos 1"."""
+    return (len(word) > 2 and word[:3].isdigit()) or word in ("-1", "0") or is_missing(word)
+
+
+def _flag(word: str, what: str, highest: int, unknown: int) -> int:
+    return unknown if is_missing(word) or word == "-1" else whole(word, what, 0, highest)

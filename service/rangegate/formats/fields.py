@@ -1,0 +1,98 @@
+"""Numbers, dates and names in a line of a file, and refusals that say where they were."""
+
+import datetime as dt
+import math
+import re
+from types import TracebackType
+
+from rangegate.errors import InputError
+from rangegate.timescales import mjd_of
+
+FIRST_YEAR, LAST_YEAR = 1957, 2199
+
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+_NOT_AVAILABLE = {"na", "-na", "n/a", "nan"}
+
+
+class Reading:
+    """A context that puts the file's name, and the line being read, before any refusal raised within it."""
+
+    def __init__(self, name: str, line: int = 0) -> None:
+        self.name = name
+        self.line = line
+
+    def say(self, text: object) -> str:
+        return f"{self.name}, line {self.line}: {text}" if self.line else f"{self.name}: {text}"
+
+    def __enter__(self) -> "Reading":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        if isinstance(error, InputError):
+            raise InputError(self.say(error)) from None
+
+
+def quoted(word: str) -> str:
+    """A user's text, made short and harmless for a message."""
+    return repr(word if len(word) <= 40 else word[:39] + "…")
+
+
+def printable(name: str) -> str:
+    """A name from a file, with nothing in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else "?" for letter in " ".join(name.split())[:40])
+
+
+def is_missing(word: str) -> bool:
+    return word.lower() in _NOT_AVAILABLE
+
+
+def number(word: str, what: str, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite number within limits. Fortran's D exponent is one; Python's `inf` and `1_0` are not."""
+    if not _NUMBER.fullmatch(word):
+        raise InputError(f"{what} is {quoted(word)}, which is not a number")
+    value = float(word.lower().replace("d", "e"))
+    if not math.isfinite(value):
+        raise InputError(f"{what} is {quoted(word)}, which is too large")
+    if not low <= value <= high:
+        raise InputError(f"{what} is {quoted(word)}, but must lie between {low:g} and {high:g}")
+    return value
+
+
+def whole(word: str, what: str, low: float = -1e12, high: float = 1e12) -> int:
+    value = number(word, what, low, high)
+    if not value.is_integer():
+        raise InputError(f"{what} is {quoted(word)}, which is not a whole number")
+    return int(value)
+
+
+def words_of(line: str, count: int, what: str) -> list[str]:
+    """The line's fields, of which there must be `count` or more."""
+    words = line.split()
+    if len(words) < count:
+        raise InputError(f"{what} has {len(words)} fields, but needs {count}")
+    return words
+
+
+def day_and_second(words: list[str]) -> tuple[int, float]:
+    """The MJD and the second of that day, from year, month, day, hour, minute and second."""
+    year = whole(words[0], "the year", FIRST_YEAR, LAST_YEAR)
+    month, day = whole(words[1], "the month", 1, 12), whole(words[2], "the day", 1, 31)
+    try:
+        date = dt.date(year, month, day)
+    except ValueError:
+        raise InputError(f"{year}-{month:02d}-{day:02d} is not a date") from None
+    hour, minute = whole(words[3], "the hour", 0, 24), whole(words[4], "the minute", 0, 60)
+    return mjd_of(date), 3600 * hour + 60 * minute + number(words[5], "the second", 0, 61)
+
+
+def full_year(two_digits: int) -> int:
+    """Nothing orbited before 1957."""
+    return two_digits + (1900 if two_digits >= FIRST_YEAR % 100 else 2000)
+
+
+def mjd_of_year_day(year: int, day_of_year: int) -> int:
+    return mjd_of(dt.date(year, 1, 1)) + day_of_year - 1
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

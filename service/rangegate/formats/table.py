@@ -1,0 +1,71 @@
+"""Delimited text with a header row, as programs and spreadsheets write it."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from rangegate.errors import InputError
+from rangegate.formats.fields import Reading, counted, quoted
+
+_DELIMITERS = ",;\t|"
+_LINES_BEFORE_HEADER = 50
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
+
+
+class Heading(NamedTuple):
+    row: int
+    delimiter: str
+    names: list[str]
+    """In lower case, with underscores for spaces."""
+
+
+def find_heading(lines: list[str], keys: Collection[str]) -> Heading | None:
+    """The first line that names one of `keys` among several columns. Titles and comments may come before it."""
+    tried = 0
+    for row, line in enumerate(lines):
+        if not line.strip() or line.lstrip().startswith("#"):
+            continue
+        for delimiter in _DELIMITERS + " ":
+            names = ["_".join(cell.strip("\"' \t").lower().split()) for cell in _split(line, delimiter)]
+            if len(names) > 1 and any(name in keys for name in names) and (delimiter != " " or _is_plain(names)):
+                return Heading(row, delimiter, names)
+        if (tried := tried + 1) == _LINES_BEFORE_HEADER:
+            break
+    return None
+
+
+def rows_under(heading: Heading, lines: list[str], at: Reading) -> Iterator[dict[str, str]]:
+    """Each row's filled cells by name, with `at` kept on its line."""
+    at.line = heading.row + 1
+    for k, name in enumerate(heading.names):
+        if name and name in heading.names[:k]:
+            raise InputError(f"two columns are named {quoted(name)}")
+    for at.line, line in enumerate(lines[heading.row + 1 :], heading.row + 2):
+        if line == lines[heading.row] or line.lstrip().startswith("#"):
+            continue
+        cells = _cells(line, heading.delimiter)
+        if not any(cells):
+            continue
+        if any(cells[len(heading.names) :]) or (heading.delimiter == " " and len(cells) != len(heading.names)):
+            raise InputError(f"the row has {counted(len(cells), 'cell')}, but the header has {len(heading.names)}")
+        yield {name: cell for name, cell in zip(heading.names, cells, strict=False) if name and cell}
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return line.split() if delimiter == " " else line.split(delimiter)
+
+
+def _is_plain(names: list[str]) -> bool:
+    """Tells a header whose columns are set apart by spaces from a title that happens to hold a key."""
+    return 2 * sum("_" in name for name in names) >= len(names)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    cells = _split(line, delimiter)
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            raise InputError("the row's quotation marks are out of order") from None
+    return [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in map(str.strip, cells)]

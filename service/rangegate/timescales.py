@@ -1,15 +1,17 @@
 """Instants that keep picoseconds across midnight and leap seconds."""
 
+import bisect
 import datetime as dt
 import math
 import re
 import warnings
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Self
 
 import erfa
 
+from rangegate import leap_seconds
 from rangegate.errors import InputError
 from rangegate_kernel.constants import DAY_S
 
@@ -18,7 +20,11 @@ FIRST_MJD, LAST_MJD = 35_839, 124_592
 """1957 to 2199: a date outside is a mistake."""
 _MJD_ZERO = dt.date(1858, 11, 17)
 _TT_MINUS_TAI_S = 32.184
-_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?(Z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
+_ISO = re.compile(
+    r"(\d{4})[-/](?:(\d\d?)[-/](\d\d?)|(\d{3}))(?:T| +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d*)?))? ?"
+    r"(?:Z|UTC|([+-])([01]\d)(?::?([0-5]\d))?)?",
+    re.IGNORECASE | re.ASCII,
+)
 
 
 def mjd_of(date: dt.date) -> int:
@@ -29,11 +35,14 @@ def date_of(mjd: int) -> dt.date:
     return _MJD_ZERO + dt.timedelta(days=mjd)
 
 
-@cache
+@lru_cache(maxsize=4096)
 def tai_minus_utc_s(mjd: int) -> float:
     """The leap seconds in force on a UTC day."""
-    date = date_of(mjd)
-    with warnings.catch_warnings(action="ignore"):  # ERFA doubts any year long after its own release
+    table = leap_seconds.installed()
+    if mjd >= table.first_mjd[0]:
+        return float(table.tai_minus_utc_s[bisect.bisect_right(table.first_mjd, mjd) - 1])
+    date = date_of(max(mjd, FIRST_MJD))
+    with warnings.catch_warnings(action="ignore"):  # UTC drifted until 1972, and ERFA doubts years before 1960
         return float(erfa.dat(date.year, date.month, date.day, 0.0))
 
 
@@ -60,19 +69,26 @@ class Instant:
 
     @classmethod
     def from_iso(cls, text: str) -> Self:
-        """From ISO 8601. A time with no zone is UTC."""
+        """From ISO 8601, with a month and day or a day of the year. A time with no zone is UTC."""
         refusal = InputError(f"{text[:40]!r} is not a time such as 2026-04-21T03:10:00Z")
         match = _ISO.fullmatch(text.strip())
         if not match:
             raise refusal
-        day, hour, minute, second, zone = match.groups()
+        year, month, day, day_of_year, hour, minute, second, sign, zone_hours, zone_minutes = match.groups()
         try:
-            utc = dt.datetime.fromisoformat(f"{day}T{hour}:{minute}{(zone or 'Z').upper()}").astimezone(dt.UTC)
+            local = dt.datetime(int(year), int(month or 1), int(day or 1), int(hour), int(minute))
+            local += dt.timedelta(days=int(day_of_year or 1) - 1)
+            zone = dt.timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+            utc = local + zone if sign == "-" else local - zone
         except (ValueError, OverflowError):
             raise refusal from None
-        if float(second or 0) >= 61:
+        mjd, minute_s, seconds = mjd_of(utc.date()), 3600 * utc.hour + 60 * utc.minute, (second or "0")
+        if not FIRST_MJD <= mjd <= LAST_MJD:
+            raise InputError(f"{text[:40]!r} is not between the years 1957 and 2199")
+        minute_length_s = day_length_s(mjd) - minute_s if minute_s == DAY_S - 60 else 60
+        if local.year != int(year) or int(seconds[:2]) >= minute_length_s:
             raise refusal
-        return cls.from_utc(mjd_of(utc.date()), 3600 * utc.hour + 60 * utc.minute + float(second or 0))
+        return cls.from_utc(mjd, minute_s + float(seconds.replace(",", ".")))
 
     def plus(self, seconds: float) -> Self:
         days, rest_s = divmod(float(seconds), DAY_S)
@@ -105,3 +121,14 @@ class Instant:
         whole, part = divmod(math.floor((second_of_day - 60 * minutes) * 10**decimals), 10**decimals)
         fraction = f".{part:0{decimals}d}".rstrip("0").rstrip(".")
         return f"{date_of(day)}T{minutes // 60:02d}:{minutes % 60:02d}:{whole:02d}{fraction}Z"
+
+
+def leap_second_warning(when: Instant) -> str | None:
+    """What to tell the operator if the table of leap seconds does not reach that far."""
+    expires = leap_seconds.installed().expires
+    if when.utc()[0] <= mjd_of(expires):
+        return None
+    return (
+        f"the leap-second table ran out on {expires}: a leap second missed since then puts a low satellite 7.5 km off "
+        f"along its track for priors and passes from before it; name a newer file in {leap_seconds.VARIABLE}"
+    )

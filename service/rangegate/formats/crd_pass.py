@@ -50,7 +50,8 @@ class NormalPoints(NamedTuple):
 
     t_s: Floats
     tof_s: Floats
-    count: Ints  # type: ignore[assignment]
+    returns: Ints
+    """How many each point stands for."""
     rms_ps: Floats
     skew: Floats
     excess_kurtosis: Floats

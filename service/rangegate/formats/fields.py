@@ -3,10 +3,11 @@
 import datetime as dt
 import math
 import re
+import unicodedata
 from types import TracebackType
 
 from rangegate.errors import InputError
-from rangegate.timescales import mjd_of
+from rangegate.timescales import Instant, date_of, mjd_of
 
 FIRST_YEAR, LAST_YEAR = 1957, 2199
 
@@ -96,3 +97,17 @@ def mjd_of_year_day(year: int, day_of_year: int) -> int:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def one_word(name: str, width: int = 40) -> str:
+    """A name as one field of a file whose fields are ASCII and set apart by spaces."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return "_".join("".join(letter if letter.isprintable() else " " for letter in plain).split())[:width] or "na"
+
+
+def calendar_fields(when: Instant, count: int = 6) -> str:
+    """The first `count` of year, month, day, hour, minute and whole second in UTC."""
+    day, second_of_day = when.utc()
+    date, minutes = date_of(day), min(int(second_of_day // 60), 1439)
+    fields = (date.year, date.month, date.day, *divmod(minutes, 60), int(second_of_day - 60 * minutes))
+    return " ".join(f"{field:2d}" for field in fields[:count])

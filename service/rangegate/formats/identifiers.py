@@ -2,7 +2,7 @@
 
 import re
 
-from rangegate.formats.fields import full_year, is_missing, printable, whole
+from rangegate.formats.fields import full_year, is_missing, one_word, printable, whole
 from rangegate_stations.schema import Target
 
 LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
@@ -57,6 +57,12 @@ def ilrs_target(name: str, ilrs_id: str, norad: str) -> Target:
     if not is_missing(norad) and norad_of(norad) is None:
         whole(norad, "the NORAD number")
     return Target(name=printable(name).lower(), norad=norad_of(norad), cospar=cospar_of_ilrs(ilrs_id))
+
+
+def ilrs_fields(target: Target) -> tuple[str, str, str, str]:
+    """The name, ILRS identifier, SIC and NORAD number for a CRD or CPF header. The SIC is never known here."""
+    name = one_word(target.name.replace(" ", "")).lower()
+    return name, ilrs_of_cospar(target.cospar) or "-1", "-1", str(target.norad or -1)
 
 
 def parse_target(wanted: str) -> Target:

@@ -129,6 +129,6 @@ def leap_second_warning(when: Instant) -> str | None:
     if when.utc()[0] <= mjd_of(expires):
         return None
     return (
-        f"the leap-second table ran out on {expires}: a leap second missed since then puts a low satellite 7.5 km off "
-        f"along its track for priors and passes from before it; name a newer file in {leap_seconds.VARIABLE}"
+        f"the leap-second table ran out on {expires}: an orbit carried across a leap second that it lacks is 1 s "
+        f"off, or 7.5 km for a low satellite; name a newer file in {leap_seconds.VARIABLE}"
     )

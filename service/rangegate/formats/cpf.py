@@ -177,7 +177,7 @@ def _elapsed_s(rows: list[_Row], position_m: Floats, day: int, notes: list[str])
     if leap_s[0] != leap_s[-1] and len(rows) > POINTS:
         # Providers differ over the flag, but the orbit tells: a second out of place is a jump of kilometres.
         seam = int(np.flatnonzero(np.diff(leap_s))[0])
-        return min(label_s + leap_s[0], in_utc_s, key=lambda t_s: _misfit_m(t_s, position_m, seam))
+        return np.asarray(min(label_s + leap_s[0], in_utc_s, key=lambda t_s: _misfit_m(t_s, position_m, seam)))
     if any(row.leap for row in rows) and (as_flagged_s == in_utc_s).all():
         notes.append("it flags a leap second that the leap-second table lacks: after it, times may be 1 s off")
     return np.asarray(as_flagged_s)

@@ -73,7 +73,7 @@ def passes_of(records: Records, span: range, header: Header, at: Reading) -> lis
     weather = _weather(records, span, header, middle_s, notes)
     angles = _angles(records, span, header, middle_s, notes)
     pieces = _pieces(ranges)
-    passes = []
+    passes: list[CrdPass] = []
     for piece in pieces:
         origin_s = math.floor(ranges.fired_s[piece.start])
         last_s = ranges.fired_s[piece.stop - 1]
@@ -154,7 +154,7 @@ def _ranges(records: Records, span: range, header: Header, at: Reading, notes: l
     order = np.flatnonzero(usable)
     if (np.diff(fired_s[order]) <= 0).any():
         order = order[np.lexsort((tof_s[order], fired_s[order]))]
-    columns = (rows, fired_s, tof_s, marks.astype(np.uint8), scale, delay_s + arrival_s)
+    columns: tuple[np.ndarray, ...] = (rows, fired_s, tof_s, marks.astype(np.uint8), scale, delay_s + arrival_s)
     return _Ranges(*(column[order] for column in columns)), np.concatenate([rows[~usable], cut])
 
 

@@ -48,6 +48,11 @@ class ElementSet:
             if not low <= value <= high:
                 raise InputError(f"the {what} is {value:g}, but must lie between {low:g} and {high:g}")
 
+    @property
+    def identity(self) -> int | str:
+        """What the sets of one object have in common."""
+        return self.target.norad or self.target.cospar or self.target.name
+
     def satrec(self) -> Any:
         """A new propagator of the `sgp4` package."""
         day, second_of_day = self.epoch.utc()
@@ -111,7 +116,7 @@ class ElementSets:
 
     def targets(self) -> list[Target]:
         """Each as its newest set names it."""
-        return list({_identity(one.target): one.target for one in self.sets}.values())
+        return list({one.identity: one.target for one in self.sets}.values())
 
     def of(self, target: Target) -> list[ElementSet]:
         """One object's sets. Where a header's two numbers name different objects, NORAD's decides."""
@@ -119,7 +124,7 @@ class ElementSets:
         if by_norad:
             return by_norad
         newest = next((one for one in reversed(self.sets) if same_target(one.target, target)), None)
-        return [one for one in self.sets if _identity(one.target) == _identity(newest.target)] if newest else []
+        return [one for one in self.sets if one.identity == newest.identity] if newest else []
 
     def before(self, target: Target, when: Instant) -> list[ElementSet]:
         """The target's sets whose epoch precedes `when`, of which there must be one."""
@@ -139,11 +144,7 @@ class ElementSets:
 
 def gathered(sets: Iterable[ElementSet], failures: list[BadSet], name: str) -> ElementSets:
     """Sorts sets by epoch. Of two for one object and epoch, the later in the file is the correction."""
-    distinct = {(_identity(one.target), one.epoch): one for one in sets}
+    distinct = {(one.identity, one.epoch): one for one in sets}
     if not distinct:
         raise InputError(failures[0].message if failures else f"{name}: it holds no element set")
     return ElementSets(tuple(sorted(distinct.values(), key=lambda one: one.epoch)), tuple(failures))
-
-
-def _identity(target: Target) -> int | str:
-    return target.norad or target.cospar or target.name

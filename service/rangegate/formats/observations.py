@@ -112,7 +112,7 @@ def read_path(text: str, name: str) -> PathTable:
         position_m, geodetic, attitude_deg = map(table.given, (_CARTESIAN, _GEODETIC, _ATTITUDE))
         for values, names in ((position_m, _CARTESIAN), (geodetic, _GEODETIC), (attitude_deg, _ATTITUDE)):
             if values is not None:
-                table.require(~np.isnan(values).any(axis=1), f"every row needs all of {', '.join(names)}", at)
+                table.require(np.isfinite(values.sum(axis=1)), f"every row needs all of {', '.join(names)}", at)
         if position_m is None:
             if geodetic is None:
                 raise InputError(f"a path needs the columns {', '.join(_CARTESIAN)} or {', '.join(_GEODETIC)}")

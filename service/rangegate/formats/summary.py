@@ -1,0 +1,171 @@
+"""Says in a few lines what a file holds."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.errors import InputError
+from rangegate.formats.cpf import Cpf, read_cpf
+from rangegate.formats.crd import read_crd
+from rangegate.formats.crd_pass import CrdFile, CrdPass
+from rangegate.formats.detect import kind_of, what_it_is
+from rangegate.formats.elements import ElementSet, ElementSets
+from rangegate.formats.ephemeris import POINTS, Ephemeris
+from rangegate.formats.fields import counted
+from rangegate.formats.identifiers import label
+from rangegate.formats.observations import Observations, PathTable, read_observations, read_path
+from rangegate.formats.omm import read_omm
+from rangegate.formats.sinex import Sinex, read_sinex
+from rangegate.formats.sp3 import read_sp3_orbits
+from rangegate.formats.tle import read_tles
+from rangegate.timescales import Instant
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.verdicts import Mark
+
+_MOST_OBJECTS = 30
+
+
+class Summary(NamedTuple):
+    lines: Sequence[str]
+    warnings: Sequence[str] = ()
+    faults: Sequence[str] = ()
+    """The parts that cannot be read."""
+
+
+def summarise(text: str, name: str, now: Instant) -> Summary:
+    match kind := kind_of(text):
+        case "crd":
+            return _passes(read_crd(text, name))
+        case "cpf":
+            return _prediction(read_cpf(text, name), name)
+        case "tle" | "omm":
+            return _element_sets(kind.upper(), (read_tles if kind == "tle" else read_omm)(text, name), name, now)
+        case "sinex":
+            return _stations(read_sinex(text, name))
+        case "sp3":
+            orbits = read_sp3_orbits(text, name)
+            lines = [f"{satellite}: {_positions(orbit)}" for satellite, orbit in orbits.items()]
+            return Summary([f"SP3: {counted(len(orbits), 'satellite')}", *lines])
+        case "observations":
+            return _observations(read_observations(text, name))
+        case "path":
+            return _path(read_path(text, name))
+    raise InputError(f"{name}: {what_it_is(text)}; CRD, CPF, TLE, OMM, SINEX, SP3 and CSV tables are read")
+
+
+def _passes(crd: CrdFile) -> Summary:
+    records = sum(len(one.t_s) for one in crd.passes)
+    stations = len({one.pad for one in crd.passes})
+    title = (
+        f"CRD: {counted(len(crd.passes), 'pass', 'passes')} from {counted(stations, 'station')}, "
+        f"{counted(records, 'range record')}"
+    )
+    heads = ("start (UTC)", "seconds", "station", "target", "kind", "ranges", "noise", "km", "nm", "hPa", "angles")
+    table = _aligned(heads, [_pass_row(one) for one in crd.passes]) if crd.passes else []
+    notes = dict.fromkeys([*crd.notes, *(note for one in crd.passes for note in one.notes)])
+    return Summary([title, *table], list(notes), [failure.message for failure in crd.failures])
+
+
+def _pass_row(one: CrdPass) -> Sequence[object]:
+    weather = one.weather.median()
+    range_km = one.tof_s * LIGHT_M_S / 2e3
+    return (
+        one.start.iso(0),
+        f"{one.t_s[-1]:.0f}",
+        f"{one.pad:04d} {one.station_code}",
+        label(one.target),
+        "normal points" if one.normal_points else "full rate",
+        len(one.t_s),
+        int((one.marks == Mark.NOISE).sum()),
+        f"{range_km.min():.0f}-{range_km.max():.0f}",
+        "+".join(f"{wavelength_nm:g}" for wavelength_nm in one.wavelengths_nm),
+        f"{weather['pressure_hpa']:.1f}" if weather else "none",
+        len(one.angles.t_s),
+    )
+
+
+def _prediction(cpf: Cpf, name: str) -> Summary:
+    point = "reflector" if cpf.centre_of_mass_applied else "centre of mass"
+    lines = [
+        f"CPF version {cpf.version} from {cpf.provider}: the {point} of {label(cpf.target)}",
+        f"{_positions(cpf)}, every {cpf.step_s:g} s",
+    ]
+    short = [f"{name}: interpolation needs {POINTS} positions, so it cannot serve as a prior"] * (len(cpf.t_s) < POINTS)
+    return Summary(lines, [*cpf.notes, *short])
+
+
+def _positions(table: Ephemeris | PathTable) -> str:
+    radius_km = np.linalg.norm(table.position_itrf_m, axis=1) / 1e3
+    return (
+        f"{counted(len(table.t_s), 'position')} {_span(table.start, table.t_s)}, "
+        f"{radius_km.min():.0f} to {radius_km.max():.0f} km from the geocentre"
+    )
+
+
+def _element_sets(kind: str, source: ElementSets, name: str, now: Instant) -> Summary:
+    by_object: dict[object, list[ElementSet]] = defaultdict(list)
+    for one in source.sets:
+        by_object[one.identity].append(one)
+    rows, warnings = [], []
+    for sets in list(by_object.values())[:_MOST_OBJECTS]:
+        newest = sets[-1]
+        epochs = sets[0].epoch.iso(0), newest.epoch.iso(0)
+        shape = f"{newest.mean_motion_rev_day:.4f}", f"{newest.eccentricity:.5f}", f"{newest.inclination_deg:.2f}"
+        rows.append((label(newest.target), newest.target.cospar or "", len(sets), *epochs, *shape))
+        try:
+            newest.states_teme(max(now, newest.epoch), np.zeros(1))
+        except InputError as error:
+            warnings.append(f"{name}: for a pass today, {error}")
+    heads = ("target", "COSPAR", "sets", "first epoch", "last epoch", "rev/day", "eccentricity", "inclination")
+    more = len(by_object) - len(rows)
+    lines = [
+        f"{kind}: {counted(len(source.sets), 'element set')} of {counted(len(by_object), 'object')}",
+        *_aligned(heads, rows),
+        *([f"and {counted(more, 'more object')}"] if more else []),
+    ]
+    return Summary(lines, warnings, [failure.message for failure in source.failures])
+
+
+def _stations(sinex: Sinex) -> Summary:
+    lines = [
+        f"SINEX: positions of {counted(len(sinex.solutions), 'station')}, "
+        f"eccentricities of {counted(len(sinex.eccentricities), 'station')}"
+    ]
+    for what, pads in (("positions", sinex.solutions), ("eccentricities", sinex.eccentricities)):
+        lines += textwrap.wrap(
+            " ".join(map(str, sorted(pads))), 100, initial_indent=f"{what}: ", subsequent_indent="  "
+        )
+    return Summary(lines)
+
+
+def _observations(stations: list[Observations]) -> Summary:
+    rows = [
+        (
+            one.station or "not named",
+            *(int(np.isfinite(values).sum()) for values in (one.tof_s, one.range_rate_m_s, one.azimuth_deg)),
+            _span(one.start, one.t_s),
+        )
+        for one in stations
+    ]
+    title = f"CSV: observations from {counted(len(stations), 'station')}"
+    return Summary([title, *_aligned(("station", "ranges", "range rates", "angles", "span"), rows)])
+
+
+def _path(path: PathTable) -> Summary:
+    attitude = "without" if path.attitude_deg is None else "with"
+    return Summary([f"CSV: an observer's path, {attitude} attitude", _positions(path)])
+
+
+def _span(start: Instant, t_s: Floats) -> str:
+    return f"from {start.plus(t_s[0]).iso(0)} to {start.plus(t_s[-1]).iso(0)}"
+
+
+def _aligned(heads: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
+    """A table that no terminal's width cuts short, so that it can be searched."""
+    cells = [heads, *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

@@ -24,9 +24,10 @@ _LEAP_FLAG_DAYS = 60
 
 _H2_WIDTHS = (2, 9, 5, 9, 5, 3, 3, 3, 3, 3, 5, 3, 3, 3, 3, 3, 6, 2, 2, 3, 2, 2)
 _H1_V1 = re.compile(r"H1\s*CPF\s*0?1\s+(\S+?)\s*\d{4}(?:\s+\d+){3}\s+\d+\s*(\S*)", re.IGNORECASE)
+_DECIMAL = re.compile(r"-?\d+\.\d+")
 # With no space between them, a minus sign or the format's own count of decimals still ends a field.
 _PACKED_POSITION = re.compile(
-    r"10\s*(\d)\s*(\d{5})\s*(\d{1,5}\.\d{1,6})\s*(-?\d{1,2}?)" + r"\s*(-?\d+\.\d{3}(?:\d*(?=[-\s]|$))?)" * 3
+    r"10\s*(\d)\s*(\d{5})\s*(\d{1,5}\.\d{1,6})\s*(-?\d{1,2})(?=[-\s])" + r"\s*(-?\d+\.\d{3}(?:\d*(?=[-\s]|$))?)" * 3
 )
 
 
@@ -60,8 +61,11 @@ def read_cpf(text: str, name: str) -> Cpf:
     target: Target | None = None
     applied, centre_of_mass_m, ended = False, None, False
     tables: list[list[_Row]] = []
+    lines = lines_of(text)
+    if _is_cut_short(lines[-1]):
+        lines.pop()
     with Reading(name) as at:
-        for at.line, line in enumerate(lines_of(text), 1):
+        for at.line, line in enumerate(lines, 1):
             kind = line[:2].upper()
             if kind == "H1":
                 version, provider, target_name = _format_header(line)
@@ -92,6 +96,12 @@ def read_cpf(text: str, name: str) -> Cpf:
     return Cpf(start, t_s, position_m, target, provider, version, applied, centre_of_mass_m, said)
 
 
+def _is_cut_short(last_line: str) -> bool:
+    """A broken download may end within a number, which then still reads as one."""
+    decimals = [len(word.partition(".")[2]) for word in last_line.split()]
+    return last_line.startswith("1") and (len(decimals) < 8 or decimals[7] < decimals[6])
+
+
 def _format_header(line: str) -> tuple[int, str, str]:
     """The version, the provider and the target's name."""
     if match := _H1_V1.match(line):
@@ -119,7 +129,7 @@ def _target_header(line: str, name: str) -> tuple[Target, bool]:
 
 def _position(line: str, line_number: int) -> _Row:
     words = line.split()
-    if len(words) == 7 and words[0] == "10" and words[3].count(".") == 1 and not words[4].lstrip("-").isdigit():
+    if len(words) == 7 and words[0] == "10" and all(map(_DECIMAL.fullmatch, words[4:])):
         words.insert(4, "0")  # the specification's own examples leave the leap-second flag out
     if len(words) < 8 and (packed := _PACKED_POSITION.fullmatch(line)):
         words = ["10", *packed.groups()]

@@ -66,8 +66,9 @@ def ilrs_fields(target: Target) -> tuple[str, str, str, str]:
 
 
 def parse_target(wanted: str) -> Target:
-    """What a user means by a NORAD number, a COSPAR identifier or a name."""
-    return Target(name=printable(wanted), norad=norad_of(wanted), cospar=cospar_of(wanted))
+    """What a user means by a NORAD number, a COSPAR or ILRS identifier, or a name."""
+    cospar = cospar_of_ilrs(wanted) if len(wanted) > 5 else None  # a shorter number is NORAD's
+    return Target(name=printable(wanted), norad=norad_of(wanted), cospar=cospar)
 
 
 def same_target(one: Target, other: Target) -> bool:

@@ -47,7 +47,9 @@ def rows_under(heading: Heading, lines: list[str], at: Reading) -> Iterator[dict
         cells = _cells(line, heading.delimiter)
         if not any(cells):
             continue
-        if any(cells[len(heading.names) :]) or (heading.delimiter == " " and len(cells) != len(heading.names)):
+        # Empty cells at a row's end may be left out, but not where that could hide a shift or a broken download.
+        short = any(heading.names[len(cells) :]) and (heading.delimiter == " " or at.line == len(lines))
+        if short or any(cells[len(heading.names) :]):
             raise InputError(f"the row has {counted(len(cells), 'cell')}, but the header has {len(heading.names)}")
         yield {name: cell for name, cell in zip(heading.names, cells, strict=False) if name and cell}
 

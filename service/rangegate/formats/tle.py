@@ -11,8 +11,7 @@ from rangegate.timescales import Instant
 from rangegate_kernel.constants import DAY_S
 from rangegate_stations.schema import Target
 
-LINE_START = re.compile(r"([12])\s+([A-Z]?[0-9]{1,9})[A-Z]?\s+\S", re.IGNORECASE)
-
+_START = re.compile(r"([12])\s+(?=.*(?:[0-9]{5}|\.[0-9]))([A-Z]?[0-9]{1,9})[A-Z]?(?:\s|$)", re.IGNORECASE)
 _POWER = r"([-+]?) ?(\d{1,5})([-+ ]\d)"
 _ANGLE = r"(\d{0,3}\.\d+)"
 _FIRST = re.compile(
@@ -36,14 +35,14 @@ def read_tles(text: str, name: str) -> ElementSets:
     while k < len(lines):
         number, line = lines[k]
         k += 1
-        if not (start := LINE_START.match(line)):
+        if not (start := _START.match(line[:_LONGEST_LINE])):
             title = line.removeprefix("0 ")
             continue
         try:
             with Reading(name, number) as at:
                 if start[1] == "2":
                     raise InputError("the element set's first line is missing")
-                if k == len(lines) or not (second := LINE_START.match(lines[k][1])) or second[1] != "2":
+                if k == len(lines) or not (second := _START.match(lines[k][1][:_LONGEST_LINE])) or second[1] != "2":
                     raise InputError("the element set's second line is missing")
                 k += 1
                 sets.append(_element_set(title, line, lines[k - 1], at))

@@ -1,5 +1,7 @@
 """Names for the array types that kernels take."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,5 +9,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Codes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+Record = Any
+"""One element of a structured array: how a kernel keeps named scalars from one call to the next."""
 Vector = tuple[float, float, float]
 """Three numbers that live in registers: inner loops use these and allocate nothing."""

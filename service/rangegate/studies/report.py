@@ -28,7 +28,7 @@ def _shown(value: float | None, unit: str) -> str:
         return "–"
     if unit == "yes/no":
         return "yes" if value else "no"
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def draw_study(name: str, study: Study, folder: Path) -> list[Path]:

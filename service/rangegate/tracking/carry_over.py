@@ -28,12 +28,12 @@ def noise_between_passes_rac(gap_s: float) -> Floats:
     sigmas = np.concatenate([position_m, VELOCITY_PER_POSITION_PER_S * position_m])
     correlations = np.eye(6)
     correlations[0, 4] = correlations[4, 0] = correlations[1, 3] = correlations[3, 1] = CORRELATION
-    return correlations * np.outer(sigmas, sigmas)
+    return np.asarray(correlations * np.outer(sigmas, sigmas))
 
 
 def state_axes(state: Floats) -> Floats:
     """The 6×6 rotation of a position and velocity onto their own radial, along-track and across-track axes."""
-    return np.kron(np.eye(2), rac_axes(state[:3], state[3:]))
+    return np.asarray(np.kron(np.eye(2), rac_axes(state[:3], state[3:])), float)
 
 
 def across_gap(tuning: Tuning, last: Estimate, t_s: float) -> Estimate:

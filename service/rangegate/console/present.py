@@ -1,0 +1,51 @@
+"""A track at this moment: its status, its beam, the gate to come, and its estimate as a curve."""
+
+from typing import Any
+
+import numpy as np
+
+from rangegate.console.history import KEPT_S
+from rangegate.errors import InputError
+from rangegate.tracking.outputs import State
+from rangegate.tracking.tracker import Tracker
+
+_AHEAD_S = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 36.0])
+_CURVE_STEP_S = 2.0
+_CURVE_AHEAD_S = 1800.0
+
+
+def read_present(tracker: Tracker, observer: int, present_s: float) -> dict[str, Any]:
+    status = tracker.status(observer)
+    now: dict[str, Any] = {
+        "status": vars(status)
+        | {"present_s": present_s, "counts": status.counts._asdict(), "offsets": vars(status.offsets)},
+        "pointing": None,
+        "gate_ahead": [],
+    }
+    if status.state is State.CLOSED:
+        return now
+    t_s = present_s + _AHEAD_S
+    try:
+        pointing = tracker.pointing(t_s, observer)
+        zero_s = tracker.prior_tof_s(t_s, observer)
+    except InputError:  # the prior has run out; the status is still worth showing
+        return now
+    zero_s = zero_s + 1e-9 * tracker.setup.observers[observer].station.detector.system_delay_ns
+    gate = np.column_stack([t_s, 1e9 * (pointing.gate_open_s - zero_s), 1e9 * (pointing.gate_close_s - zero_s)])
+    shown = ("azimuth_deg", "elevation_deg", "predicted_tof_s", "fire_allowed")
+    now["pointing"] = {name: getattr(pointing, name)[0].item() for name in shown}
+    now["gate_ahead"] = gate.round(3).tolist()
+    return now
+
+
+def read_estimate(tracker: Tracker, observer: int) -> dict[str, Any]:
+    """The estimate less the prior, over all that the plot can show."""
+    end_s = min(tracker.present_s + _CURVE_AHEAD_S, tracker.setup.prior.end_s)
+    t_s = np.arange(max(0.0, end_s - _CURVE_AHEAD_S - KEPT_S), end_s, _CURVE_STEP_S)
+    residual_ns = 1e9 * (tracker.predict(t_s, observer).tof_s - tracker.prior_tof_s(t_s, observer))
+    return {
+        "frozen_s": tracker.present_s,
+        "first_s": float(t_s[0]),
+        "step_s": _CURVE_STEP_S,
+        "residual_ns": residual_ns.round(4).tolist(),
+    }

@@ -1,0 +1,122 @@
+// Joins the parts: the feed changes the track, and everything on the page is drawn from that.
+
+import { showAlarm } from "./alarm.js";
+import { BeamPlot } from "./beam.js";
+import { attachChooser, choose, showChoices, wanted } from "./chooser.js";
+import { attachComing, showComing } from "./coming.js";
+import { Controls } from "./controls.js";
+import { byId, setText } from "./dom.js";
+import { attachEarlier } from "./earlier.js";
+import { Feed } from "./feed.js";
+import { clock } from "./format.js";
+import { attachGestures } from "./gestures.js";
+import { attachKeys } from "./keys.js";
+import { showLog } from "./log.js";
+import { attachPriors } from "./priors.js";
+import { showReadouts } from "./readouts.js";
+import { ResidualPlot } from "./residuals.js";
+import { attachSignIn, takeTokenFromAddress } from "./service.js";
+import { paintSky } from "./sky.js";
+import { Surface } from "./surface.js";
+import { restoreTheme, toggleTheme } from "./theme.js";
+import { reporting, tell } from "./toast.js";
+import { Track } from "./track.js";
+import { attachViewControls, showView } from "./view-controls.js";
+import { View } from "./view.js";
+
+let service = { open_tracks: [], storage_problem: null };
+let track = null;
+
+export const plot = new ResidualPlot(byId("residuals"));
+const beamPlot = new BeamPlot();
+const sky = new Surface(byId("sky"), (surface) => paintSky(surface, track));
+const beam = new Surface(byId("beam"), (surface) => beamPlot.paint(surface, track));
+const controls = new Controls();
+
+const feed = new Feed({
+  onFirstMessage: () => track?.forgetHistory(),
+  onMessage(message) {
+    service = message.service ?? service;
+    track?.take(message);
+    if (track?.ready && !track.open && plot.view.untouched) plot.view.showWholePass();
+    followChoice();
+    if (message.now || message.scene || message.service || message.seconds.length) showAll();
+    else showWords();
+  },
+  onRefusal(cause) {
+    tell(cause, { failure: true });
+    service.open_tracks = [];
+    choose(null);
+    watch(null);
+  },
+  onState: showWords,
+});
+
+function watch(choice) {
+  track = choice && new Track(choice.id, choice.observer);
+  plot.show(track && new View(track));
+  feed.connect(track ? { track: track.id, observer: track.observer } : {});
+  showAll();
+}
+
+function followChoice() {
+  const choice = wanted(service.open_tracks, track);
+  if (choice?.id !== track?.id || choice?.observer !== track?.observer) watch(choice);
+}
+
+function showWords() {
+  const alarm = showAlarm(feed, service.storage_problem);
+  const title = alarm ?? (track?.ready ? `${track.now.status.state} · ${track.scene.target}` : null);
+  document.title = title ? `${title} · Rangegate` : "Rangegate";
+  setText("utc", `${clock(Date.now() / 1000)} UTC`);
+  byId("empty").hidden = track !== null;
+  showChoices(service.open_tracks, track);
+  showReadouts(track);
+  showLog(track);
+  controls.show(track, feed.state === "live");
+}
+
+function showPlot() {
+  showView(plot.view);
+  plot.repaint();
+}
+
+function showAll() {
+  showWords();
+  showPlot();
+  sky.repaint();
+  beam.repaint();
+}
+
+function onViewChange() {
+  plot.view.untouched = false;
+  showPlot();
+}
+
+restoreTheme();
+takeTokenFromAddress();
+attachKeys();
+attachSignIn(() => feed.connect());
+attachChooser(() => track.id);
+attachPriors(showComing);
+attachComing();
+attachEarlier();
+attachViewControls(plot, onViewChange);
+attachGestures(plot, {
+  onViewChange,
+  onPoint: reporting(async (point) => {
+    if (await controls.point(point)) plot.mark = point;
+    plot.repaint();
+  }),
+});
+byId("show-help").addEventListener("click", () => byId("help").showModal());
+byId("night").addEventListener("click", () => {
+  toggleTheme();
+  showAll();
+});
+addEventListener("hashchange", () => {
+  takeTokenFromAddress();
+  followChoice();
+});
+setInterval(showWords, 500);
+watch(wanted([], null));

@@ -1,0 +1,75 @@
+// The numbers around the plots.
+
+import { byId, setText } from "./dom.js";
+import {
+  METRES_PER_NS, NOTHING, arcseconds, clamp, count, dateAndClock, duration, fixed, flightTime, length, rate, signed,
+} from "./format.js";
+
+export const STATE_SIGNS = { waiting: "○", searching: "◎", locked: "●", coasting: "◐", closed: "■" };
+
+const GATE_MODES = { auto: "automatic", hold: "held", fixed: "set by hand" };
+const LIMIT_PERCENT = 80; // where a monitor's bar has its mark
+
+const FIGURES = ["state", "return-rate", "accepted", "spread", "time-bias", "gate-width", "laser", "chi-square", "low-pass"];
+const DETAILS = [
+  "state-sign", "reason", "noise-rate", "received", "spread-range", "time-bias-sigma", "gate-detail", "laser-detail",
+  "divergences", "direction", "aim", "prior", "whereabouts",
+];
+
+export function showReadouts(track) {
+  const texts = track?.ready ? describe(track) : {};
+  for (const id of FIGURES) setText(id, texts[id] ?? NOTHING);
+  for (const id of DETAILS) setText(id, texts[id] ?? "");
+  for (const id of ["reason", "prior", "whereabouts"]) byId(id).title = texts[id] ?? "";
+  setText("target", track?.scene?.target ?? (track ? "…" : "No track"));
+
+  const { status, pointing } = track?.now ?? {};
+  byId("state-tile").dataset.state = status?.state ?? "";
+  byId("laser-tile").classList.toggle("alert", pointing?.fire_allowed === false);
+  const monitors = { "chi-square": status?.chi_square ?? 0, "low-pass": Math.abs(status?.low_pass ?? 0) };
+  for (const [id, value] of Object.entries(monitors)) byId(`${id}-bar`).style.width = `${clamp(LIMIT_PERCENT * value, 0, 100)}%`;
+  byId("monitor-tile").classList.toggle("alert", Math.max(...Object.values(monitors)) >= 1);
+}
+
+function describe({ id, observer, scene, now, open }) {
+  const { status, pointing, gate_ahead } = now;
+  const [major, minor] = status.aim_ellipse_arcsec;
+  const measured = status.counts.accepted > 0;
+  const texts = {
+    whereabouts: `${scene.stations[observer]} · ${dateAndClock(scene.start_unix_s)} + ${duration(status.present_s)}${scene.clock === "data" ? " (data clock)" : ""} · ${id}`,
+    state: status.state,
+    "state-sign": STATE_SIGNS[status.state],
+    reason: status.reason,
+    prior: `Prior: ${status.prior}`,
+    accepted: count(status.counts.accepted),
+    received: `of ${count(status.counts.received)}`,
+    spread: measured ? flightTime(status.spread_ps / 1000) : null,
+    "spread-range": measured ? `${length((METRES_PER_NS * status.spread_ps) / 1000)} of range` : null,
+    "time-bias": `${signed(status.time_bias_ms, Math.abs(status.time_bias_ms) < 100 ? 2 : 0)} ms`,
+    "time-bias-sigma": `± ${fixed(status.time_bias_sigma_ms, status.time_bias_sigma_ms < 1 ? 3 : 1)} ms`,
+    "chi-square": fixed(status.chi_square, 2),
+    "low-pass": fixed(status.low_pass, 2),
+    divergences: status.chi_square >= 1 || Math.abs(status.low_pass) >= 1 ? "▲ over limit" : `${status.divergences || "none"} so far`,
+    aim: `1σ ${arcseconds(major)} × ${arcseconds(minor)}`,
+  };
+  if (open) {
+    texts["return-rate"] = rate(status.return_rate_hz);
+    texts["noise-rate"] = `noise ${rate(status.noise_rate_hz)}`;
+  }
+  if (pointing) {
+    const [, openNs, closeNs] = gate_ahead[0];
+    texts["gate-width"] = `± ${flightTime((closeNs - openNs) / 2)}`;
+    texts["gate-detail"] = `${GATE_MODES[status.gate_mode]} · 99% in ${flightTime(status.gate_half_width_ns)}`;
+    texts.laser = pointing.fire_allowed ? "May fire" : "✕ No fire";
+    texts["laser-detail"] = pointing.fire_allowed ? "advice, no interlock" : whyNoFire(scene, now);
+    const range = `${count(Math.round(pointing.predicted_tof_s * 1e6 * METRES_PER_NS))} km`;
+    texts.direction = `az ${fixed(pointing.azimuth_deg, 1)}° · el ${fixed(pointing.elevation_deg, 1)}° · ${range}`;
+  }
+  return texts;
+}
+
+function whyNoFire({ horizon }, { status, pointing }) {
+  if (status.inhibited) return "inhibited";
+  const [, maskDeg] = horizon.find(([azimuthDeg]) => azimuthDeg >= pointing.azimuth_deg) ?? horizon[0];
+  return pointing.elevation_deg < maskDeg ? "below the mask" : "Sun, mount or target limit";
+}

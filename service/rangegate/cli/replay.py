@@ -1,0 +1,162 @@
+"""`rangegate replay`."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from rangegate.cli import options
+from rangegate.cli.replay_display import Display
+from rangegate.cli.terminal import announce_compiling
+from rangegate.errors import InputError
+from rangegate.formats.observations import PathTable, read_observations, read_path
+from rangegate.formats.text import read_text
+from rangegate.replay.files import write_exports, write_reports
+from rangegate.replay.recordings import Recording
+from rangegate.replay.replayer import Memory, Replayer, Settings
+from rangegate.replay.rows import RowWriter
+from rangegate.replay.schedule import tracks_of
+from rangegate.replay.sources import Failure, Sources
+from rangegate.replay.stations import StationDirectory
+from rangegate.tracking.orbits.dynamics import PAPER_FORCES, ForceModel
+from rangegate.tracking.priors import PriorOptions
+from rangegate.tracking.setup import Biases, Preset
+
+_OUTPUTS, _ORBIT, _MORE = "Outputs", "Orbit and filter", "More measurements and observers"
+_BIAS = "SIGMA[,SECONDS]"
+
+
+class Forces(StrEnum):
+    FULL = "full"
+    PAPER = "j2-j6"
+
+
+def _option(help: str, panel: str, metavar: str | None = None, *names: str) -> typer.models.OptionInfo:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel)  # type: ignore[no-any-return]
+
+
+def run(
+    passes: Annotated[Path, typer.Argument(help="A CRD file of any passes and stations, or a CSV of observations.")],
+    prior: options.PriorOption,
+    station: options.ProfilesOption = None,
+    stations: options.StationsOption = None,
+    eccentricities: options.EccentricitiesOption = None,
+    target: options.TargetOption = None,
+    targets: options.TargetsOption = None,
+    lead: Annotated[float, typer.Option(metavar="SECONDS", help="Predict from returns older than this only.")] = 0.0,
+    memory: Annotated[Memory, typer.Option(help="Which earlier passes of the file may help.")] = Memory.NONE,
+    preset: options.PresetOption = Preset.DEFAULT,
+    out: Annotated[Path | None, _option("A row for each range record.", _OUTPUTS, "CSV")] = None,
+    report: Annotated[Path | None, _option("Draw a report of each pass.", _OUTPUTS, "DIR")] = None,
+    export: Annotated[Path | None, _option("Write each pass as CPF and CRD.", _OUTPUTS, "DIR")] = None,
+    ignore_marks: Annotated[bool, _option("Find the returns unaided.", _ORBIT, None, "--ignore-marks")] = False,
+    refit: Annotated[bool, _option("Fit a numerical orbit to recent element sets.", _ORBIT)] = True,
+    forces: Annotated[Forces, _option("The full force model, or the paper's J2–J6 + J22.", _ORBIT)] = Forces.FULL,
+    degree: Annotated[int | None, _option("Of the full gravity field; by height unless given.", _ORBIT, "N")] = None,
+    angles: Annotated[float | None, _option("Use CRD's measured angles, with this σ.", _MORE, "ARCSEC")] = None,
+    observations: Annotated[Path | None, _option("Angles and range rates to add to the passes.", _MORE, "CSV")] = None,
+    range_bias: Annotated[str | None, _option("Estimate a range bias (m).", _MORE, _BIAS)] = None,
+    angle_bias: Annotated[str | None, _option("Estimate angle biases (arcseconds).", _MORE, _BIAS)] = None,
+    range_rate_bias: Annotated[str | None, _option("Estimate a range-rate bias (m/s).", _MORE, _BIAS)] = None,
+    path: Annotated[list[str] | None, _option("A moving observer's path.", _MORE, "[STATION=]CSV")] = None,
+    join: Annotated[bool, _option("Make one track of passes that overlap.", _MORE, None, "--join")] = False,
+    eop: options.EopOption = None,
+    leap_seconds: options.LeapSecondsOption = None,
+) -> None:
+    """Replay recorded passes, and score the predictions that the tracker would have given."""
+    options.use_earth_tables(eop, leap_seconds)
+    settings = Settings(
+        options.number_in("--lead", lead, 0, 1e9),
+        memory,
+        preset,
+        PriorOptions(forces=_force_model(forces, degree), refit=refit),
+        ignore_marks,
+        traced=report is not None,
+    )
+    biases = Biases(
+        range_m=options.parse_bias("--range-bias", range_bias),
+        angle_arcsec=options.parse_bias("--angle-bias", angle_bias),
+        range_rate_m_s=options.parse_bias("--range-rate-bias", range_rate_bias),
+    )
+    path_files = dict(map(_station_and_file, path or []))
+    inputs = (passes, prior, stations, eccentricities, targets, observations, eop, leap_seconds, *path_files.values())
+    options.refuse_overwriting(out, *inputs, *map(Path, station or []))
+    with announce_compiling():
+        source = options.load_prior(prior)
+        sources = Sources(
+            StationDirectory.load(station, stations, eccentricities),
+            source,
+            target,
+            options.own_targets(targets),
+            biases,
+            None if angles is None else options.number_in("--angles", angles, 1e-3, 36_000),
+            read_observations(read_text(observations), str(observations)) if observations else (),
+            {key: _path_table(file) for key, file in path_files.items()},
+        )
+        found, notes = sources.read(read_text(passes), str(passes))
+        if not found:
+            raise InputError(f"{passes} holds no pass" + (f" of {target[:40]!r}" if target else ""))
+        if not _replay(found, Replayer(source, settings), (*source.notes, *notes), join, out, report, export):
+            raise InputError("no pass could be replayed")
+
+
+def _replay(
+    found: list[Recording | Failure],
+    replayer: Replayer,
+    notes: tuple[str, ...],
+    join: bool,
+    out: Path | None,
+    report: Path | None,
+    export: Path | None,
+) -> int:
+    """Replays every track, and returns how many passes that was."""
+    for folder in filter(None, (report, export)):
+        folder.mkdir(parents=True, exist_ok=True)
+    recordings = [one for one in found if isinstance(one, Recording)]
+    with ExitStack() as stack:
+        rows = RowWriter(stack.enter_context(out.open("wb"))) if out else None
+        display = stack.enter_context(Display(sum(len(recording.t_s) for recording in recordings), notes))
+
+        def fail(failure: Failure) -> None:
+            display.failed(failure.message)
+            if rows:
+                rows.write_unpredicted(failure.lines)
+
+        for failure in (one for one in found if isinstance(one, Failure)):
+            fail(failure)
+        for number, track in enumerate(tracks_of(recordings, join), 1):
+            try:
+                replayed = replayer.replay(track, display.advance)
+            except InputError as error:
+                for recording in track:
+                    lines = np.concatenate([recording.lines, recording.untimed_lines])
+                    fail(Failure(f"{recording.origin}: {error}", lines))
+                continue
+            if rows:
+                for outcome in replayed.outcomes:
+                    rows.write(outcome, number)
+            if report:
+                write_reports(replayed, report, number)
+            display.show(replayed, number, write_exports(replayed, export, number) if export else [])
+    return display.replayed
+
+
+def _force_model(forces: Forces, degree: int | None) -> ForceModel:
+    if degree is None:
+        return PAPER_FORCES if forces is Forces.PAPER else ForceModel()
+    if forces is Forces.PAPER:
+        raise InputError(f"--degree is for --forces {Forces.FULL}")
+    return replace(ForceModel(), degree=int(options.number_in("--degree", degree, 0, 120)))
+
+
+def _station_and_file(text: str) -> tuple[str, Path]:
+    key, equals, file = text.partition("=")
+    return (key.lower(), Path(file)) if equals and not Path(text).exists() else ("", Path(text))
+
+
+def _path_table(file: Path) -> PathTable:
+    return read_path(read_text(file), str(file))

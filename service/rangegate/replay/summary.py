@@ -1,0 +1,47 @@
+"""A replayed pass in a few figures."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from rangegate.replay.replayer import Outcome
+from rangegate.replay.rows import STATUS
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.verdicts import Verdict
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Gate figures are over the accepted returns, and None where there are none."""
+
+    records: int
+    accepted: int
+    refused: Counter[str]
+    first_error_ns: float | None
+    first_half_width_ns: float | None
+    error_ns: float | None
+    """The median, as is the half-width."""
+    half_width_ns: float | None
+    in_gate_pct: float | None
+
+
+def summarise(outcome: Outcome) -> Summary:
+    accepted = outcome.verdicts == Verdict.ACCEPTED
+    error_ns = 1e9 * np.abs(outcome.recording.tof_s - outcome.predicted.tof_s)[accepted]
+    half_width_ns = outcome.predicted.half_width_ns[accepted]
+    counts = np.bincount(outcome.verdicts[~accepted])
+    return Summary(
+        records=len(accepted),
+        accepted=len(error_ns),
+        refused=Counter({STATUS[int(code)]: int(counts[code]) for code in np.flatnonzero(counts)}),
+        first_error_ns=_median(error_ns[:1]),
+        first_half_width_ns=_median(half_width_ns[:1]),
+        error_ns=_median(error_ns),
+        half_width_ns=_median(half_width_ns),
+        in_gate_pct=100 * float(np.mean(error_ns <= half_width_ns)) if len(error_ns) else None,
+    )
+
+
+def _median(values: Floats) -> float | None:
+    return float(np.median(values)) if len(values) else None

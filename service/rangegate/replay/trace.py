@@ -1,0 +1,77 @@
+"""What a tracker believed as its pass went on. The tracker keeps no such history, so it is sampled from outside."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.tracking.inputs import Input, Shots
+from rangegate.tracking.setup import TrackSetup
+from rangegate.tracking.tracker import Tracker
+
+SAMPLE_S = 0.5
+
+
+class Sample(NamedTuple):
+    """The gate for a shot at `t_s`, and the time bias, just before that shot's return came in."""
+
+    t_s: float
+    predicted_tof_s: float
+    half_width_ns: float
+    time_bias_ms: float
+    time_bias_sigma_ms: float
+
+
+class Trace:
+    """Samples for each observer. Taking them changes nothing in the tracker."""
+
+    def __init__(self) -> None:
+        self.samples: defaultdict[int, list[Sample]] = defaultdict(list)
+
+    def apply(self, tracker: Tracker, item: Input) -> None:
+        """Gives the tracker an input, and takes the samples that fall within it."""
+        if not isinstance(item, Shots):
+            tracker.apply(item)
+            return
+        for piece in _pieces(item):
+            t_s = float(piece.t_s[0]) if len(piece.t_s) else piece.until_s
+            if t_s is not None:
+                self._sample(tracker, t_s, piece.observer)
+            tracker.apply(piece)
+
+    def _sample(self, tracker: Tracker, t_s: float, observer: int) -> None:
+        samples = self.samples[observer]
+        if samples and math.floor(t_s / SAMPLE_S) <= math.floor(samples[-1].t_s / SAMPLE_S):
+            return
+        gate, status = tracker.predict(np.array([t_s]), observer), tracker.status(observer)
+        tof_s, half_width_ns = float(gate.tof_s[0]), float(gate.half_width_ns[0])
+        samples.append(Sample(t_s, tof_s, half_width_ns, status.time_bias_ms, status.time_bias_sigma_ms))
+
+
+def _pieces(shots: Shots) -> Iterator[Shots]:
+    """The shots, cut at each sampling time. Shots out of order stay whole, since cutting them could change the track."""
+    steps = np.diff(np.floor(shots.t_s / SAMPLE_S))
+    if not steps.any() or (np.diff(shots.t_s) < 0).any():
+        yield shots
+        return
+    for first, end in pairwise([0, *(np.flatnonzero(steps) + 1), len(shots.t_s)]):
+        yield replace(
+            shots,
+            t_s=shots.t_s[first:end],
+            tof_s=shots.tof_s[first:end],
+            marks=None if shots.marks is None else shots.marks[first:end],
+            until_s=shots.until_s if end == len(shots.t_s) else None,
+        )
+
+
+def rerun(setup: TrackSetup, inputs: Iterable[Input]) -> tuple[Tracker, Trace]:
+    """A stored track, run again to its close with every return kept."""
+    tracker, trace = Tracker(setup, keep_all=True), Trace()
+    for item in inputs:
+        trace.apply(tracker, item)
+    tracker.close()
+    return tracker, trace

@@ -1,0 +1,1 @@
+"""A simulated station, in closed loop with the tracker."""

@@ -35,6 +35,7 @@ SAVED = {
     "blank lines": lambda text: ("\n \n" + text.replace("\n", "\n\n")).encode(),
     "indented and padded": lambda text: ("  " + text.replace("\n", " \t\n  ")).encode(),
     "no last line end": lambda text: text.rstrip().encode(),
+    "padded with nul": lambda text: text.replace("\n", "\0\n", 1).encode() + bytes(512),
     "dos end of file": lambda text: text.encode() + b"\x1a",
     "no-break spaces in latin-1": lambda text: text.replace(" ", "\u00a0").encode("latin-1"),
     "collapsed spaces": lambda text: re.sub(" +", " ", text).encode(),
@@ -58,6 +59,10 @@ def test_a_file_says_the_same_however_it_was_saved(how):
 def test_latin_1_comments_change_nothing(kind, comment):
     text = FILES[kind].replace("\n", f"\n{comment}Côte d'Azur, 20 °C \x85 10 µs\n", 3)
     assert content(decode(text.encode("latin-1"), "file")) == content(FILES[kind])
+
+
+def test_one_stray_byte_does_not_spoil_utf_8():
+    assert decode("Côte".encode() + b" 20 \xb0C", "file") == "Côte 20 °C"
 
 
 def test_text_that_was_never_a_file_is_tidied_too():

@@ -87,10 +87,11 @@ def test_an_omm_is_the_same_set_as_its_tle(syntax):
         json.dumps({"request": {"count": 1}, "data": [OMM]}),
         omm("kvn", OMM | {"EPOCH": "2026-110T12:00:00", "MEAN_MOTION": "12.8093 [rev/day]", "BSTAR": ".12345E-4"}),
         "sep=;\n" + omm("csv", OMM).replace(",", ";").replace(".", ","),
+        omm("csv", {key.replace("_", " ").title(): value for key, value in OMM.items()}),
         "".join('"' + line.replace(",", '","') + '"\n' for line in omm("csv", OMM).splitlines()),
         re.sub("<(/?)([A-Za-z])", r"<\1n:\2", omm("xml", OMM)),
     ],
-    ids=["strings", "wrapped", "units and day of year", "spreadsheet", "quoted", "namespace"],
+    ids=["strings", "wrapped", "units and day of year", "spreadsheet", "words", "quoted", "namespace"],
 )
 def test_omm_as_services_and_spreadsheets_give_it(text):
     assert only_set(text) == only_set(TLE)

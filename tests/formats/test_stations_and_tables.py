@@ -106,8 +106,10 @@ def test_a_path_from_geodetic_or_cartesian_columns():
         lambda text: text.replace("T03", "T05").replace("Z", "+02:00"),
         lambda text: "Exported, at some time\n,,\n" + text.replace("\n", ",,\n,,,\n"),
         lambda text: text.replace("\n", ',"a remark, quoted"\n'),
+        lambda text: text.replace("\n", ',"of two\nlines" \n').replace('"of two\nlines"', "remark", 1),
+        lambda text: text.replace("7840", "7840.0"),
     ],
-    ids=["decimal commas", "tabs", "spaces", "zone", "title and empty cells", "another column"],
+    ids=["decimal commas", "tabs", "spaces", "zone", "title and empty cells", "another column", "line break", "pad"],
 )
 def test_tables_as_spreadsheets_save_them(saved):
     for text in (OBSERVATIONS, PATH):
@@ -125,11 +127,12 @@ def test_tables_as_spreadsheets_save_them(saved):
         (read_observations, OBSERVATIONS.replace("45.5", "45,5"), "line 4: the row has 8 cells"),
         (read_observations, OBSERVATIONS[:-6], "line 4: the row has 6 cells"),
         (read_observations, OBSERVATIONS.replace("7839", ""), "line 4: the row names no station"),
+        (read_observations, OBSERVATIONS.replace("7839", '"7839'), "line 4: a quotation mark is never closed"),
         (read_path, PATH.replace(":10Z", ":00Z"), "line 3: an earlier row has the same time"),
         (read_path, PATH.replace("-1.5", ""), "line 3: every row needs all of heading_deg"),
         (read_path, "time,x_m,y_m,z_m\n2026-04-21T03:10:00Z,7000,0,0", "line 2: the position lies inside the Earth"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_bad_table_is_named_with_its_line(reader, text, message):
     with pytest.raises(InputError, match=f"^file, {message}"):

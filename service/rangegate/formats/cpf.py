@@ -129,7 +129,7 @@ def _target_header(line: str, name: str) -> tuple[Target, bool]:
 
 def _position(line: str, line_number: int) -> _Row:
     words = line.split()
-    if len(words) == 7 and words[0] == "10" and all(map(_DECIMAL.fullmatch, words[4:])):
+    if len(words) == 7 and words[0] == "10" and len(words[1]) == 1 and all(map(_DECIMAL.fullmatch, words[3:])):
         words.insert(4, "0")  # the specification's own examples leave the leap-second flag out
     if len(words) < 8 and (packed := _PACKED_POSITION.fullmatch(line)):
         words = ["10", *packed.groups()]

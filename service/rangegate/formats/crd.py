@@ -14,6 +14,8 @@ from rangegate.formats.fields import Reading, day_and_second, is_missing, number
 from rangegate.formats.identifiers import ilrs_target
 
 _HEADERS = {"h2": "station", "h3": "target", "h4": "session"}
+_MOST_CONFIGURATIONS = 255
+"""A byte holds a record's colour."""
 _PAD = re.compile(r"[0-9]{4}")
 
 
@@ -78,7 +80,7 @@ def _blocks(records: Records) -> Iterator[_Block]:
             continue
         in_session = headers.get("h4", -1) >= begin
         if ranges_so_far > ranges_before or (in_session and kind in ("h1", "h4", "h8", "h9")):
-            yield _Block(range(begin, row), dict(headers), list(configurations))
+            yield _Block(range(begin, row), dict(headers), configurations[-_MOST_CONFIGURATIONS:])
             begin, ranges_before, in_session = row, ranges_so_far, False
         if kind in ("h2", "h3") and not in_session:
             headers.pop("h4", None)

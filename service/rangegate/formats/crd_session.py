@@ -130,7 +130,7 @@ def _ranges(records: Records, span: range, header: Header, at: Reading, notes: l
     usable = flight_s > 0
     arrival_s = np.where(event >= _FIRST_TWO_CLOCK_EVENT, second, 0.0)
     arrival_s -= DAY_S * (flight_s < arrival_s - DAY_S / 2)
-    flight_s = flight_s - arrival_s
+    flight_s = np.where(usable, flight_s - arrival_s, np.nan)
     plausible = (flight_s > 0) & (flight_s <= _LONGEST_FLIGHT_S)
     require(plausible | ~usable, f"the time of flight must be in seconds, and at most {_LONGEST_FLIGHT_S:g}")
     if not usable.any():
@@ -202,7 +202,7 @@ def _wavelengths_nm(records: Records, rows: Ints, header: Header, notes: list[st
     if len(set(known.values())) <= 1:
         return np.full(len(rows), next(iter(known.values()), _USUAL_WAVELENGTH_NM))
     wavelength_nm = np.array([known.get(configuration, np.nan) for configuration in records.words(rows, 3)])
-    if np.isnan(wavelength_nm).any() or len(known) > 255:
+    if np.isnan(wavelength_nm).any():
         line = rows[np.argmax(np.isnan(wavelength_nm))] + 1
         raise InputError(f"the pass has several colours, and no record C0 names the configuration of line {line}")
     return wavelength_nm

@@ -26,6 +26,7 @@ _SIGNS: tuple[tuple[Kind, str], ...] = (
     ("sp3", r"^[ \t]*#[a-d][pv] ?\d{4}\s"),
     ("omm", r"mean_motion|ccsds_omm_vers"),
     ("tle", r"^[ \t]*[12][ \t]+[a-z]?\d{1,9}[a-z]?[ \t].{0,30}\d\.\d{4}"),
+    ("omm", r"mean motion\"?[,;\t]"),
     ("crd", r"^[ \t]*h4([ \t]+\S+){20}"),
 )
 

@@ -115,8 +115,9 @@ class ElementSets:
         return (*notes, f"left out {counted(more, 'more bad element set')}") if more else tuple(notes)
 
     def targets(self) -> list[Target]:
-        """Each as its newest set names it."""
-        return list({one.identity: one.target for one in self.sets}.values())
+        """Each as its newest set with a name line names it."""
+        named_last = sorted(self.sets, key=lambda one: one.target.name != str(one.target.norad))
+        return list({one.identity: one.target for one in named_last}.values())
 
     def of(self, target: Target) -> list[ElementSet]:
         """One object's sets. Where a header's two numbers name different objects, NORAD's decides."""

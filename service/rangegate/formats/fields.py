@@ -40,7 +40,8 @@ def quoted(word: str) -> str:
 
 def printable(name: str) -> str:
     """A name from a file, with nothing in it that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else "?" for letter in " ".join(name.split())[:40])
+    name = unicodedata.normalize("NFC", " ".join(name.split())[:40])
+    return "".join(letter if letter.isprintable() else "?" for letter in name)
 
 
 def is_missing(word: str) -> bool:

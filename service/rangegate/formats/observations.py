@@ -138,7 +138,7 @@ def _table(text: str, limits: Limits, at: Reading) -> _Table:
     for row in rows_under(heading, lines, at):
         times.append(Instant.from_iso(row.get("time", "")))
         numbers.append(at.line)
-        stations.append(printable(row.get("station", "")))
+        stations.append(printable(row.get("station", "")).removesuffix(".0"))
         rows.append([math.nan if is_missing(row.get(k, "na")) else number(row[k], k, *limits[k]) for k in limits])
     at.line = 0
     if not rows:

@@ -145,5 +145,6 @@ def _kvn_messages(text: str, at: Reading) -> Iterator[Message]:
 
 def _csv_messages(text: str, at: Reading) -> Iterator[Message]:
     lines = text.split("\n")
-    if heading := find_heading(lines, _ELEMENTS):
-        yield from rows_under(heading, lines, at)
+    if not (heading := find_heading(lines, _ELEMENTS)):
+        raise InputError("an OMM begins as JSON or XML does, or has lines of KEYWORD = value, or a CSV header row")
+    yield from rows_under(heading, lines, at)

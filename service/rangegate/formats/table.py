@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -38,20 +39,37 @@ def find_heading(lines: list[str], keys: Collection[str]) -> Heading | None:
 def rows_under(heading: Heading, lines: list[str], at: Reading) -> Iterator[dict[str, str]]:
     """Each row's filled cells by name, with `at` kept on its line."""
     at.line = heading.row + 1
-    for k, name in enumerate(heading.names):
-        if name and name in heading.names[:k]:
+    for name, count in Counter(filter(None, heading.names)).most_common(1):
+        if count > 1:
             raise InputError(f"two columns are named {quoted(name)}")
-    for at.line, line in enumerate(lines[heading.row + 1 :], heading.row + 2):
-        if line == lines[heading.row] or line.lstrip().startswith("#"):
-            continue
-        cells = _cells(line, heading.delimiter)
+    for cells in _rows(heading, lines, at):
         if not any(cells):
             continue
         # Empty cells at a row's end may be left out, but not where that could hide a shift or a broken download.
         short = any(heading.names[len(cells) :]) and (heading.delimiter == " " or at.line == len(lines))
         if short or any(cells[len(heading.names) :]):
             raise InputError(f"the row has {counted(len(cells), 'cell')}, but the header has {len(heading.names)}")
+        cells = [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in cells]
         yield {name: cell for name, cell in zip(heading.names, cells, strict=False) if name and cell}
+
+
+def _rows(heading: Heading, lines: list[str], at: Reading) -> Iterator[list[str]]:
+    """Trimmed cells. A quoted one may run over several lines; comments and a repeated header give none."""
+    delimiter, header = heading.delimiter, lines[heading.row]
+
+    def cleaned(line: str) -> str:
+        if line == header or line.lstrip().startswith("#"):
+            return "\n"
+        return delimiter.join(cell.strip() for cell in _split(line, delimiter)) + "\n"
+
+    reader = csv.reader(map(cleaned, lines[heading.row + 1 :]), delimiter=delimiter, strict=True)
+    at.line = heading.row + 2
+    try:
+        for cells in reader:
+            yield [cell.strip() for cell in cells]
+            at.line = heading.row + 2 + reader.line_num
+    except csv.Error:
+        raise InputError("a quotation mark is never closed, or stands within a cell") from None
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -61,13 +79,3 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _is_plain(names: list[str]) -> bool:
     """Tells a header whose columns are set apart by spaces from a title that happens to hold a key."""
     return 2 * sum("_" in name for name in names) >= len(names)
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    cells = _split(line, delimiter)
-    if '"' in line:
-        try:
-            cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            raise InputError("the row's quotation marks are out of order") from None
-    return [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in map(str.strip, cells)]

@@ -34,6 +34,9 @@ _MARKS = {
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad]")
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _ODD_MINUS = re.compile("[\u2010-\u2013\u2212]")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
+_CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+"""For the bytes that are not UTF-8, as Python escapes them."""
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -53,9 +56,9 @@ def decode(data: bytes, name: str, limit: int = MAX_UNPACKED_BYTES) -> str:
         if data.startswith(magic):
             raise InputError(f"{name}: {cause}")
     text = _characters(data, name).rstrip("\0\x1a")  # padding after a crash, and DOS's end of file
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{name}, line {line}: this is binary data, not text")
+    head = text[:4096]
+    if 5 * head.count("\0") + 50 * len(_CONTROL.findall(head)) > len(head):
+        raise InputError(f"{name}: it is binary data, not text")
     return tidy(text)
 
 
@@ -63,6 +66,7 @@ def tidy(text: str) -> str:
     """Undoes what editors and web pages do to line ends, spaces and minus signs."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\0", " ")  # C and Fortran programs pad their fields so
     if not text.isascii():
         for pattern, plain in ((_INVISIBLE, ""), (_ODD_SPACE, " "), (_ODD_MINUS, "-"), (_SURROGATE, "\ufffd")):
             text = pattern.sub(plain, text)
@@ -107,7 +111,7 @@ def _characters(data: bytes, name: str) -> str:
         return data.decode()
     except UnicodeDecodeError:
         # Every number is ASCII, so a wrong guess at the code page can only misspell a name or a comment.
-        return data.decode("cp1252", errors="replace")
+        return data.decode(errors="surrogateescape").translate(_CODE_PAGE)
 
 
 def _bare_utf16(data: bytes) -> str | None:

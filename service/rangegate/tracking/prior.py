@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from rangegate_kernel.arc import Arc
 from rangegate_kernel.arrays import Floats
 
+LEAD_IN_S = 120.0
+"""How long before a track's start its arc begins, where the source reaches back so far."""
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:

@@ -1,0 +1,1 @@
+"""Orbits over days: frames, forces, batch fits, and what they make of element sets, CPFs and earlier passes."""

@@ -1,0 +1,189 @@
+"""A force model, an orbit under it, and the trajectory that follows. States are in the GCRS, in m and m/s."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rangegate.errors import InputError
+from rangegate.formats.earth_models import HIGHEST_DEGREE, egm2008, harris_priester
+from rangegate.timescales import Instant
+from rangegate.tracking.orbits.frames import EarthFrame, times, turned
+from rangegate_kernel.arc import Arc
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
+from rangegate_kernel.forces import PARAMETERS, Atmosphere, Forces, Parameter
+from rangegate_kernel.geopotential import FADED, Field, field_of
+from rangegate_kernel.propagation import (
+    COLUMNS,
+    EPOCH_ROW,
+    LOWEST_RADIUS_M,
+    ORDER,
+    integrate,
+    interpolate,
+    multistep_weights,
+)
+
+__all__ = ["PAPER_FORCES", "PARAMETERS", "ForceModel", "Orbit", "Parameter", "Trajectory", "propagate"]
+
+_USUAL_DEGREE = 90
+_STEP_RAD = 0.05
+_LONGEST_STEP_S = 600.0
+_MOST_STEPS = 400_000
+
+_weights = cache(multistep_weights)
+
+
+class OrbitError(InputError):
+    """An orbit that cannot be followed: it meets the ground, escapes, or is asked for over too long a time."""
+
+
+@dataclass(frozen=True)
+class ForceModel:
+    """Drag, radiation pressure and empirical accelerations are switched by their size in the `Orbit`."""
+
+    degree: int | None = None
+    """Of EGM2008. Without it, the orbit's height decides, up to 90."""
+    order: int | None = None
+    with_j22: bool = False
+    """Keeps the ellipticity of the equator in a field of lower order."""
+    sun_and_moon: bool = True
+    tides: bool = True
+    relativity: bool = True
+    atmosphere: Atmosphere | None = field(default=None, hash=False)
+    """Without it, Harris and Priester's."""
+
+    def __post_init__(self) -> None:
+        for name, value in (("degree", self.degree), ("order", self.order)):
+            if value is not None and not 0 <= value <= HIGHEST_DEGREE:
+                raise InputError(f"the gravity field's {name} must lie between 0 and {HIGHEST_DEGREE}, not {value}")
+
+
+PAPER_FORCES = ForceModel(degree=6, order=0, with_j22=True, sun_and_moon=False, tides=False, relativity=False)
+"""J2 to J6, and J22."""
+
+
+@lru_cache(maxsize=16)
+def _field(degree: int, order: int | None, with_j22: bool) -> Field:
+    cosine, sine = egm2008(max(degree, 2))
+    n, m = np.indices(cosine.shape)
+    kept = (n >= 2) & (n <= degree) & (m <= (degree if order is None else order)) | (with_j22 & (n == 2) & (m == 2))
+    return field_of(cosine * kept, sine * kept)
+
+
+def perigee(state: Floats) -> tuple[float, float]:
+    """The radius (m) and the angular rate (rad/s) at the osculating orbit's lowest point."""
+    momentum = float(np.linalg.norm(np.cross(state[:3], state[3:6])))
+    energy = 0.5 * float(state[3:6] @ state[3:6]) - EARTH_GM_M3_S2 / max(float(np.linalg.norm(state[:3])), 1.0)
+    eccentricity = math.sqrt(max(1.0 + 2.0 * energy * (momentum / EARTH_GM_M3_S2) ** 2, 0.0))
+    radius_m = max(momentum**2 / EARTH_GM_M3_S2 / (1.0 + eccentricity), LOWEST_RADIUS_M)
+    return radius_m, math.sqrt(EARTH_GM_M3_S2 * (1.0 + eccentricity) / radius_m**3)
+
+
+def table_step_s(state: Floats) -> float:
+    """A step at which ten-point polynomials follow the orbit to well under a millimetre."""
+    return float(min(math.floor(_STEP_RAD / perigee(state)[1]), _LONGEST_STEP_S))
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    epoch: Instant
+    values: Floats
+    """One for each `Parameter`."""
+    forces: ForceModel = ForceModel()
+
+    @classmethod
+    def of(
+        cls,
+        epoch: Instant,
+        state_gcrs: Floats,
+        forces: ForceModel = forces,
+        drag_m2_kg: float = 0.0,
+        radiation_m2_kg: float = 0.0,
+    ) -> Self:
+        values = np.zeros(PARAMETERS)
+        values[:6], values[Parameter.DRAG], values[Parameter.RADIATION] = state_gcrs, drag_m2_kg, radiation_m2_kg
+        return cls(epoch, values, forces)
+
+    def plus(self, change: Floats) -> Self:
+        return replace(self, values=self.values + change)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """An orbit's states and partial derivatives. Times are seconds since the orbit's epoch."""
+
+    orbit: Orbit
+    frame: EarthFrame
+    first_s: float
+    step_s: float
+    table: Floats
+
+    @property
+    def last_s(self) -> float:
+        return self.first_s + self.step_s * (len(self.table) - 1)
+
+    def states(self, t_s: ArrayLike) -> Floats:
+        return interpolate(self.table, self.first_s, self.step_s, times(t_s), PARAMETERS, COLUMNS)
+
+    def partials(self, t_s: ArrayLike) -> Floats:
+        """For each time, the state's 6 × 14 derivatives by the orbit's values."""
+        rows = interpolate(self.table, self.first_s, self.step_s, times(t_s), 0, 1)
+        return rows.reshape(-1, 6, COLUMNS)[:, :, :PARAMETERS]
+
+    def arc(self, start: Instant, first_s: float, last_s: float, change: Floats | None = None) -> Arc:
+        """Earth-fixed positions that cover `first_s` to `last_s` after `start`, with a small change of the values."""
+        ahead_s = start.seconds_since(self.orbit.epoch)
+        first = math.floor((ahead_s + first_s - self.first_s) / self.step_s) - ORDER // 2
+        first = min(max(first, 0), len(self.table) - ORDER)
+        last = max(math.ceil((ahead_s + last_s - self.first_s) / self.step_s) + ORDER // 2, first + ORDER)
+        rows = self.table[first:last].reshape(-1, 6, COLUMNS)[:, :3]
+        position_m = rows @ np.append(np.zeros(PARAMETERS) if change is None else change, 1.0)
+        t_s = self.first_s + self.step_s * np.arange(first, first + len(rows))
+        return Arc(float(t_s[0] - ahead_s), self.step_s, turned(self.frame.to_itrf(t_s), position_m))
+
+
+def _degree(orbit: Orbit) -> int:
+    if orbit.forces.degree is not None:
+        return orbit.forces.degree
+    felt = math.log(FADED) / math.log(EARTH_RADIUS_M / perigee(orbit.values)[0])
+    return min(max(math.ceil(felt), 4), _USUAL_DEGREE)
+
+
+def propagate(
+    orbit: Orbit, first_s: float, last_s: float, step_s: float | None = None, frame: EarthFrame | None = None
+) -> Trajectory:
+    """Follows an orbit from its epoch to both ends of a span. A `frame` of that epoch saves making one."""
+    if not np.isfinite(orbit.values).all():
+        raise OrbitError("the orbit's state is not finite")
+    step_s = float(step_s or table_step_s(orbit.values))
+    if not 0 <= max(last_s, 0.0) - min(first_s, 0.0) < _MOST_STEPS * step_s:
+        raise OrbitError(f"this orbit cannot be followed for more than {_MOST_STEPS * step_s / 86_400:.0f} days")
+    # Half an interpolation's width to spare keeps the polynomials centred at the span's ends.
+    back = max(math.ceil(-first_s / step_s), 0) + ORDER // 2
+    ahead = max(math.ceil(last_s / step_s), 0) + ORDER // 2
+    frame = frame or EarthFrame(orbit.epoch, -back * step_s, ahead * step_s)
+    model = orbit.forces
+    forces = Forces(
+        frame.almanac,
+        _field(_degree(orbit), model.order, model.with_j22),
+        model.atmosphere or harris_priester(),
+        model.sun_and_moon,
+        model.tides,
+        model.relativity,
+    )
+    values = np.array(orbit.values, dtype=np.float64)
+
+    def leg(steps: int, signed_step_s: float) -> Floats:
+        table = np.empty((EPOCH_ROW + steps + 1, 6 * COLUMNS))
+        table[EPOCH_ROW] = np.column_stack([np.eye(6, PARAMETERS), values[:6]]).ravel()
+        good = integrate(forces, _weights(), values, signed_step_s, table) - EPOCH_ROW
+        if good <= steps:
+            raise OrbitError(f"the orbit meets the ground near {orbit.epoch.plus(good * signed_step_s).iso(0)}")
+        return table[EPOCH_ROW:]
+
+    table = np.concatenate([leg(back, -step_s)[:0:-1], leg(ahead, step_s)])
+    return Trajectory(orbit, frame, -back * step_s, step_s, table)

@@ -2,11 +2,14 @@ import random
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from formats.samples import CRD, content
+from formats.samples import CPF, CRD, content, seeded
 from rangegate.errors import InputError
 from rangegate.formats.crd import read_crd
+from rangegate.formats.crd_records import Records
 from rangegate.formats.text import read_text
 from rangegate_kernel.verdicts import Mark
 
@@ -179,7 +182,7 @@ def test_passes_come_in_time_order_each_with_its_own_station():
     [
         ("0.011900000002", "0.0119OOO", "line 24: the time of flight is '0.0119OOO', which is not a number"),
         ("0.011900000002", "11.9", "line 24: the time of flight must be in seconds"),
-        ("0.011900000002", "inf", "line 24: the time of flight must be in seconds"),
+        ("0.011900000002", "inf", "line 24: the time of flight is 'inf'"),
         ("11410.500000100000", "nan", "line 24: the second of the day"),
         (" std 2 1 0 0 -na na", "", "line 24: record 10 has 3 fields, but needs 6"),
         ("std 2 1", "std 7 1", "line 24: the epoch event"),
@@ -204,6 +207,20 @@ def test_records_with_no_range_and_a_last_line_cut_short_are_set_aside():
     one = only_pass(CRD.replace("0.011900000002", "na")[: CRD.index("0.0118") - 6])
     assert (one.lines.tolist(), one.skipped_lines.tolist()) == ([8], [10, 11])
     assert "cut short within line 11" in one.notes[0]
+
+
+@seeded
+@given(words=st.lists(st.from_regex(r"[-+]?([0-9]{1,7}\.?|[0-9]{0,7}\.[0-9]{1,16})(e-?[0-9])?", fullmatch=True)))
+def test_numbers_are_read_as_python_reads_them(words):
+    records = Records("".join(f"\t10 x  {word}\n" for word in words))
+    (values,) = records.numbers(np.arange(len(words)), {2: "the value"})
+    for word, value in zip(words, values, strict=True):
+        assert abs(value - float(word)) <= (np.spacing(abs(value)) if len(word) > 15 else 0)
+
+
+def test_a_prior_given_as_passes_is_named():
+    with pytest.raises(InputError, match=r"^file: it is not a CRD file of passes; it is a CPF prediction"):
+        read_crd(CPF, "file")
 
 
 def test_an_unknown_record_is_not_passed_over_in_silence():

@@ -10,6 +10,7 @@ from rangegate.errors import InputError
 from rangegate.formats.crd_pass import BadPass, CrdFile, CrdPass
 from rangegate.formats.crd_records import Records
 from rangegate.formats.crd_session import Header, passes_of
+from rangegate.formats.detect import kind_of, what_it_is
 from rangegate.formats.fields import Reading, day_and_second, is_missing, number, printable, quoted, whole, words_of
 from rangegate.formats.identifiers import ilrs_target
 
@@ -30,7 +31,7 @@ class _Block(NamedTuple):
 def read_crd(text: str, name: str) -> CrdFile:
     """A pass that cannot be read is reported, and takes no other with it."""
     records = Records(text)
-    _check_format(records, name)
+    _check_format(records, text, name)
     passes: list[CrdPass] = []
     failures, notes = [], []
     for block in _blocks(records):
@@ -49,14 +50,13 @@ def read_crd(text: str, name: str) -> CrdFile:
     return CrdFile(tuple(passes), tuple(failures), tuple(notes))
 
 
-def _check_format(records: Records, name: str) -> None:
-    whole_file = range(len(records.lines))
-    if not len(records.rows(whole_file, "h1", "h4")):
-        cause = "it is not a CRD file: it has no header H1 or H4" if any(records.lines) else "it is empty"
-        raise InputError(f"{name}: {cause}")
+def _check_format(records: Records, text: str, name: str) -> None:
+    whole_file = range(len(records))
+    if not len(records.rows(whole_file, "h1", "h4")) or kind_of(text) == "cpf":
+        raise InputError(f"{name}: it is not a CRD file of passes; {what_it_is(text)}")
     for row in records.rows(whole_file, "h1")[:1]:
         with Reading(name, int(row) + 1):
-            words = words_of(records.lines[row], 3, "header H1")
+            words = words_of(records.line(row), 3, "header H1")
             if words[1].upper() != "CRD":
                 raise InputError(f"header H1 names the format {quoted(words[1])}, not CRD")
             number(words[2], "the format's version", 0, 2.99)
@@ -64,7 +64,7 @@ def _check_format(records: Records, name: str) -> None:
 
 def _blocks(records: Records) -> Iterator[_Block]:
     """A block ends at H8, or where that is missing at the next header. Headers hold until they are replaced."""
-    end = len(records.lines)
+    end = len(records)
     ranges = records.rows(range(end), "10", "11")
     marks = np.append(records.rows(range(end), "h1", "h2", "h3", "h4", "h8", "h9", "c0"), end)
     headers: dict[str, int] = {}
@@ -72,7 +72,7 @@ def _blocks(records: Records) -> Iterator[_Block]:
     begin = ranges_before = 0
     station_line = ""
     for row, ranges_so_far in zip(marks.tolist(), np.searchsorted(ranges, marks).tolist(), strict=True):
-        kind = records.lines[row][:2].lower() if row < end else "h9"
+        kind = records.line(row)[:2].lower() if row < end else "h9"
         if kind == "c0":
             # Those of earlier passes serve until this pass gives its own.
             configurations = configurations if configurations and configurations[0] >= begin else []
@@ -85,9 +85,9 @@ def _blocks(records: Records) -> Iterator[_Block]:
         if kind in ("h2", "h3") and not in_session:
             headers.pop("h4", None)
         if kind == "h2" and configurations and configurations[0] < begin:
-            configurations = configurations if records.lines[row] == station_line else []
+            configurations = configurations if records.line(row) == station_line else []
         if kind == "h2":
-            station_line = records.lines[row]
+            station_line = records.line(row)
         if kind == "h1":
             headers.clear()  # a new file begins, and a pass of it must not borrow another's station
         headers[kind] = row
@@ -100,7 +100,7 @@ def _header(records: Records, block: _Block, at: Reading) -> Header:
 
     def fields(row: int, count: int) -> list[str]:
         at.line = row + 1
-        return words_of(records.lines[row], count, f"record {records.lines[row][:2].upper()}")
+        return words_of(records.line(row), count, f"record {records.line(row)[:2].upper()}")
 
     words = fields(block.headers["h2"], 3)
     pad_at = next((k for k in range(2, len(words)) if _PAD.fullmatch(words[k])), 2)  # a name may hold spaces

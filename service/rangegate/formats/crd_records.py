@@ -6,29 +6,43 @@ from collections.abc import Mapping
 import numpy as np
 
 from rangegate.errors import InputError
-from rangegate.formats.fields import Reading, is_missing, number, words_of
-from rangegate.formats.text import lines_of
+from rangegate.formats.fields import Reading, is_missing, number
+from rangegate.formats.text import tidy
 from rangegate_kernel.arrays import Flags, Floats, Ints
+from rangegate_kernel.text_columns import decimal_columns, line_starts
 
-_UNUSED = "12 21 41 42 50 60 h5 c1 c2 c3 c4 c5 c6 c7".split()  # noqa: SIM905
-_USED = "10 11 20 30 40 h1 h2 h3 h4 h8 h9 c0".split()  # noqa: SIM905
+_KNOWN = "10 11 12 20 21 30 40 41 42 50 60 h1 h2 h3 h4 h5 h8 h9 c0 c1 c2 c3 c4 c5 c6 c7"
 
 
 class Records:
     """A row is a line's place in the file, from 0."""
 
     def __init__(self, text: str) -> None:
-        self.lines = lines_of(text)
-        first, second, third = np.array(self.lines, dtype="U3").view(np.uint32).reshape(-1, 3).clip(0, 255).T
-        is_letter = (first >= ord("A")) & (first <= ord("Z"))
-        self._kinds = np.where(third <= ord(" "), (first + 32 * is_letter) << 8 | second, 0xFFFF).astype(np.uint16)
-        comment = (first == 0) | (first == ord("#")) | ((first == ord("0")) & (second == ord("0")))
+        self._text = tidy(text)
+        # One byte a character, so that a place in either is a place in both; padded for a look past the last line.
+        self._bytes = bytearray(self._text, "latin-1", "replace")
+        self._bytes += b"\n  "
+        self._letters = np.frombuffer(self._bytes, np.uint8)
+        self._starts = line_starts(self._letters)
+        first, second, third = (self._letters[self._starts + k].astype(np.uint16) for k in range(3))
+        is_capital = (first >= ord("A")) & (first <= ord("Z"))
+        self._kinds = np.where(third <= ord(" "), (first + 32 * is_capital) << 8 | second, 0).astype(np.uint16)
+        comment = (first == ord("\n")) | (first == ord("#")) | ((first == ord("0")) & (second == ord("0")))
         users = (first == ord("9")) & (second >= ord("0")) & (second <= ord("9"))
-        self._foreign: Flags = ~(comment | users | np.isin(self._kinds, _codes(*_USED, *_UNUSED)))
+        self._foreign: Flags = ~(comment | users | np.isin(self._kinds, list(map(_code, _KNOWN.split()))))
 
-    def rows(self, span: range, *kinds: str) -> Ints:
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def line(self, row: int) -> str:
+        return self._text[self._extent(row)].rstrip()
+
+    def rows(self, span: range, kind: str, *other_kinds: str) -> Ints:
         within = self._kinds[span.start : span.stop]
-        return span.start + np.flatnonzero(np.logical_or.reduce([within == code for code in _codes(*kinds)]))
+        found = within == _code(kind)
+        for other in other_kinds:
+            found |= within == _code(other)
+        return np.asarray(span.start + found.nonzero()[0])
 
     def foreign_rows(self, span: range) -> Ints:
         """Lines that are no record of any kind."""
@@ -39,27 +53,32 @@ class Records:
 
         A record that cannot be read is refused at its line if `at` is given, and is otherwise all NaN.
         """
-        lines = [self.lines[row] for row in rows.tolist()]
-        if not lines:
-            return np.empty((len(columns), 0))
-        try:
-            return np.loadtxt(lines, usecols=tuple(columns), comments=None, ndmin=2).T
-        except ValueError:
-            values = np.full((len(lines), len(columns)), np.nan)
-        for k, line in enumerate(lines):
+        values = decimal_columns(self._letters, self._starts[rows], np.array(list(columns), np.int64))
+        for k in np.isinf(values).any(axis=0).nonzero()[0].tolist():
             try:
-                words = words_of(line, max(columns) + 1, f"record {line[:2]}")
-                values[k] = [math.nan if is_missing(words[c]) else number(words[c], columns[c]) for c in columns]
+                values[:, k] = self._unusual_numbers(rows[k], columns)
             except InputError:
                 if at:
                     at.line = int(rows[k]) + 1
                     raise
-        return values.T
+                values[:, k] = np.nan
+        return values
 
     def words(self, rows: Ints, column: int) -> list[str]:
-        """One column in lower case, from records that are known to have it."""
-        return [self.lines[row].split(None, column + 1)[column].lower() for row in rows.tolist()]
+        """One column in lower case, from records whose `numbers` reach beyond it."""
+        extents = map(self._extent, rows.tolist())
+        return [self._bytes[extent].split(None, column + 1)[column].decode("latin-1").lower() for extent in extents]
+
+    def _unusual_numbers(self, row: int, columns: Mapping[int, str]) -> list[float]:
+        words = [word.decode("latin-1") for word in self._bytes[self._extent(row)].split()]
+        if len(words) <= max(columns):
+            raise InputError(f"record {words[0][:2]} has {len(words)} fields, but needs {max(columns) + 1}")
+        return [math.nan if is_missing(words[k]) else number(words[k], what) for k, what in columns.items()]
+
+    def _extent(self, row: int) -> slice:
+        start = int(self._starts[row])
+        return slice(start, self._bytes.index(b"\n", start))
 
 
-def _codes(*kinds: str) -> list[int]:
-    return [ord(kind[0]) << 8 | ord(kind[1]) for kind in kinds]
+def _code(kind: str) -> int:
+    return ord(kind[0]) << 8 | ord(kind[1])

@@ -85,7 +85,7 @@ def passes_of(records: Records, span: range, header: Header, at: Reading) -> lis
                 station_code=header.station_code,
                 pad=header.pad,
                 target=header.target,
-                normal_points=records.lines[ranges.rows[0]].startswith("11"),
+                normal_points=records.line(ranges.rows[0]).startswith("11"),
                 start=Instant.from_utc(header.day, origin_s),
                 t_s=ranges.fired_s[piece] - origin_s,
                 tof_s=ranges.tof_s[piece],
@@ -110,8 +110,8 @@ def _ranges(records: Records, span: range, header: Header, at: Reading, notes: l
     """The usable range records, and the rows of the others."""
     full_rate, normal = records.rows(span, "10"), records.rows(span, "11")
     cut = np.empty(0, np.int64)
-    last = len(records.lines) - 1
-    if span.stop > last and records.lines[last][:2] in ("10", "11") and len(records.lines[last].split()) < 6:
+    last = len(records) - 1
+    if span.stop > last and records.line(last)[:2] in ("10", "11") and len(records.line(last).split()) < 6:
         notes.append(f"the file is cut short within line {last + 1}, which is left out")
         full_rate, normal, cut = full_rate[full_rate < last], normal[normal < last], np.array([last])
     rows = np.concatenate([full_rate, normal])
@@ -124,9 +124,9 @@ def _ranges(records: Records, span: range, header: Header, at: Reading, notes: l
             at.line = int(rows[~right].min()) + 1
             raise InputError(cause)
 
-    require((second >= 0) & (second < 2 * DAY_S), "the second of the day must lie between 0 and 86400")
-    require(np.isin(event, range(len(_FLIGHT_BEFORE_EPOCH))), "the epoch event must be one of 0 to 6")
-    require(np.isin(marks, list(Mark)), "the filter flag must be 0, 1 or 2")
+    require(_is_second(second), "the second of the day must lie between 0 and 86400")
+    require(_is_code(event, len(_FLIGHT_BEFORE_EPOCH)), "the epoch event must be one of 0 to 6")
+    require(_is_code(marks, len(Mark)), "the filter flag must be 0, 1 or 2")
     usable = flight_s > 0
     arrival_s = np.where(event >= _FIRST_TWO_CLOCK_EVENT, second, 0.0)
     arrival_s -= DAY_S * (flight_s < arrival_s - DAY_S / 2)
@@ -185,7 +185,7 @@ def _system_delay_s(
     if not usable.any():
         notes.append("H4 says that the system delay is still in the ranges, but no calibration (record 40) gives it")
         return delay_s
-    calibrated_s = _nearest_s(second, header, float(np.median(epoch_s)))
+    calibrated_s = _nearest_s(second, header, float(epoch_s.mean()))
     order = np.flatnonzero(usable)[np.argsort(calibrated_s[usable])]
     calibrated, ranged = np.array(records.words(rows[order], 3)), np.array(records.words(ranges, 3))
     delay_s[:] = 1e-12 * np.interp(epoch_s, calibrated_s[order], delay_ps[order])
@@ -237,6 +237,10 @@ def _angles(records: Records, span: range, header: Header, middle_s: float, note
     return _in_order(usable, t_s, azimuth_deg, elevation_deg, direction, origin, refracted == 1)
 
 
+def _is_code(values: Floats, count: int) -> Flags:
+    return (values >= 0) & (values < count) & (values == np.floor(values))
+
+
 def _is_second(second: Floats) -> Flags:
     return (second >= 0) & (second < 2 * DAY_S)
 
@@ -256,7 +260,7 @@ def _near(log: list[np.ndarray], origin_s: float, last_s: float = 0.0, reach_s: 
 
 def _pieces(ranges: _Ranges) -> list[slice]:
     """Several passes may share a header. A pause of half an orbit is longer than any within a pass."""
-    radius_m = EARTH_RADIUS_M + LIGHT_M_S * float(np.median(ranges.tof_s)) / 2
+    radius_m = EARTH_RADIUS_M + LIGHT_M_S * float(ranges.tof_s.mean()) / 2
     half_orbit_s = math.pi * math.sqrt(radius_m**3 / EARTH_GM_M3_S2)
     starts = [0, *(np.flatnonzero(np.diff(ranges.fired_s) > half_orbit_s) + 1).tolist(), len(ranges.rows)]
     return [slice(*ends) for ends in pairwise(starts)]

@@ -1,8 +1,8 @@
-"""An orbit and its partial derivatives, by a multistep method that takes the force model once a step.
+"""An orbit and its partial derivatives, by the Gauss–Jackson method, which takes the force model once a step.
 
-A polynomial through the last ten accelerations is integrated once for the velocity and twice for the position
-(Falkner's method). Each step is predicted, and then corrected with only the central attraction taken anew. The
-variational equations use the gradient of the central attraction and J2.
+Position and velocity are the second and first sums of the accelerations, corrected by the polynomial through nine of
+them. Each step is predicted, corrected with only the central attraction taken anew, and settled four steps later, when
+it lies in the polynomial's middle. The variational equations use the gradient of the central attraction and J2.
 
 A row of the table is a 6 × 15 matrix laid out flat: the state's derivative by each `Parameter`, then the state itself.
 """
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate_kernel.arc import POINTS
 from rangegate_kernel.arrays import Floats, Vector
 from rangegate_kernel.compiling import inner_kernel, kernel
 from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
@@ -19,41 +20,40 @@ from rangegate_kernel.earth_frame import looked_up
 from rangegate_kernel.forces import FIRST_FORCE, PARAMETERS, Forces, perturbations
 from rangegate_kernel.vectors import dot, norm, plus, scaled
 
-ORDER = 10
-EPOCH_ROW = 4
-"""The start is centred on the epoch: a one-sided one would turn gravity's shortest waves into a drift."""
+NODES = 9
+MIDDLE = NODES // 2
 COLUMNS = PARAMETERS + 1
-LOWEST_RADIUS_M = EARTH_RADIUS_M + 50e3
 
 _HALF = 3 * COLUMNS
 _START_ROUNDS = 7
+_BERNOULLI = (1 / 12, -1 / 720, 1 / 30_240, -1 / 1_209_600, 1 / 47_900_160)
+"""B₂ₖ / (2k)!, by which sums differ from integrals."""
 
 
 class Weights(NamedTuple):
-    """What accelerations at steps 0 to 9 add to the velocity and the position, at a step of 1 s.
+    """What the accelerations at steps 0 to 8 add to the sums, in a row for each of the steps 0 to 9."""
 
-    Row k < 10 leads from the epoch's step to step k, and starts the method. The predictor's row leads from step 9 to 10, and the
-    corrector's from 8 to 9.
-    """
-
-    velocity: Floats
     position: Floats
+    velocity: Floats
 
 
-_PREDICTOR, _CORRECTOR = ORDER, ORDER + 1
+class _Sums(NamedTuple):
+    """A row for each step. The first sum holds the accelerations before its step."""
+
+    acceleration: Floats
+    first: Floats
+    second: Floats
 
 
 def multistep_weights() -> Weights:
-    spans = [(EPOCH_ROW, k) for k in range(ORDER)] + [(ORDER - 1, ORDER), (ORDER - 2, ORDER - 1)]
-    points, shares = np.polynomial.legendre.leggauss(ORDER)
-    nodes = np.arange(ORDER)
-    weights = Weights(np.empty((len(spans), ORDER)), np.empty((len(spans), ORDER)))
-    for row, (first, last) in enumerate(spans):
-        at = first + (last - first) * (points + 1) / 2
-        for node in nodes:
-            others = nodes[nodes != node]
-            basis = np.prod((at[:, None] - others) / (node - others), axis=1) * shares * (last - first) / 2
-            weights.velocity[row, node], weights.position[row, node] = basis.sum(), basis @ (last - at)
+    nodes, at = np.arange(NODES) - MIDDLE, np.arange(NODES + 1) - MIDDLE
+    weights = Weights(np.empty((NODES + 1, NODES)), np.empty((NODES + 1, NODES)))
+    for j in range(NODES):
+        basis = np.poly1d(np.delete(nodes, j), r=True)
+        basis /= basis(nodes[j])
+        terms = list(enumerate(_BERNOULLI))
+        weights.position[:, j] = sum((2 * k + 1) * factor * basis.deriv(2 * k)(at) for k, factor in terms)
+        weights.velocity[:, j] = 0.5 * basis(at) - sum(factor * basis.deriv(2 * k + 1)(at) for k, factor in terms)
     return weights
 
 
@@ -68,20 +68,35 @@ def _set_column(row: Floats, column: int, value: Vector) -> None:
 
 
 @inner_kernel
-def _advance(
-    weights: Weights, rule: int, span: float, step_s: float, history: Floats, old: Floats, new: Floats
-) -> None:
-    """Fills a row from one that lies `span` steps before it."""
+def _place(weights: Weights, sums: _Sums, step_s: float, k: int, oldest: int, row: Floats) -> None:
+    """Fills step k's row, from the nine accelerations that begin at step `oldest`."""
     for i in range(_HALF):
-        new[i] = new[_HALF + i] = 0.0
-    for j in range(ORDER):
-        moves, speeds = weights.position[rule, j] * step_s * step_s, weights.velocity[rule, j] * step_s
-        for i in range(_HALF):
-            new[i] += moves * history[j, i]
-            new[_HALF + i] += speeds * history[j, i]
+        position, velocity = sums.second[k, i], sums.first[k, i]
+        for j in range(NODES):
+            position += weights.position[k - oldest, j] * sums.acceleration[oldest + j, i]
+            velocity += weights.velocity[k - oldest, j] * sums.acceleration[oldest + j, i]
+        row[i], row[_HALF + i] = position * step_s * step_s, velocity * step_s
+
+
+@inner_kernel
+def _sum_on(sums: _Sums, k: int) -> None:
     for i in range(_HALF):
-        new[i] += old[i] + span * step_s * old[_HALF + i]
-        new[_HALF + i] += old[_HALF + i]
+        sums.first[k, i] = sums.first[k - 1, i] + sums.acceleration[k - 1, i]
+        sums.second[k, i] = sums.second[k - 1, i] + sums.first[k, i]
+
+
+@inner_kernel
+def _anchor(weights: Weights, sums: _Sums, step_s: float, given: Floats) -> None:
+    """Sets the first step's sums so that the middle step gives the epoch's row."""
+    for i in range(_HALF):
+        second, first = given[i] / (step_s * step_s), given[_HALF + i] / step_s
+        for j in range(NODES):
+            second -= weights.position[MIDDLE, j] * sums.acceleration[j, i]
+            first -= weights.velocity[MIDDLE, j] * sums.acceleration[j, i]
+        for k in range(MIDDLE - 1, -1, -1):
+            second -= first
+            first -= sums.acceleration[k, i]
+        sums.second[0, i], sums.first[0, i] = second, first
 
 
 @inner_kernel
@@ -112,35 +127,41 @@ def _accelerate(j2: float, pole: Vector, row: Floats, pushes: Floats, accelerati
 
 
 @kernel
-def integrate(forces: Forces, weights: Weights, values: Floats, step_s: float, table: Floats) -> int:
-    """Fills a table of at least ten rows, of which `EPOCH_ROW`, at second 0, is given. The step may be negative.
+def integrate(forces: Forces, weights: Weights, values: Floats, step_s: float, floor_m: float, table: Floats) -> int:
+    """Fills a table of at least nine rows, of which `MIDDLE`, at second 0, is given. The step may be negative.
 
-    Returns how many rows are good: fewer than all if the orbit meets the ground.
+    The first and last four rows are less exact than the rest. Returns how many rows lie above the radius `floor_m`.
     """
     j2 = -math.sqrt(5.0) * forces.field.cosine[0, 2]
     pole = looked_up(forces.almanac, forces.almanac.spin_axis, 0.0)
-    history, pushes = np.zeros((ORDER, _HALF)), np.zeros(_HALF)
+    shape = (len(table), _HALF)
+    sums, pushes = _Sums(np.zeros(shape), np.zeros(shape), np.zeros(shape)), np.zeros(_HALF)
 
-    # The first steps are found together, by iterating the polynomial through their own accelerations.
+    # The first nine steps are found together, by iterating the polynomial through their own accelerations.
     for _ in range(_START_ROUNDS):
-        for k in range(ORDER):
-            if k != EPOCH_ROW:
-                _advance(weights, k, float(k - EPOCH_ROW), step_s, history, table[EPOCH_ROW], table[k])
-            _perturb(forces, values, (k - EPOCH_ROW) * step_s, table[k], pushes)
-            _accelerate(j2, pole, table[k], pushes, history[k])
+        _anchor(weights, sums, step_s, table[MIDDLE])
+        for k in range(NODES):
+            if k:
+                _sum_on(sums, k)
+            if k != MIDDLE:
+                _place(weights, sums, step_s, k, 0, table[k])
+        for k in range(NODES):
+            _perturb(forces, values, (k - MIDDLE) * step_s, table[k], pushes)
+            _accelerate(j2, pole, table[k], pushes, sums.acceleration[k])
+    _anchor(weights, sums, step_s, table[MIDDLE])
+    for k in range(1, NODES):
+        _sum_on(sums, k)
 
-    for k in range(EPOCH_ROW, len(table)):
-        if k >= ORDER:
-            _advance(weights, _PREDICTOR, 1.0, step_s, history, table[k - 1], table[k])
-            for j in range(ORDER - 1):
-                for i in range(_HALF):
-                    history[j, i] = history[j + 1, i]
-            _perturb(forces, values, (k - EPOCH_ROW) * step_s, table[k], pushes)
-            _accelerate(j2, pole, table[k], pushes, history[ORDER - 1])
-            _advance(weights, _CORRECTOR, 1.0, step_s, history, table[k - 1], table[k])
-            _accelerate(j2, pole, table[k], pushes, history[ORDER - 1])
-        if not norm(_column(table[k], PARAMETERS)) > LOWEST_RADIUS_M:
+    for k in range(NODES, len(table)):
+        _sum_on(sums, k)
+        _place(weights, sums, step_s, k, k - NODES, table[k])
+        if not norm(_column(table[k], PARAMETERS)) > floor_m:
             return k
+        _perturb(forces, values, (k - MIDDLE) * step_s, table[k], pushes)
+        _accelerate(j2, pole, table[k], pushes, sums.acceleration[k])
+        _place(weights, sums, step_s, k, k - NODES + 1, table[k])
+        _accelerate(j2, pole, table[k], pushes, sums.acceleration[k])
+        _place(weights, sums, step_s, k - MIDDLE, k - NODES + 1, table[k - MIDDLE])
     return len(table)
 
 
@@ -150,10 +171,10 @@ def interpolate(table: Floats, first_s: float, step_s: float, t_s: Floats, first
     values = np.zeros((len(t_s), table.shape[1] // stride))
     for k in range(len(t_s)):
         at = (t_s[k] - first_s) / step_s
-        first = min(max(int(at) - ORDER // 2 + 1, 0), len(table) - ORDER)
-        for i in range(ORDER):
+        first = min(max(int(at) - POINTS // 2 + 1, 0), len(table) - POINTS)
+        for i in range(POINTS):
             weight = divisor = 1.0
-            for j in range(ORDER):
+            for j in range(POINTS):
                 if j != i:
                     weight *= at - first - j
                     divisor *= i - j

@@ -12,27 +12,20 @@ from rangegate.errors import InputError
 from rangegate.formats.earth_models import HIGHEST_DEGREE, egm2008, harris_priester
 from rangegate.timescales import Instant
 from rangegate.tracking.orbits.frames import EarthFrame, times, turned
-from rangegate_kernel.arc import Arc
+from rangegate_kernel.arc import POINTS, Arc
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 from rangegate_kernel.forces import PARAMETERS, Atmosphere, Forces, Parameter
 from rangegate_kernel.geopotential import FADED, Field, field_of
-from rangegate_kernel.propagation import (
-    COLUMNS,
-    EPOCH_ROW,
-    LOWEST_RADIUS_M,
-    ORDER,
-    integrate,
-    interpolate,
-    multistep_weights,
-)
+from rangegate_kernel.propagation import COLUMNS, MIDDLE, integrate, interpolate, multistep_weights
 
 __all__ = ["PAPER_FORCES", "PARAMETERS", "ForceModel", "Orbit", "Parameter", "Trajectory", "propagate"]
 
 _USUAL_DEGREE = 90
 _STEP_RAD = 0.05
 _LONGEST_STEP_S = 600.0
-_MOST_STEPS = 400_000
+_MOST_STEPS = 200_000
+_LOWEST_RADIUS_M = EARTH_RADIUS_M + 50e3
 
 _weights = cache(multistep_weights)
 
@@ -79,7 +72,7 @@ def perigee(state: Floats) -> tuple[float, float]:
     momentum = float(np.linalg.norm(np.cross(state[:3], state[3:6])))
     energy = 0.5 * float(state[3:6] @ state[3:6]) - EARTH_GM_M3_S2 / max(float(np.linalg.norm(state[:3])), 1.0)
     eccentricity = math.sqrt(max(1.0 + 2.0 * energy * (momentum / EARTH_GM_M3_S2) ** 2, 0.0))
-    radius_m = max(momentum**2 / EARTH_GM_M3_S2 / (1.0 + eccentricity), LOWEST_RADIUS_M)
+    radius_m = max(momentum**2 / EARTH_GM_M3_S2 / (1.0 + eccentricity), _LOWEST_RADIUS_M)
     return radius_m, math.sqrt(EARTH_GM_M3_S2 * (1.0 + eccentricity) / radius_m**3)
 
 
@@ -137,16 +130,16 @@ class Trajectory:
     def arc(self, start: Instant, first_s: float, last_s: float, change: Floats | None = None) -> Arc:
         """Earth-fixed positions that cover `first_s` to `last_s` after `start`, with a small change of the values."""
         ahead_s = start.seconds_since(self.orbit.epoch)
-        first = math.floor((ahead_s + first_s - self.first_s) / self.step_s) - ORDER // 2
-        first = min(max(first, 0), len(self.table) - ORDER)
-        last = max(math.ceil((ahead_s + last_s - self.first_s) / self.step_s) + ORDER // 2, first + ORDER)
+        first = math.floor((ahead_s + first_s - self.first_s) / self.step_s) - POINTS // 2
+        first = min(max(first, 0), len(self.table) - POINTS)
+        last = max(math.ceil((ahead_s + last_s - self.first_s) / self.step_s) + POINTS // 2, first + POINTS)
         rows = self.table[first:last].reshape(-1, 6, COLUMNS)[:, :3]
         position_m = rows @ np.append(np.zeros(PARAMETERS) if change is None else change, 1.0)
         t_s = self.first_s + self.step_s * np.arange(first, first + len(rows))
         return Arc(float(t_s[0] - ahead_s), self.step_s, turned(self.frame.to_itrf(t_s), position_m))
 
 
-def _degree(orbit: Orbit) -> int:
+def gravity_degree(orbit: Orbit) -> int:
     if orbit.forces.degree is not None:
         return orbit.forces.degree
     felt = math.log(FADED) / math.log(EARTH_RADIUS_M / perigee(orbit.values)[0])
@@ -154,36 +147,46 @@ def _degree(orbit: Orbit) -> int:
 
 
 def propagate(
-    orbit: Orbit, first_s: float, last_s: float, step_s: float | None = None, frame: EarthFrame | None = None
+    orbit: Orbit,
+    first_s: float,
+    last_s: float,
+    step_s: float | None = None,
+    frame: EarthFrame | None = None,
+    *,
+    through_ground: bool = False,
 ) -> Trajectory:
-    """Follows an orbit from its epoch to both ends of a span. A `frame` of that epoch saves making one."""
+    """Follows an orbit from its epoch to both ends of a span. A `frame` of that epoch saves making one.
+
+    `through_ground` is for trial orbits, which may dip under the surface on their way to a solution.
+    """
     if not np.isfinite(orbit.values).all():
         raise OrbitError("the orbit's state is not finite")
     step_s = float(step_s or table_step_s(orbit.values))
     if not 0 <= max(last_s, 0.0) - min(first_s, 0.0) < _MOST_STEPS * step_s:
         raise OrbitError(f"this orbit cannot be followed for more than {_MOST_STEPS * step_s / 86_400:.0f} days")
     # Half an interpolation's width to spare keeps the polynomials centred at the span's ends.
-    back = max(math.ceil(-first_s / step_s), 0) + ORDER // 2
-    ahead = max(math.ceil(last_s / step_s), 0) + ORDER // 2
+    back = max(math.ceil(-first_s / step_s), 0) + POINTS // 2
+    ahead = max(math.ceil(last_s / step_s), 0) + POINTS // 2
     frame = frame or EarthFrame(orbit.epoch, -back * step_s, ahead * step_s)
     model = orbit.forces
     forces = Forces(
         frame.almanac,
-        _field(_degree(orbit), model.order, model.with_j22),
+        _field(gravity_degree(orbit), model.order, model.with_j22),
         model.atmosphere or harris_priester(),
         model.sun_and_moon,
         model.tides,
         model.relativity,
     )
     values = np.array(orbit.values, dtype=np.float64)
+    floor_m = 0.0 if through_ground else _LOWEST_RADIUS_M
 
     def leg(steps: int, signed_step_s: float) -> Floats:
-        table = np.empty((EPOCH_ROW + steps + 1, 6 * COLUMNS))
-        table[EPOCH_ROW] = np.column_stack([np.eye(6, PARAMETERS), values[:6]]).ravel()
-        good = integrate(forces, _weights(), values, signed_step_s, table) - EPOCH_ROW
-        if good <= steps:
+        table = np.empty((steps + 1 + 2 * MIDDLE, 6 * COLUMNS))
+        table[MIDDLE] = np.column_stack([np.eye(6, PARAMETERS), values[:6]]).ravel()
+        good = integrate(forces, _weights(), values, signed_step_s, floor_m, table) - MIDDLE
+        if good <= steps + MIDDLE:
             raise OrbitError(f"the orbit meets the ground near {orbit.epoch.plus(good * signed_step_s).iso(0)}")
-        return table[EPOCH_ROW:]
+        return table[MIDDLE:-MIDDLE]
 
     table = np.concatenate([leg(back, -step_s)[:0:-1], leg(ahead, step_s)])
     return Trajectory(orbit, frame, -back * step_s, step_s, table)

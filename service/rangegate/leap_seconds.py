@@ -32,10 +32,10 @@ class LeapSeconds(NamedTuple):
 def installed() -> LeapSeconds:
     """Whichever of the two tables lasts longer, so that a forgotten file never holds back an upgrade."""
     paths = filter(None, (os.environ.get(VARIABLE), IERS_LEAP_SECOND_FILE))
-    return max(map(_load, paths), key=lambda table: table.expires)
+    return max(map(load, paths), key=lambda table: table.expires)
 
 
-def _load(path: str) -> LeapSeconds:
+def load(path: str) -> LeapSeconds:
     try:
         data = Path(path).read_bytes()
     except OSError as error:

@@ -3,10 +3,12 @@
 import bisect
 import datetime as dt
 import math
+import os
 import re
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Self
 
 import erfa
@@ -121,6 +123,14 @@ class Instant:
         whole, part = divmod(math.floor((second_of_day - 60 * minutes) * 10**decimals), 10**decimals)
         fraction = f".{part:0{decimals}d}".rstrip("0").rstrip(".")
         return f"{date_of(day)}T{minutes // 60:02d}:{minutes % 60:02d}:{whole:02d}{fraction}Z"
+
+
+def use_leap_seconds(path: Path) -> None:
+    """Puts a leap-second file in force, in this process and in those that it starts."""
+    leap_seconds.load(str(path))
+    os.environ[leap_seconds.VARIABLE] = str(path.resolve())
+    leap_seconds.installed.cache_clear()
+    tai_minus_utc_s.cache_clear()
 
 
 def leap_second_warning(when: Instant) -> str | None:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from formats.samples import seeded
 from rangegate import leap_seconds
 from rangegate.errors import InputError
-from rangegate.timescales import Instant, date_of, leap_second_warning, mjd_of, tai_minus_utc_s
+from rangegate.timescales import Instant, date_of, leap_second_warning, mjd_of, tai_minus_utc_s, use_leap_seconds
 
 days = st.integers(41_317, 61_000) | st.sampled_from([57_203, 57_753, 57_754])
 
@@ -74,17 +74,14 @@ def test_what_is_no_time_is_refused(text):
 
 @pytest.fixture
 def supply(tmp_path, monkeypatch):
-    def forget():
-        leap_seconds.installed.cache_clear()
-        tai_minus_utc_s.cache_clear()
-
     def supplied(text, encoding="utf-8"):
         (tmp_path / "leaps").write_text(text, encoding)
-        monkeypatch.setenv(leap_seconds.VARIABLE, str(tmp_path / "leaps"))
-        forget()
+        use_leap_seconds(tmp_path / "leaps")
 
+    monkeypatch.setenv(leap_seconds.VARIABLE, "")  # so that it is put back afterwards
     yield supplied
-    forget()
+    leap_seconds.installed.cache_clear()
+    tai_minus_utc_s.cache_clear()
 
 
 def table_with_a_leap_in_2090(layout):
@@ -122,6 +119,5 @@ def test_a_file_older_than_the_installed_table_is_not_used(supply):
     ],
 )
 def test_a_bad_leap_second_file_is_named(supply, text, cause):
-    supply(text)
     with pytest.raises(InputError, match=f"leaps.*{cause}"):
-        Instant.from_utc(61_151)
+        supply(text)

@@ -171,6 +171,7 @@ def _table(rows: list[_Row], day: int, at: Reading, notes: list[str]) -> tuple[F
     position_m = np.array([row.position_m for row in rows])
     t_s = _elapsed_s(rows, position_m, day, notes)
     if direction != _COMMON_EPOCH:
+        notes.append(f"its rows are legs of a pulse (direction flag {direction}), so their light time is taken out")
         t_s, position_m = _at_bounce(t_s, position_m, 1.0 if direction == _TRANSMIT else -1.0)
     for k in np.flatnonzero(np.diff(t_s) < 1e-3)[:1]:
         at.line = rows[k + 1].line

@@ -54,7 +54,7 @@ class Records:
         A record that cannot be read is refused at its line if `at` is given, and is otherwise all NaN.
         """
         values = decimal_columns(self._letters, self._starts[rows], np.array(list(columns), np.int64))
-        for k in np.isinf(values).any(axis=0).nonzero()[0].tolist():
+        for k in np.flatnonzero(np.isinf(values).any(axis=0)).tolist():
             try:
                 values[:, k] = self._unusual_numbers(rows[k], columns)
             except InputError:

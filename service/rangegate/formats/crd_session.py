@@ -111,7 +111,7 @@ def _ranges(records: Records, span: range, header: Header, at: Reading, notes: l
     full_rate, normal = records.rows(span, "10"), records.rows(span, "11")
     cut = np.empty(0, np.int64)
     last = len(records) - 1
-    if span.stop > last and records.line(last)[:2] in ("10", "11") and len(records.line(last).split()) < 6:
+    if last in (*full_rate[-1:], *normal[-1:]) and len(records.line(last).split()) < 6:
         notes.append(f"the file is cut short within line {last + 1}, which is left out")
         full_rate, normal, cut = full_rate[full_rate < last], normal[normal < last], np.array([last])
     rows = np.concatenate([full_rate, normal])
@@ -238,7 +238,7 @@ def _angles(records: Records, span: range, header: Header, middle_s: float, note
 
 
 def _is_code(values: Floats, count: int) -> Flags:
-    return (values >= 0) & (values < count) & (values == np.floor(values))
+    return np.asarray((values >= 0) & (values < count) & (values == np.floor(values)))
 
 
 def _is_second(second: Floats) -> Flags:

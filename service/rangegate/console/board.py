@@ -41,7 +41,7 @@ class Board:
             self._upkeep = None
 
     async def next_tick(self) -> None:
-        """Waits for a fresh reading. While a track is stuck none comes, and its consoles show their numbers as stale."""
+        """Waits for a fresh reading. While a track is stuck none comes, and its consoles look stale."""
         if self._upkeep and self._upkeep.done():
             self._upkeep.result()
         await self._ticked.wait()

@@ -1,7 +1,7 @@
 """A track's returns as the plot needs them: thinned, second by second, against the prior.
 
-Each second is a function of its own returns and their verdicts. So it does not matter when a console joins, and one that
-falls behind needs no queue: it asks which seconds have changed since it last looked.
+Each second is a function of its own returns and their verdicts. So it does not matter when a console joins, and one
+that falls behind needs no queue: it asks which seconds have changed since it last looked.
 """
 
 import json

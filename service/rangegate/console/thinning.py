@@ -47,16 +47,18 @@ def clustered(residual_ns: Floats) -> Flags:
     order = np.argsort(residual_ns)
     ascending_ns = residual_ns[order]
     rank = np.arange(count)
-    # The density is local, since a detector that stops at its first photon sees less noise late in the gate.
-    below, above = np.maximum(rank - _BACKGROUND_NEIGHBOURS, 0), np.minimum(rank + _BACKGROUND_NEIGHBOURS, count - 1)
-    density_per_ns = (above - below) / np.maximum(ascending_ns[above] - ascending_ns[below], 1e-6)
+    # A detector that stops at its first photon sees less noise late in the gate: so take the denser side's density.
+    reach = min(count // 4, _BACKGROUND_NEIGHBOURS)
+    sides = np.clip(rank + np.array([[-reach], [reach]]), 0, count - 1)
+    below_per_ns, above_per_ns = abs(sides - rank) / np.maximum(abs(ascending_ns[sides] - ascending_ns), 1e-6)
     edges = np.zeros(count + 1, np.int64)
     for size in _CLUSTER_SIZES:
-        if size >= count:
+        if size > reach:
             break
-        expected = np.maximum(density_per_ns[:-size] * (ascending_ns[size:] - ascending_ns[:-size]), 1e-12)
+        density_per_ns = np.maximum(below_per_ns[:-size], above_per_ns[size:])
+        expected = np.maximum(density_per_ns * (ascending_ns[size:] - ascending_ns[:-size]), 1e-12)
         log_chance = size * np.log(expected) - expected - math.lgamma(size + 1)  # Poisson
-        starts = np.flatnonzero((expected < size) & (log_chance < math.log(_CHANCE_CLUSTERS_PER_SECOND / count)))
+        starts = np.flatnonzero((3 * expected < size) & (log_chance < math.log(_CHANCE_CLUSTERS_PER_SECOND / count)))
         edges[starts] += 1
         edges[starts + size + 1] -= 1
     crowded = np.empty(count, bool)

@@ -79,7 +79,7 @@ async function list() {
   if (!document.activeElement.closest("#coming-rows, .filters")) rows.querySelector("button")?.focus();
 }
 
-function passRow(pass, reply.target, prior, request) {
+function passRow(pass, name, prior, request) {
   const [riseS, setS, nowS] = [unixSeconds(pass.rise), unixSeconds(pass.set), Date.now() / 1000];
   const open = async ({ target }) => {
     target.disabled = true;

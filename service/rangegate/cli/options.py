@@ -3,7 +3,7 @@
 import math
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -65,6 +65,11 @@ UrlOption = Annotated[str | None, typer.Option("--url", help="A running service,
 TokenOption = Annotated[
     str | None, typer.Option("--token", envvar="RANGEGATE_TOKEN", help="The service's token, where it needs one.")
 ]
+
+
+def grouped(panel: str, help: str, metavar: str | None = None, *names: str) -> Any:
+    """An option that the help lists under a heading."""
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel)
 
 
 def use_earth_tables(eop: Path | None, leap_seconds: Path | None) -> None:

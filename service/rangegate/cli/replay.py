@@ -10,6 +10,7 @@ import numpy as np
 import typer
 
 from rangegate.cli import options
+from rangegate.cli.options import grouped
 from rangegate.cli.replay_display import Display
 from rangegate.cli.terminal import announce_compiling
 from rangegate.errors import InputError
@@ -35,10 +36,6 @@ class Forces(StrEnum):
     PAPER = "j2-j6"
 
 
-def _option(help: str, panel: str, metavar: str | None = None, *names: str) -> typer.models.OptionInfo:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel)  # type: ignore[no-any-return]
-
-
 def run(
     passes: Annotated[Path, typer.Argument(help="A CRD file of any passes and stations, or a CSV of observations.")],
     prior: options.PriorOption,
@@ -50,20 +47,20 @@ def run(
     lead: Annotated[float, typer.Option(metavar="SECONDS", help="Predict from returns older than this only.")] = 0.0,
     memory: Annotated[Memory, typer.Option(help="Which earlier passes of the file may help.")] = Memory.NONE,
     preset: options.PresetOption = Preset.DEFAULT,
-    out: Annotated[Path | None, _option("A row for each range record.", _OUTPUTS, "CSV")] = None,
-    report: Annotated[Path | None, _option("Draw a report of each pass.", _OUTPUTS, "DIR")] = None,
-    export: Annotated[Path | None, _option("Write each pass as CPF and CRD.", _OUTPUTS, "DIR")] = None,
-    ignore_marks: Annotated[bool, _option("Find the returns unaided.", _ORBIT, None, "--ignore-marks")] = False,
-    refit: Annotated[bool, _option("Fit a numerical orbit to recent element sets.", _ORBIT)] = True,
-    forces: Annotated[Forces, _option("The full force model, or the paper's J2–J6 + J22.", _ORBIT)] = Forces.FULL,
-    degree: Annotated[int | None, _option("Of the full gravity field; by height unless given.", _ORBIT, "N")] = None,
-    angles: Annotated[float | None, _option("Use CRD's measured angles, with this σ.", _MORE, "ARCSEC")] = None,
-    observations: Annotated[Path | None, _option("Angles and range rates to add to the passes.", _MORE, "CSV")] = None,
-    range_bias: Annotated[str | None, _option("Estimate a range bias (m).", _MORE, _BIAS)] = None,
-    angle_bias: Annotated[str | None, _option("Estimate angle biases (arcseconds).", _MORE, _BIAS)] = None,
-    range_rate_bias: Annotated[str | None, _option("Estimate a range-rate bias (m/s).", _MORE, _BIAS)] = None,
-    path: Annotated[list[str] | None, _option("A moving observer's path.", _MORE, "[STATION=]CSV")] = None,
-    join: Annotated[bool, _option("Make one track of passes that overlap.", _MORE, None, "--join")] = False,
+    out: Annotated[Path | None, grouped(_OUTPUTS, "A row for each range record.", "CSV")] = None,
+    report: Annotated[Path | None, grouped(_OUTPUTS, "Draw a report of each pass.", "DIR")] = None,
+    export: Annotated[Path | None, grouped(_OUTPUTS, "Write each pass as CPF and CRD.", "DIR")] = None,
+    ignore_marks: Annotated[bool, grouped(_ORBIT, "Find the returns unaided.", None, "--ignore-marks")] = False,
+    refit: Annotated[bool, grouped(_ORBIT, "Fit a numerical orbit to recent element sets.")] = True,
+    forces: Annotated[Forces, grouped(_ORBIT, "The full force model, or the paper's J2–J6 + J22.")] = Forces.FULL,
+    degree: Annotated[int | None, grouped(_ORBIT, "Of the full gravity field; by height unless given.", "N")] = None,
+    angles: Annotated[float | None, grouped(_MORE, "Use CRD's measured angles, with this σ.", "ARCSEC")] = None,
+    observations: Annotated[Path | None, grouped(_MORE, "Angles and range rates to add to the passes.", "CSV")] = None,
+    range_bias: Annotated[str | None, grouped(_MORE, "Estimate a range bias (m).", _BIAS)] = None,
+    angle_bias: Annotated[str | None, grouped(_MORE, "Estimate angle biases (arcseconds).", _BIAS)] = None,
+    range_rate_bias: Annotated[str | None, grouped(_MORE, "Estimate a range-rate bias (m/s).", _BIAS)] = None,
+    path: Annotated[list[str] | None, grouped(_MORE, "A moving observer's path.", "[STATION=]CSV")] = None,
+    join: Annotated[bool, grouped(_MORE, "Make one track of passes that overlap.", None, "--join")] = False,
     eop: options.EopOption = None,
     leap_seconds: options.LeapSecondsOption = None,
 ) -> None:

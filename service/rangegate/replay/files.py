@@ -17,7 +17,7 @@ def write_reports(replayed: Replayed, folder: Path, number: int) -> None:
 
 
 def write_exports(replayed: Replayed, folder: Path, number: int) -> list[str]:
-    """Writes the track's CPF and each observer's two CRD files, and returns a line for each file that cannot be made."""
+    """Writes the track's CPF and each observer's two CRD files, and returns a line for each that cannot be made."""
     (folder / f"{_stem(replayed, number)}.cpf").write_text(cpf_text(replayed.tracker), "utf-8")
     left_out = []
     for stem, observer, recording in _observers(replayed, number):

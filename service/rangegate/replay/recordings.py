@@ -112,7 +112,7 @@ def recording_of(crd: CrdPass, name: str, station: Station, targets: Iterable[Ta
 
 
 def _weather_changes(crd: CrdPass) -> Iterator[tuple[float, Weather]]:
-    """The reading in force at the start (or else the first), and then each that differs, as a live station sends them."""
+    """The reading in force at the start (or else the first), then each that differs, as a station sends them."""
     log = crd.weather
     first = max(int(np.searchsorted(log.t_s, crd.t_s[0], "right")) - 1, 0)
     last_s, last = -np.inf, None

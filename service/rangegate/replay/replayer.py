@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ class Settings:
     lead_s: float = 0.0
     memory: Memory = Memory.NONE
     preset: Preset = Preset.DEFAULT
-    prior: PriorOptions = PriorOptions()
+    prior: PriorOptions = field(default_factory=PriorOptions)
     ignore_marks: bool = False
     traced: bool = False
     """Whether to keep the history that a report needs."""

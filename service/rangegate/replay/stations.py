@@ -59,7 +59,7 @@ class StationDirectory:
         return self._surveyed(profile.pad, mjd, profile) or Found(profile)
 
     def _surveyed(self, pad: int, mjd: float, profile: Station | None = None) -> Found | None:
-        """The SINEX file's position. A built-in profile's hardware is a guess, so only one that was asked for is kept."""
+        """The SINEX file's position. A built-in profile's hardware is a guess, so it is kept only if asked for."""
         if self.sinex is None or pad not in self.sinex:
             return None
         generic, warnings = self.sinex.station(pad, mjd, self.eccentricities)

@@ -53,7 +53,7 @@ class Trace:
 
 
 def _pieces(shots: Shots) -> Iterator[Shots]:
-    """The shots, cut at each sampling time. Shots out of order stay whole, since cutting them could change the track."""
+    """The shots, cut at each sampling time. Shots out of order stay whole, since a cut could change the track."""
     steps = np.diff(np.floor(shots.t_s / SAMPLE_S))
     if not steps.any() or (np.diff(shots.t_s) < 0).any():
         yield shots

@@ -1,0 +1,154 @@
+"""`rangegate simulate`."""
+
+import json
+import signal
+import time
+from contextlib import closing
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from rangegate.cli import options
+from rangegate.cli.options import grouped
+from rangegate.cli.simulate_display import PassDisplay
+from rangegate.cli.terminal import announce_compiling
+from rangegate.errors import InputError
+from rangegate.simulation.links import Link, TrackerLink
+from rangegate.simulation.loop import Step, observe
+from rangegate.simulation.results import result_of, write_pass
+from rangegate.simulation.scenario import Scenario
+from rangegate.simulation.sky import Sky, make_sky
+from rangegate.tracking.setup import Preset
+from rangegate_stations.profiles import resolve_profile
+
+_USUAL = Scenario()
+_SKY, _STATION = "The pass", "The station"
+_FLAGS = {
+    "seconds": "--seconds",
+    "height_km": "--height",
+    "prior_error": "--prior-error",
+    "return_share": "--share",
+    "noise_hz": "--noise",
+    "spread_m": "--spread",
+    "clouds": "--cloud",
+    "rate_hz": "--rate",
+    "beam_half_angle_arcsec": "--beam",
+    "jitter_ps": "--jitter",
+    "mount_lag_s": "--lag",
+    "camera_arcsec": "--camera",
+}
+
+
+def run(
+    seed: options.SeedOption = _USUAL.seed,
+    preset: options.PresetOption = Preset.DEFAULT,
+    speed: Annotated[float, typer.Option(help="1 is real time; 0 is as fast as possible.")] = 0.0,
+    repeat: Annotated[bool, typer.Option("--repeat", help="Go on with the next seed, until stopped.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the CRD, the prior and the profile.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each pass's figures alone, as a line.")] = False,
+    seconds: Annotated[float, grouped(_SKY, "Its length.", "S")] = _USUAL.seconds,
+    height: Annotated[float, grouped(_SKY, "Of the orbit.", "KM")] = _USUAL.height_km,
+    prior_error: Annotated[float, grouped(_SKY, "Scales the element sets' error.", "X")] = _USUAL.prior_error,
+    share: Annotated[float, grouped(_SKY, "Of well-aimed shots, that return.", "0..1")] = _USUAL.return_share,
+    noise: Annotated[float, grouped(_SKY, "Counts a second in the open gate.", "HZ")] = _USUAL.noise_hz,
+    spread: Annotated[float, grouped(_SKY, "The target's depth (1σ).", "M")] = _USUAL.spread_m,
+    cloud: Annotated[list[str] | None, grouped(_SKY, "Seconds; may be repeated.", "FROM,TO")] = None,
+    station: options.StationOption = None,
+    rate: Annotated[float | None, grouped(_STATION, "Else the profile's, or 1000.", "HZ")] = None,
+    beam: Annotated[
+        float | None, grouped(_STATION, "Half-angle; else the profile's, or 15. 0 cannot miss.", "ARCSEC")
+    ] = None,
+    jitter: Annotated[float, grouped(_STATION, "Of the timing (1σ).", "PS")] = _USUAL.jitter_ps,
+    lag: Annotated[float, grouped(_STATION, "The mount's time constant.", "S")] = _USUAL.mount_lag_s,
+    camera: Annotated[float | None, grouped(_STATION, "A camera with this σ, at 1 Hz.", "ARCSEC")] = None,
+    report_firing: Annotated[
+        bool, grouped(_STATION, "Tell the tracker the real beam, gate and shots.", None, "--report-firing")
+    ] = False,
+    url: options.UrlOption = None,
+    token: options.TokenOption = None,
+    wait: Annotated[float, typer.Option(metavar="S", help="How long to wait for the service.")] = 300.0,
+) -> None:
+    """Simulate a station that ranges by day, in closed loop with the tracker: here, or through a service."""
+    profile = resolve_profile(station) if station else _USUAL.profile
+    if beam is None:
+        beam = profile.laser.beam_half_angle_arcsec or _USUAL.beam_half_angle_arcsec
+    scenario = _checked(
+        seconds=seconds,
+        height_km=height,
+        prior_error=prior_error,
+        return_share=share,
+        noise_hz=noise,
+        spread_m=spread,
+        clouds=[text.split(",") for text in cloud or []],
+        profile=profile,
+        rate_hz=profile.laser.rate_hz if rate is None else rate,
+        beam_half_angle_arcsec=beam or None,
+        jitter_ps=jitter,
+        mount_lag_s=lag,
+        camera_arcsec=camera,
+        reports_firing=report_firing,
+    )
+    options.number_in("--speed", speed, 0, 1e6)
+    options.number_in("--wait", wait, 0, 1e9)
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    stop_on_sigterm()
+    with announce_compiling():
+        for number in count(seed) if repeat else [seed]:
+            sky = make_sky(scenario.model_copy(update={"seed": number}))
+            link = _service_link(sky, preset, url, token, wait) if url else TrackerLink(sky, preset)
+            steps = play(sky, link, speed, as_json)
+            if out:
+                write_pass(out / f"seed-{number}" if repeat else out, sky, steps)
+
+
+def play(sky: Sky, link: Link, speed: float, as_json: bool = False) -> list[Step]:
+    """Runs a pass at so many times real time, shows it, and closes its track, even if it is interrupted."""
+    display, steps, told = None if as_json else PassDisplay(sky), [], 0
+    with closing(link):
+        began_s = time.monotonic()
+        for step in observe(sky, link):
+            if speed:
+                time.sleep(max(began_s + step.t_s / speed - time.monotonic(), 0.0))
+            steps.append(step)
+            if display:
+                events = link.events(told)
+                told += len(events)
+                display.step(step, events)
+    result = result_of(sky, steps)
+    if display:
+        display.finish(result)
+    else:
+        print(json.dumps(asdict(result)), flush=True)
+    return steps
+
+
+def stop_on_sigterm() -> None:
+    """Makes it as clean a stop as Ctrl-C."""
+
+    def stop(*_: object) -> None:
+        raise SystemExit(0)
+
+    signal.signal(signal.SIGTERM, stop)
+
+
+def _service_link(sky: Sky, preset: Preset, url: str, token: str | None, wait_s: float) -> Link:
+    from rangegate.simulation.service_link import ServiceLink
+
+    return ServiceLink(sky, url, token, preset, wait_s)
+
+
+def _checked(**fields: Any) -> Scenario:
+    try:
+        return Scenario(**fields)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        flag = _FLAGS[str(fault["loc"][0])] if fault["loc"] else None
+        if flag == "--cloud":
+            raise InputError("--cloud takes two seconds of the pass, as in 40,55") from None
+        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        raise InputError(f"{flag} {cause}" if flag else cause) from None

@@ -1,0 +1,76 @@
+"""A simulated pass in the terminal: the search, the lock and the gate as they happen, and then the figures."""
+
+import math
+from collections.abc import Sequence
+
+from rangegate.cli.terminal import console, plain
+from rangegate.simulation.loop import STEP_S, Step
+from rangegate.simulation.results import Result
+from rangegate.simulation.sky import Sky
+from rangegate.tracking.outputs import Event, State
+
+_ROW = "{:>7}  {:<10}{:>10}{:>9}{:>10}{:>11}  {}"
+_BAR_CELLS, _BAR_DECADES = 10, (-1.0, 4.5)
+_STYLES = {State.SEARCHING: "yellow", State.LOCKED: "green", State.COASTING: "cyan"}
+_MOST_ROWS = 30
+
+
+class PassDisplay:
+    """Prints a row at each change of state, and then ever more rarely while that state lasts."""
+
+    def __init__(self, sky: Sky) -> None:
+        self._out, self._scenario = console(), sky.scenario
+        self._since: list[Step] = []
+        self._state: State | None = None
+        self._wait_s = 0.0
+        beam = self._scenario.beam_half_angle_arcsec
+        self._out.print(plain(f"{sky.target.name} over {sky.station.name}, {sky.start.iso(0)}"), style="bold")
+        self._out.print(
+            f"{self._scenario.rate_hz:g} shots a second, {f'a {beam:g}″' if beam else 'a wide'} beam, "
+            f"{self._scenario.noise_hz / 1e3:g} kHz of noise; seed {self._scenario.seed}\n"
+        )
+        self._out.print(_ROW.format("second", "state", "beam off", "echoes", "noise", "gate, ±ns", "").rstrip())
+
+    def step(self, step: Step, events: Sequence[Event]) -> None:
+        self._since.append(step)
+        if step.state is not self._state:
+            self._state, self._wait_s = step.state, 0.0
+        if STEP_S * len(self._since) >= self._wait_s:
+            self._wait_s = min(2.0 * self._wait_s + 0.5, max(5.0, self._scenario.seconds / _MOST_ROWS))
+            self._out.print(self._row(step), style=_STYLES.get(step.state))
+            self._since.clear()
+        for event in events:
+            self._out.print(plain(f"{event.t_s:7.1f}  {event.kind}: {event.text}"), style="dim")
+
+    def _row(self, step: Step) -> str:
+        seconds = STEP_S * len(self._since)
+        echoes = sum(int(one.detections.true.sum()) for one in self._since)
+        noise = sum(len(one.detections.t_s) for one in self._since) - echoes
+        lowest, highest = _BAR_DECADES
+        share = (math.log10(max(step.gate_half_width_ns, 1e-3)) - lowest) / (highest - lowest)
+        cells = min(max(round(_BAR_CELLS * share), 0), _BAR_CELLS)
+        return _ROW.format(
+            f"{step.t_s:.1f}",
+            step.state,
+            f"{step.beam_error_arcsec:.1f}″",
+            f"{echoes / seconds:,.0f}/s",
+            f"{noise / seconds:,.0f}/s",
+            _figure(step.gate_half_width_ns),
+            " " * (_BAR_CELLS - cells) + "[" + "=" * 2 * cells + "]",
+        )
+
+    def finish(self, result: Result) -> None:
+        rows = [
+            ("", "tracked", "uncorrected prior"),
+            ("Time to lock", "none" if result.lock_s is None else f"{result.lock_s:.1f} s", ""),
+            ("Yield", _figure(result.yield_pct, "%"), _figure(result.uncorrected_yield_pct, "%")),
+            ("Gate error", _figure(result.gate_error_ns, " ns"), _figure(result.uncorrected_gate_error_ns, " ns")),
+            ("Aim error", _figure(result.aim_error_arcsec, "″"), _figure(result.uncorrected_aim_error_arcsec, "″")),
+            ("Beam off", _figure(result.beam_error_arcsec, "″"), ""),
+        ]
+        self._out.print("\n" + "\n".join(f"{a:<14}{b:>12}{c:>20}".rstrip() for a, b, c in rows))
+        self._out.print(f"{result.true_returns:,} of {result.detections:,} detections were echoes.\n")
+
+
+def _figure(value: float | None, unit: str = "") -> str:
+    return "–" if value is None else f"{value:,.{0 if value >= 100 else 1 if value >= 1 else 2}f}{unit}"

@@ -1,0 +1,106 @@
+"""What steers a simulated station: a tracker in this process, or a fixed course that takes no notice of returns."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from rangegate.simulation.sky import Course, Sky
+from rangegate.tracking.inputs import Angles, Firing, Shots
+from rangegate.tracking.mount_horizon import horizon_deg
+from rangegate.tracking.mount_sun import angles_deg
+from rangegate.tracking.outputs import Event, State
+from rangegate.tracking.setup import Preset
+from rangegate.tracking.tracker import Tracker
+from rangegate_kernel.arrays import Flags, Floats
+
+
+class Orders(NamedTuple):
+    """The pointing columns that a station acts on, and the track's state."""
+
+    state: State
+    predicted_tof_s: Floats
+    gate_half_width_ns: Floats
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    gate_open_s: Floats
+    gate_close_s: Floats
+    fire_allowed: Flags
+
+
+class Link(Protocol):
+    def orders(self, first_s: float, step_s: float, count: int) -> Orders: ...
+
+    def aim_deg(self, t_s: float) -> Floats | None:
+        """The estimate's own azimuth and elevation, with no search or dither; None where it cannot be had."""
+
+    def send(self, shots: Shots, firing: Firing | None, angles: Angles | None) -> None: ...
+
+    def events(self, first: int) -> list[Event]: ...
+
+    def close(self) -> None: ...
+
+
+class TrackerLink:
+    def __init__(self, sky: Sky, preset: Preset = Preset.DEFAULT) -> None:
+        self.tracker = Tracker(sky.setup(preset))
+
+    def orders(self, first_s: float, step_s: float, count: int) -> Orders:
+        pointing = self.tracker.pointing(first_s + step_s * np.arange(count))
+        return Orders(self.tracker.status().state, *(getattr(pointing, column) for column in Orders._fields[1:]))
+
+    def aim_deg(self, t_s: float) -> Floats:
+        predicted = self.tracker.predict(np.array([t_s]))
+        return np.concatenate([predicted.azimuth_deg, predicted.elevation_deg])
+
+    def send(self, shots: Shots, firing: Firing | None, angles: Angles | None) -> None:
+        for item in (firing, angles, shots):
+            if item is not None:
+                self.tracker.apply(item)
+
+    def events(self, first: int) -> list[Event]:
+        return self.tracker.events[first:]
+
+    def close(self) -> None:
+        self.tracker.close()
+
+
+class BlindLink:
+    """Follows a course whatever comes back, with a gate of fixed width that may lie off it."""
+
+    def __init__(self, sky: Sky, course: Course, half_width_ns: float, shift_ns: float = 0.0) -> None:
+        self._station, self._course = sky.station, course
+        self._half_width_ns, self._shift_ns = half_width_ns, shift_ns
+
+    def orders(self, first_s: float, step_s: float, count: int) -> Orders:
+        sight, detector = self._course.at(first_s + step_s * np.arange(count)), self._station.detector
+        azimuth_deg, elevation_deg = angles_deg(sight.transmit).T
+        centre_s = sight.tof_s + 1e-9 * (self._shift_ns + detector.system_delay_ns)
+        return Orders(
+            State.WAITING,
+            sight.tof_s,
+            np.full(count, self._half_width_ns),
+            azimuth_deg,
+            elevation_deg,
+            centre_s - 1e-9 * (self._half_width_ns + detector.arming_time_ns),
+            centre_s + 1e-9 * self._half_width_ns,
+            elevation_deg > horizon_deg(self._station, azimuth_deg),
+        )
+
+    def aim_deg(self, t_s: float) -> Floats:
+        return angles_deg(self._course.at(np.array([t_s])).transmit[0])
+
+    def send(self, shots: Shots, firing: Firing | None, angles: Angles | None) -> None:
+        pass
+
+    def events(self, first: int) -> list[Event]:
+        return []
+
+    def close(self) -> None:
+        pass
+
+
+def uncorrected_link(sky: Sky) -> BlindLink:
+    """The newest element set as it is. It is given the best gate it could have: the narrowest that holds every echo."""
+    t_s = np.arange(0.0, sky.scenario.seconds + 1.0)
+    error_ns = 1e9 * float(np.abs(sky.uncorrected.tof_s(t_s) - sky.truth.tof_s(t_s)).max())
+    return BlindLink(sky, sky.uncorrected, error_ns + sky.station.gate.min_half_width_ns)

@@ -1,0 +1,69 @@
+"""What a simulated pass is like. The defaults are a kilohertz station by day, ranging to a satellite like Starlette."""
+
+import math
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from rangegate.tracking.geodesy import position_itrf_m
+from rangegate_stations.schema import Section, Site, Station
+
+MOST_SHOTS = 2e8
+_SETTLE_LAGS = 3.0
+
+
+def _built_in_station() -> Station:
+    x, y, z = position_itrf_m(math.radians(47.0), math.radians(10.0), 600.0).round(3).tolist()
+    return Station(name="Simulated", code="SIML", pad=9999, site=Site(position_itrf_m=(x, y, z)))
+
+
+class Scenario(Section):
+    seed: int = Field(1, ge=0)
+    """It decides the day, the orbit, the prior's error and every photon."""
+    seconds: float = Field(120.0, ge=1, le=3600)
+    height_km: float = Field(900.0, ge=350, le=25_000)
+    prior_error: float = Field(1.0, ge=0, le=100)
+    """How wrong the element sets are beyond SGP4's own error, against those of a geodetic satellite."""
+
+    profile: Station = Field(default_factory=_built_in_station)
+    rate_hz: float = Field(1000.0, ge=0.01, le=1e6)
+    beam_half_angle_arcsec: float | None = Field(15.0, gt=0, le=3600)
+    """None is a beam too wide to miss."""
+    mount_lag_s: float = Field(0.05, ge=0, le=3)
+    """The time constant with which the beam follows a step."""
+    reports_firing: bool = False
+    """Whether the station tells the tracker where the beam really was, the gate used and the shots fired."""
+
+    return_share: float = Field(0.05, ge=0, le=1)
+    """Of the shots, how many bring a photon back from the centre of the beam."""
+    noise_hz: float = Field(2e5, ge=0, le=1e9)
+    """Counts a second while the gate is open."""
+    jitter_ps: float = Field(100.0, ge=0, le=1e5)
+    spread_m: float = Field(0.0, ge=0, le=100)
+    """The target's own depth (1σ in range): near a metre for debris."""
+    clouds: tuple[tuple[float, float], ...] = ()
+    """From one second to another, no light comes back."""
+
+    camera_arcsec: float | None = Field(None, gt=0, le=3600)
+    """The σ of a tracking camera, if there is one."""
+    camera_rate_hz: float = Field(1.0, gt=0, le=100)
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if any(end_s <= first_s for first_s, end_s in self.clouds):
+            raise ValueError("a cloud must end after it begins")
+        if self.seconds * self.rate_hz > MOST_SHOTS:
+            raise ValueError(f"a simulated pass has at most {MOST_SHOTS:,.0f} shots")
+        return self
+
+    @property
+    def station(self) -> Station:
+        """The profile that the tracker is given: what a station would know of its own laser and mount."""
+        laser = {"rate_hz": self.rate_hz, "beam_half_angle_arcsec": self.beam_half_angle_arcsec}
+        mount = {"settle_time_s": max(self.profile.mount.settle_time_s, _SETTLE_LAGS * self.mount_lag_s)}
+        return self.profile.model_copy(
+            update={
+                "laser": self.profile.laser.model_copy(update=laser),
+                "mount": self.profile.mount.model_copy(update=mount),
+            }
+        )

@@ -1,0 +1,123 @@
+"""A simulated pass as the station would see it with perfect instruments, and the prior that it is given instead.
+
+The light's path is worked out here in the celestial frame, apart from the tracker's own model, so that each checks
+the other.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.formats.prior_file import PriorSource, read_prior
+from rangegate.simulation.element_sets import element_sets, tle_text
+from rangegate.simulation.scenario import Scenario
+from rangegate.simulation.truth import daylight_pass
+from rangegate.timescales import Instant
+from rangegate.tracking.bodies import tide_displacements_itrf_m
+from rangegate.tracking.geodesy import air_at, geodetic, horizon_axes, standard_weather
+from rangegate.tracking.orbits.frames import EarthFrame, turned
+from rangegate.tracking.priors import resolve_prior
+from rangegate.tracking.setup import Observer, Preset, TrackSetup, Weather
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.troposphere import mapping
+from rangegate_stations.schema import Station, Target
+
+TARGET = Target(name="simsat", norad=99_901, cospar="2025-999A")
+"""Its numbers are no real satellite's."""
+
+_GRID_S, _SPARE_S = 0.5, 5.0
+
+
+class Sight(NamedTuple):
+    """A row for each time. Directions are unit vectors: east, north and up."""
+
+    tof_s: Floats
+    transmit: Floats
+    receive: Floats
+
+
+class Course:
+    """A target's way across a station's sky."""
+
+    def __init__(self, t_s: Floats, sight: Sight) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self._tof_s = CubicSpline(t_s, sight.tof_s)
+        self._directions = CubicSpline(t_s, np.hstack([sight.transmit, sight.receive]))
+
+    def tof_s(self, t_s: Floats) -> Floats:
+        return np.asarray(self._tof_s(t_s))
+
+    def at(self, t_s: Floats) -> Sight:
+        directions = self._directions(t_s)
+        return Sight(self.tof_s(t_s), directions[:, :3], directions[:, 3:])
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    scenario: Scenario
+    station: Station
+    target: Target
+    start: Instant
+    weather: Weather
+    prior_text: str
+    """Element sets, as a catalogue would have published them."""
+    truth: Course
+    uncorrected: Course
+    """Where the newest element set has the target."""
+
+    @cached_property
+    def source(self) -> PriorSource:
+        return read_prior(self.prior_text, "the simulated element sets")
+
+    def setup(self, preset: Preset = Preset.DEFAULT, steering: bool = True) -> TrackSetup:
+        span_s = self.scenario.seconds + 60.0
+        prior = resolve_prior(self.source, self.target, self.start, span_s, station=self.station, preset=preset)
+        return TrackSetup(self.start, self.target, prior, (Observer(self.station, self.weather),), preset, steering)
+
+
+def make_sky(scenario: Scenario) -> Sky:
+    station, rng = scenario.station, np.random.default_rng([scenario.seed, 0])
+    weather = standard_weather(geodetic(station.site.position_itrf_m)[2])
+    trajectory, start = daylight_pass(station, scenario.height_km, scenario.seconds, rng)
+    sets = element_sets(trajectory, TARGET, start, scenario.prior_error, rng)
+    ahead_s = start.seconds_since(trajectory.orbit.epoch)
+    frame = EarthFrame(start, -2 * _SPARE_S, scenario.seconds + 2 * _SPARE_S)
+    t_s = np.arange(-_SPARE_S, scenario.seconds + _SPARE_S, _GRID_S)
+
+    def true_m(t_s: Floats) -> Floats:
+        return trajectory.states(t_s + ahead_s)[:, :3]
+
+    def predicted_m(t_s: Floats) -> Floats:
+        return turned(frame.to_gcrs(t_s) @ frame.teme_to_itrf(t_s), sets[-1].states_teme(start, t_s)[:, :3])
+
+    truth, uncorrected = (Course(t_s, _sight(orbit, frame, station, weather, t_s)) for orbit in (true_m, predicted_m))
+    return Sky(scenario, station, TARGET, start, weather, tle_text(sets), truth, uncorrected)
+
+
+def _sight(
+    target_gcrs_m: Callable[[Floats], Floats], frame: EarthFrame, station: Station, weather: Weather, t_s: Floats
+) -> Sight:
+    marker_m = np.array(station.site.position_on(frame.epoch.mjd))
+    site_itrf_m = marker_m + tide_displacements_itrf_m(marker_m, frame, t_s)
+
+    def site_gcrs_m(later_s: Floats) -> Floats:
+        return turned(frame.to_gcrs(t_s + later_s), site_itrf_m)
+
+    def direction(later_s: Floats) -> Floats:
+        """Both ends at the far end's time: that takes in the aberration of the station's own motion."""
+        line_m = turned(frame.to_itrf(t_s), target_gcrs_m(t_s + later_s) - site_gcrs_m(later_s))
+        return np.asarray(line_m @ horizon_axes(marker_m).T / np.linalg.norm(line_m, axis=1, keepdims=True))
+
+    up_s = down_s = now_s = np.zeros(len(t_s))
+    for _ in range(4):
+        bounce_m = target_gcrs_m(t_s + up_s)
+        up_s = np.linalg.norm(bounce_m - site_gcrs_m(now_s), axis=1) / LIGHT_M_S
+        down_s = np.linalg.norm(bounce_m - site_gcrs_m(up_s + down_s), axis=1) / LIGHT_M_S
+    transmit, air = direction(up_s), air_at(marker_m, weather, station.laser.wavelength_nm)
+    delay_m = air.zenith_m * np.array([mapping(air, sine) for sine in transmit[:, 2].tolist()])
+    return Sight(up_s + down_s + 2.0 * delay_m / LIGHT_M_S, transmit, direction(-up_s))

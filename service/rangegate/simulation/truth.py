@@ -1,0 +1,62 @@
+"""An orbit that passes over a station by day, under forces that the tracker knows only in part."""
+
+import math
+
+import numpy as np
+
+from rangegate.timescales import Instant
+from rangegate.tracking.geodesy import geodetic, horizon_axes
+from rangegate.tracking.mount_sun import sun_direction_deg, unit_vectors
+from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, Parameter, Trajectory, propagate
+from rangegate.tracking.orbits.frames import EarthFrame
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2
+from rangegate_stations.schema import Station
+
+HISTORY_S = 6.5 * DAY_S
+"""How far back the truth runs, for the element sets that are made from it."""
+RISE_DEG = 20.0
+
+_FORCES = ForceModel(degree=120)
+_FIRST_MJD, _DAYS = 60_766, 150
+"""From 1 April 2025, for which the Earth's orientation is long final."""
+_DRAG_M2_KG, _RADIATION_M2_KG = 2.3e-3, 1.1e-3
+_UNMODELLED_M_S2 = 2e-9
+"""Accelerations once a revolution, as from the ocean's tides and the Earth's own light."""
+_LONGEST_HALF_PASS_S = 4 * 3600.0
+
+
+def daylight_pass(
+    station: Station, height_km: float, seconds: float, rng: np.random.Generator
+) -> tuple[Trajectory, Instant]:
+    """A trajectory, and the whole second at which it has risen to 20°."""
+    site_m = np.array(station.site.position_itrf_m)
+    hour = rng.uniform(9.5, 14.5) - math.degrees(geodetic(site_m)[1]) / 15.0
+    culmination = Instant.from_utc(_FIRST_MJD + int(rng.integers(_DAYS)), round(3600 * hour))
+    # The side of the sky away from the Sun, where a station may fire for the whole pass.
+    azimuth_deg = sun_direction_deg(station, culmination, 0.0)[0][0] + rng.uniform(145.0, 215.0)
+    sight = unit_vectors(np.array([azimuth_deg, rng.uniform(40.0, 70.0)])) @ horizon_axes(site_m)
+    state_gcrs = _state_at_culmination(site_m, sight, 1e3 * height_km, culmination, rng)
+    orbit = Orbit.of(culmination, state_gcrs, _FORCES, _DRAG_M2_KG, _RADIATION_M2_KG)
+    orbit.values[Parameter.ALONG_COS : Parameter.ACROSS_SIN + 1] = rng.normal(0.0, _UNMODELLED_M_S2, 4)
+    trajectory = propagate(orbit, -HISTORY_S, seconds + 60.0)
+    return trajectory, culmination.plus(_rise_s(trajectory, site_m))
+
+
+def _state_at_culmination(
+    site_m: Floats, sight: Floats, height_m: float, when: Instant, rng: np.random.Generator
+) -> Floats:
+    """On a nearly circular orbit that crosses the line of sight at right angles."""
+    radius_m, towards_m = float(np.linalg.norm(site_m)) + height_m, float(site_m @ sight)
+    position_m = site_m + (math.sqrt(towards_m**2 + radius_m**2 - site_m @ site_m) - towards_m) * sight
+    heading = np.cross(position_m, site_m) * rng.choice([-1.0, 1.0])
+    speed_m_s = math.sqrt(EARTH_GM_M3_S2 / radius_m) * rng.uniform(1.001, 1.005)
+    to_gcrs = EarthFrame(when, 0.0, 0.0).to_gcrs(0.0)[0]
+    return np.concatenate([to_gcrs @ position_m, to_gcrs @ heading * speed_m_s / np.linalg.norm(heading)])
+
+
+def _rise_s(trajectory: Trajectory, site_m: Floats) -> float:
+    t_s = -np.arange(0.0, _LONGEST_HALF_PASS_S, 5.0)
+    line_m = trajectory.frame.states_to_itrf(t_s, trajectory.states(t_s))[:, :3] - site_m
+    low = line_m @ horizon_axes(site_m)[2] < math.sin(math.radians(RISE_DEG)) * np.linalg.norm(line_m, axis=1)
+    return float(t_s[np.argmax(low) - 1])

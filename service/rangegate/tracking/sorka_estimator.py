@@ -10,7 +10,7 @@ from rangegate.tracking.carry_over import arc_from, final_state, state_axes
 from rangegate.tracking.estimator import View, blank_forecast
 from rangegate.tracking.outputs import Smoothed
 from rangegate.tracking.prior import Prior
-from rangegate.tracking.setup import Observer, TrackSetup
+from rangegate.tracking.setup import TrackSetup
 from rangegate.tracking.site import Site, offset_m
 from rangegate_kernel import sorka_pass
 from rangegate_kernel.arc import POINTS, Arc, states_in_pass_frame
@@ -61,13 +61,13 @@ class SorkaEstimate:
         return View(transmit, along, receive, np.stack(spread, axis=1))
 
 
-def _post(setup: TrackSetup, observer: Observer, site: Site) -> Post:
-    nodes = math.ceil(setup.prior.end_s / _TIDE_STEP_S) + POINTS
+def post_at(site: Site, end_s: float, centre_of_mass_m: float) -> Post:
+    nodes = math.ceil(end_s / _TIDE_STEP_S) + POINTS
     t_s = _TIDE_STEP_S * (np.arange(nodes, dtype=float) - POINTS // 2)
     sites = site.at(t_s)
     east, _, up = map(tuple, sites.horizon_axes[0].tolist())
     path = Arc(float(t_s[0]), _TIDE_STEP_S, np.ascontiguousarray(sites.position_itrf_m))
-    return Post(path, east, up, site.air, float(offset_m(observer, setup.target)))
+    return Post(path, east, up, site.air, float(centre_of_mass_m))
 
 
 def _new_filter(prior: Prior, widening: float = 1.0) -> Filter:
@@ -85,7 +85,10 @@ class SorkaEstimator:
         self._widening = 1.0
         self._sorka = _new_filter(setup.prior)
         self._sites = tuple(Site(observer, setup.start) for observer in setup.observers)
-        self._posts = [_post(setup, *pair) for pair in zip(setup.observers, self._sites, strict=True)]
+        self._posts = [
+            post_at(site, setup.prior.end_s, -offset_m(observer, setup.target))
+            for observer, site in zip(setup.observers, self._sites, strict=True)
+        ]
         self._kept: list[dict[int, tuple[float, float]]] = [{} for _ in setup.observers]
 
     @property

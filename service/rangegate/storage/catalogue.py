@@ -1,0 +1,182 @@
+"""The SQLite database: closed tracks, remembered passes and kept priors.
+
+Each call opens its own connection, so threads, worker processes and commands can all use it beside a running service.
+"""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rangegate.errors import InputError
+from rangegate.timescales import Instant
+from rangegate.tracking.memory import MEMORY_S, RememberedPass
+from rangegate_stations.schema import Station, Target
+
+MIGRATIONS: tuple[tuple[str, ...], ...] = (
+    (
+        """CREATE TABLE tracks (
+            id TEXT PRIMARY KEY, closed_unix_s REAL NOT NULL, summary TEXT NOT NULL, whole INTEGER NOT NULL)""",
+        """CREATE TABLE passes (
+            norad INTEGER, cospar TEXT, target TEXT NOT NULL, station TEXT NOT NULL,
+            first_tai_s REAL NOT NULL, last_tai_s REAL NOT NULL, pass TEXT NOT NULL)""",
+        "CREATE INDEX passes_by_time ON passes (last_tai_s)",
+        "CREATE TABLE priors (id TEXT PRIMARY KEY, summary TEXT NOT NULL, text BLOB NOT NULL)",
+    ),
+)
+"""Entry n takes the schema from version n to n + 1. Add entries; never change one."""
+KEPT_PRIORS = 20
+
+_SAME_TARGET = "COALESCE(norad = :norad, cospar = :cospar, target = :target)"
+
+
+Passes = Sequence[tuple[Target, RememberedPass]]
+
+
+class ClosedTrack(NamedTuple):
+    closed_unix_s: float
+    summary: str
+    """JSON: each observer's last state."""
+    whole: bool
+    """Whether all of it is on the disk."""
+
+
+class StorageError(OSError):
+    """The database cannot be read or written just now."""
+
+
+class Catalogue:
+    def __init__(self, data_dir: Path) -> None:
+        self.path = data_dir / "rangegate.sqlite"
+
+    def migrate(self) -> None:
+        """Creates the database or brings it up to date, wholly or not at all."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self._connection() as database:
+            if self._version(database) < len(MIGRATIONS):
+                database.execute("BEGIN IMMEDIATE")
+                for statements in MIGRATIONS[self._version(database) :]:
+                    for statement in statements:
+                        database.execute(statement)
+                database.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+
+    def add_track(self, track_id: str, track: ClosedTrack, passes: Passes) -> None:
+        with self._transaction() as database:
+            database.execute("INSERT OR REPLACE INTO tracks VALUES (?, ?, ?, ?)", (track_id, *track))
+            _add_passes(database, passes)
+
+    def track(self, track_id: str) -> ClosedTrack | None:
+        return self._tracks("WHERE id = ?", [track_id]).get(track_id)
+
+    def tracks(self, before: str, limit: int) -> dict[str, ClosedTrack]:
+        """The newest closed tracks whose ids precede `before`."""
+        return self._tracks("WHERE id < ? ORDER BY id DESC LIMIT ?", [before, limit])
+
+    def closing_times(self) -> dict[str, float]:
+        return dict(self._rows("SELECT id, closed_unix_s FROM tracks ORDER BY closed_unix_s", []))
+
+    def remove_track(self, track_id: str) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM tracks WHERE id = ?", [track_id])
+
+    def add_passes(self, passes: Passes) -> None:
+        """Each replaces what was remembered of the same station and target at the same time."""
+        with self._transaction() as database:
+            _add_passes(database, passes)
+
+    def remembered(self, target: Target, before: Instant, station: Station | None = None) -> list[RememberedPass]:
+        """The target's recent passes that ended before then, over one station or over all, oldest first."""
+        rows = self._rows(
+            f"""SELECT pass FROM passes WHERE last_tai_s > :since AND last_tai_s < :before AND {_SAME_TARGET}
+            AND (:station IS NULL OR station = :station) ORDER BY last_tai_s, station""",
+            _identifiers(target)
+            | {
+                "since": _tai_s(before) - MEMORY_S,
+                "before": _tai_s(before),
+                "station": station and _station_key(station.pad, station.name),
+            },
+        )
+        return [RememberedPass.model_validate_json(text) for (text,) in rows]
+
+    def add_prior(self, prior_id: str, summary: str, text: str) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM priors WHERE id = ?", [prior_id])
+            database.execute("INSERT INTO priors VALUES (?, ?, ?)", (prior_id, summary, zlib.compress(text.encode())))
+            database.execute(
+                "DELETE FROM priors WHERE id NOT IN (SELECT id FROM priors ORDER BY rowid DESC LIMIT ?)", [KEPT_PRIORS]
+            )
+
+    def priors(self) -> list[str]:
+        return [summary for (summary,) in self._rows("SELECT summary FROM priors ORDER BY rowid DESC", [])]
+
+    def prior_text(self, prior_id: str) -> str | None:
+        rows = self._rows("SELECT text FROM priors WHERE id = ?", [prior_id])
+        return zlib.decompress(rows[0][0]).decode() if rows else None
+
+    def remove_prior(self, prior_id: str) -> bool:
+        with self._transaction() as database:
+            return database.execute("DELETE FROM priors WHERE id = ?", [prior_id]).rowcount > 0
+
+    def _tracks(self, condition: str, values: Sequence[object]) -> dict[str, ClosedTrack]:
+        rows = self._rows(f"SELECT id, closed_unix_s, summary, whole FROM tracks {condition}", values)
+        return {key: ClosedTrack(closed_unix_s, summary, bool(whole)) for key, closed_unix_s, summary, whole in rows}
+
+    def _rows(self, query: str, values: Sequence[object] | Mapping[str, object]) -> list[Any]:
+        """A database that could not be made yet, as on a full disk, reads as an empty one."""
+        if not self.path.exists():
+            return []
+        with self._connection() as database:
+            return database.execute(query, values).fetchall() if self._version(database) else []
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        self.migrate()
+        with self._connection() as database:
+            database.execute("BEGIN IMMEDIATE")
+            yield database
+
+    @contextmanager
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        # The default rollback journal, unlike WAL, needs no room on the disk in order to read.
+        try:
+            with closing(sqlite3.connect(self.path, timeout=10, isolation_level=None)) as database, database:
+                yield database
+        except sqlite3.DatabaseError as error:
+            raise StorageError(f"{self.path.name}: {error}") from error
+
+    def _version(self, database: sqlite3.Connection) -> int:
+        version: int = database.execute("PRAGMA user_version").fetchone()[0]
+        if version > len(MIGRATIONS):
+            raise InputError(f"{self.path} has schema {version}, from a later version of Rangegate than this one")
+        return version
+
+
+def _add_passes(database: sqlite3.Connection, passes: Passes) -> None:
+    rows = [
+        _identifiers(target)
+        | {
+            "station": _station_key(one.pad, one.station),
+            "first": _tai_s(one.start.plus(one.t_s[0])),
+            "last": _tai_s(one.end),
+            "pass": one.model_dump_json(),
+        }
+        for target, one in passes
+    ]
+    # All the deletions come first, since passes that are added together may overlap, as two colours do.
+    overlapping = f"last_tai_s >= :first AND first_tai_s <= :last AND station = :station AND {_SAME_TARGET}"
+    database.executemany(f"DELETE FROM passes WHERE {overlapping}", rows)
+    database.executemany("INSERT INTO passes VALUES (:norad, :cospar, :target, :station, :first, :last, :pass)", rows)
+
+
+def _identifiers(target: Target) -> dict[str, object]:
+    return {"norad": target.norad, "cospar": target.cospar, "target": target.name.casefold()}
+
+
+def _station_key(pad: int, name: str) -> str:
+    return f"pad {pad}" if pad else f"name {name.casefold()}"
+
+
+def _tai_s(when: Instant) -> float:
+    return when.seconds_since(Instant(0, 0.0))

@@ -1,0 +1,118 @@
+"""What a journal holds, and the bytes of each kind of record. The numbers of the kinds never change."""
+
+import math
+import struct
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any, Self, cast
+
+import numpy as np
+
+from rangegate.errors import InputError
+from rangegate.storage import codec
+from rangegate.tracking import inputs
+from rangegate.tracking.inputs import ClockTick, Input, Shots
+from rangegate.tracking.outputs import Pointing
+from rangegate.tracking.setup import TrackSetup
+
+
+class Clock(StrEnum):
+    WALL = "wall"
+    DATA = "data"
+    """The present is the newest time in the data, so a recorded pass runs at any speed."""
+
+
+class Memory(StrEnum):
+    NONE = "none"
+    STATION = "station"
+    NETWORK = "network"
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """A journal's first record."""
+
+    setup: TrackSetup
+    clock: Clock
+    memory: Memory
+    opened: str
+    """ISO 8601, by the wall clock."""
+    version: str
+    """Of the software that opened the track."""
+    notes: tuple[str, ...] = ()
+    prior_text: str = ""
+    """As it was given, unless that was as long as a catalogue. A replay needs only the setup."""
+
+
+@dataclass(frozen=True)
+class Witness:
+    """One row of pointing that was given out live, against which a replay can be checked."""
+
+    observer: int
+    t: float
+    predicted_tof_s: float
+    azimuth_deg: float
+    elevation_deg: float
+    gate_open_s: float
+    gate_close_s: float
+
+    @classmethod
+    def of(cls, pointing: Pointing, observer: int) -> Self:
+        """From the first row."""
+        return cls(observer, *(float(getattr(pointing, column.name)[0]) for column in fields(cls)[1:]))
+
+
+@dataclass(frozen=True)
+class Closing:
+    """A journal's last record."""
+
+
+Record = Opening | Input | Witness | Closing
+
+SHOTS, TICK = 2, 3
+_KINDS: dict[int, type[Any]] = {
+    1: Opening,
+    4: Witness,
+    5: Closing,
+    6: inputs.Firing,
+    7: inputs.Angles,
+    8: inputs.RangeRates,
+    9: inputs.WeatherReport,
+    10: inputs.PathReport,
+    11: inputs.SetOffsets,
+    12: inputs.SetGate,
+    13: inputs.TrackIsHere,
+    14: inputs.RejectLock,
+    15: inputs.Reset,
+    16: inputs.Inhibit,
+}
+_NUMBERS = {kind: number for number, kind in _KINDS.items()}
+_SHOTS_HEAD = struct.Struct("<BB?d")  # kind, observer, whether marks follow, until (NaN for none)
+_TICK = struct.Struct("<Bd")
+LONE_RETURN = struct.Struct(_SHOTS_HEAD.format + "dd")
+"""A record of shots that holds one unmarked return."""
+
+
+def pack(record: Record) -> bytes:
+    if isinstance(record, Shots):
+        until_s = math.nan if record.until_s is None else record.until_s
+        head = _SHOTS_HEAD.pack(SHOTS, record.observer, record.marks is not None, until_s)
+        data = head + record.t_s.tobytes() + record.tof_s.tobytes()
+        return data if record.marks is None else data + record.marks.tobytes()
+    if isinstance(record, ClockTick):
+        return _TICK.pack(TICK, record.t_s)
+    return bytes([_NUMBERS[type(record)]]) + codec.encode(record)
+
+
+def unpack(data: bytes) -> Record:
+    if data[0] == SHOTS:
+        _, observer, marked, until_s = _SHOTS_HEAD.unpack_from(data)
+        count = (len(data) - _SHOTS_HEAD.size) // (16 + marked)
+        t_s, tof_s = np.frombuffer(data, "<f8", 2 * count, _SHOTS_HEAD.size).reshape(2, count).copy()
+        marks = np.frombuffer(data, np.uint8, count, len(data) - count).copy() if marked else None
+        return Shots(t_s, tof_s, None if math.isnan(until_s) else until_s, marks, observer)
+    if data[0] == TICK:
+        return ClockTick(_TICK.unpack(data)[1])
+    if data[0] not in _KINDS:
+        raise InputError(f"a record of kind {data[0]} was written by a later version of Rangegate")
+    return cast(Record, codec.decode(_KINDS[data[0]], data[1:]))

@@ -1,0 +1,1 @@
+"""The streaming service: FastAPI over the tracker and its storage."""

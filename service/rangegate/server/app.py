@@ -1,0 +1,81 @@
+"""The FastAPI application: the routes, behind the guard, with one form for every error."""
+
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI, Response, WebSocket
+from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
+from fastapi.responses import HTMLResponse
+from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp
+
+from rangegate.console.routes import console_router
+from rangegate.errors import InputError
+from rangegate.server.guard import Guard, refusal_response
+from rangegate.server.jobs import VERSION
+from rangegate.server.reference import describe, reference_page
+from rangegate.server.refusals import Error, Refusal, as_refusal, invalid
+from rangegate.server.routes.common import conversation
+from rangegate.server.routes.ingest import ingest_router
+from rangegate.server.routes.operations import operations_router
+from rangegate.server.routes.planning import planning_router
+from rangegate.server.routes.pointing import pointing_router
+from rangegate.server.routes.tracks import tracks_router
+from rangegate.server.service import Service
+from rangegate.storage.catalogue import StorageError
+
+_ROUTERS = (tracks_router, ingest_router, pointing_router, planning_router, operations_router, console_router)
+
+
+def _refusal(error: Exception) -> Refusal:
+    if isinstance(error, InputError):
+        return as_refusal(error)
+    if isinstance(error, RequestValidationError | WebSocketRequestValidationError):
+        return invalid(error.errors(), first_step=1)  # after "body" or "query"
+    if isinstance(error, HTTPException):
+        return Refusal(error.detail.lower(), status=error.status_code)
+    if isinstance(error, StorageError):
+        return Refusal(str(error), status=507)
+    return Refusal("the service failed on this request, and its log says how", status=500)
+
+
+def make_app(service: Service) -> ASGIApp:
+    app = FastAPI(
+        title="Rangegate",
+        version=VERSION,
+        description="Real-time pointing and range gates for satellite laser ranging.",
+        docs_url=None,
+        redoc_url=None,
+        responses={"4XX": {"model": Error, "description": "Refused; nothing has changed"}},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for router in _ROUTERS:
+        app.include_router(router(service))
+
+    @cache
+    def openapi() -> dict[str, Any]:
+        return describe(app)
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+    @app.get("/docs", include_in_schema=False)
+    def read_reference() -> HTMLResponse:
+        return HTMLResponse(reference_page(openapi()))
+
+    async def refuse(connection: HTTPConnection, error: Exception) -> Response | None:
+        refusal = _refusal(error)
+        service.metrics.refusals[refusal.status] += 1
+        if isinstance(connection, WebSocket):
+            async with conversation(connection):
+                raise refusal
+            return None
+        response = refusal_response(refusal)
+        if isinstance(error, HTTPException):
+            response.headers.update(error.headers or {})
+        return response
+
+    errors = InputError, RequestValidationError, WebSocketRequestValidationError, HTTPException, StorageError, Exception
+    for kind in errors:
+        app.exception_handler(kind)(refuse)
+    return Guard(app, service)

@@ -1,0 +1,50 @@
+"""Messages of shots as they come off the wire: JSON, or the binary frame for stations that outrun JSON."""
+
+import math
+import struct
+
+import numpy as np
+from pydantic import ValidationError
+
+from rangegate.server import limits
+from rangegate.server.messages import ShotsMessage
+from rangegate.server.refusals import Refusal, invalid
+from rangegate.tracking.inputs import Input, Shots
+
+BINARY_HEAD = struct.Struct("<2sBBId")  # "RG", version 1, observer, count, until (NaN for none)
+
+_validate_json = ShotsMessage.__pydantic_validator__.validate_json
+
+
+def too_long(limit_bytes: int) -> Refusal:
+    return Refusal(f"is longer than the limit of {limit_bytes // 2**20} MiB", "message", 413)
+
+
+def from_json(text: str | bytes) -> list[Input]:
+    if len(text) > limits.MESSAGE_BYTES:
+        raise too_long(limits.MESSAGE_BYTES)
+    try:
+        message: ShotsMessage = _validate_json(text)
+    except ValidationError as error:
+        raise invalid(error.errors(include_input=False)) from None
+    return message.inputs()
+
+
+def from_binary(data: bytes) -> list[Input]:
+    if len(data) < BINARY_HEAD.size or not data.startswith(b"RG\x01"):
+        raise Refusal("a binary frame starts with 'RG' and version 1, and JSON goes in a text message", "message")
+    _, _, observer, count, until_s = BINARY_HEAD.unpack_from(data)
+    if count > limits.RETURNS:
+        raise Refusal(f"should be at most {limits.RETURNS}", "count")
+    if len(data) != BINARY_HEAD.size + 16 * count:
+        raise Refusal(f"{count} returns take {BINARY_HEAD.size + 16 * count} bytes, not {len(data)}", "count")
+    columns = np.frombuffer(data, "<f8", offset=BINARY_HEAD.size).reshape(2, count).copy()
+    if count:
+        (first_s, shortest_s), (last_s, longest_s) = columns.min(axis=1).tolist(), columns.max(axis=1).tolist()
+        if not 0 <= first_s <= last_s <= limits.TRACK_S:
+            raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}", "t")
+        if not 0 < shortest_s <= longest_s <= limits.LONGEST_TOF_S:
+            raise Refusal(f"should be more than 0 and at most {limits.LONGEST_TOF_S:.0f}", "tof")
+    if until_s < 0 or until_s > limits.TRACK_S:
+        raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}, or NaN for none", "until")
+    return [Shots(columns[0], columns[1], None if math.isnan(until_s) else until_s, None, observer)]

@@ -1,0 +1,107 @@
+"""What the service does by itself: keep time, put journals on the disk, take checkpoints, and tidy up."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Awaitable, Callable
+
+from rangegate.server import limits
+from rangegate.server.live import LiveTrack
+from rangegate.server.service import Service
+from rangegate.storage.records import Clock
+from rangegate.tracking.tracker import Tracker
+from rangegate_kernel.constants import DAY_S
+
+_TICK_S = 0.1
+_SYNC_S = 0.4
+"""Well under the second that a power cut may cost, since the disk takes its time too."""
+_REPLAY_BUDGET_S = 1.5
+"""What a restart may spend on replaying, over all open tracks."""
+_CLERK_IDLE_S = 120.0
+
+log = logging.getLogger(__name__)
+
+
+class Housekeeper:
+    def __init__(self, service: Service) -> None:
+        self._service, self._store = service, service.store
+        self._problem: str | None = None
+
+    async def run(self) -> None:
+        await asyncio.gather(
+            _every(_TICK_S, self._keep_time),
+            _every(_SYNC_S, self._sync),
+            _every(1.0, self._look_after_tracks),
+            _every(1.0, self._checkpoint),
+            _every(1.0, self._save),
+            _every(60.0, self._tidy),
+        )
+
+    async def _keep_time(self) -> None:
+        for track in list(self._service.open_tracks.values()):
+            if track.clock is Clock.WALL and not track.closed and not track.busy:
+                await _guarded(track.tick(_TICK_S / 2), track)
+
+    async def _sync(self) -> None:
+        await asyncio.to_thread(self._store.sync)
+        if (problem := self._store.problem) != self._problem:
+            self._problem = problem
+            log.log(logging.ERROR if problem else logging.INFO, problem or "storing again")
+
+    async def _save(self) -> None:
+        if self._store.behind:
+            await asyncio.to_thread(self._store.save)
+
+    async def _look_after_tracks(self) -> None:
+        for track in list(self._service.open_tracks.values()):
+            if not track.busy:
+                await track.read(lambda tracker: _log_events(track, tracker))  # noqa: B023
+            if _is_over(track):
+                log.info("a track has reached its end", extra={"track": track.id})
+                await _guarded(self._service.close(track.id), track)
+
+    async def _checkpoint(self) -> None:
+        tracks = [track for track in self._service.open_tracks.values() if track.stored]
+        if sum(track.replay_cost_s for track in tracks) > _REPLAY_BUDGET_S:
+            track = max(tracks, key=lambda track: track.replay_cost_s)
+            if (snapshot := await track.read_in_thread(lambda _: track.snapshot())) and track.journal:
+                await asyncio.to_thread(self._store.checkpoint, track.journal, *snapshot)
+
+    async def _tidy(self) -> None:
+        service, settings = self._service, self._service.settings
+        if service.clerk.idle_s > _CLERK_IDLE_S:
+            service.clerk.stop()
+        if settings.keep_days is None and settings.keep_gb is None:
+            return
+        oldest_unix_s = -math.inf if settings.keep_days is None else time.time() - settings.keep_days * DAY_S
+        keep_bytes = math.inf if settings.keep_gb is None else settings.keep_gb * 1e9
+        for track_id in await asyncio.to_thread(self._store.prune, oldest_unix_s, keep_bytes):
+            service.forget(track_id)
+            log.info("track deleted by retention", extra={"track": track_id})
+
+
+def _is_over(track: LiveTrack) -> bool:
+    if track.clock is Clock.WALL:
+        return track.wall_s() > track.end_s
+    return time.monotonic() - track.last_input_at > limits.TRACK_S
+
+
+def _log_events(track: LiveTrack, tracker: Tracker) -> None:
+    for event in tracker.events[track.events_logged :]:
+        log.info("track event", extra={"track": track.id} | event._asdict())
+    track.events_logged = len(tracker.events)
+
+
+async def _every(period_s: float, chore: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        await _guarded(chore())
+        await asyncio.sleep(period_s)
+
+
+async def _guarded(chore: Awaitable[None], track: LiveTrack | None = None) -> None:
+    """A chore that fails must not end the others, nor its own next turn."""
+    try:
+        await chore
+    except Exception:
+        log.exception("housekeeping failed", extra={"track": track.id} if track else None)

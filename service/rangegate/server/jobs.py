@@ -1,0 +1,221 @@
+"""The long jobs, as a worker process does them: opening a track, coming passes, files in and files out."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from importlib.metadata import version
+
+from rangegate.errors import InputError
+from rangegate.formats.cpf import Cpf
+from rangegate.formats.fields import printable
+from rangegate.formats.identifiers import label
+from rangegate.formats.prior_file import PriorSource, choose_target, read_prior
+from rangegate.formats.text import decode
+from rangegate.server import limits
+from rangegate.server.messages import ObserverRequest, PassesRequest, PriorRequest, TrackRequest
+from rangegate.server.refusals import Refusal, as_refusal
+from rangegate.server.replies import ComingPass, ComingPasses, KeptPrior, Remembered
+from rangegate.server.settings import Settings
+from rangegate.storage.catalogue import Catalogue
+from rangegate.storage.directory import journal_path
+from rangegate.storage.recording import Recording, restore
+from rangegate.storage.records import Clock, Memory, Opening, pack
+from rangegate.timescales import Instant, leap_second_warning
+from rangegate.tracking.memory import RememberedPass
+from rangegate.tracking.priors import OrbitCache, resolve_prior
+from rangegate.tracking.setup import Observer, TrackSetup
+from rangegate.tracking.tracker import Tracker
+from rangegate_stations.schema import Station, Target
+from rangegate_stations.targets import find_target
+
+VERSION = version("rangegate")
+
+_LISTED_TARGETS = 100
+_KEPT_PRIOR_CHARACTERS = 2**20
+_FIRST_START, _LAST_START = "1957-10-04T00:00:00Z", "2100-01-01T00:00:00Z"
+
+
+class Download(StrEnum):
+    REPORT = "report.png"
+    ORBIT = "orbit.cpf"
+    FULL_RATE = "full-rate.crd"
+    NORMAL_POINTS = "normal-points.crd"
+
+
+@contextmanager
+def _blaming(field: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise as_refusal(error, field) from None
+
+
+class Workshop:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._catalogue = Catalogue(settings.data_dir)
+        self._orbits = OrbitCache()
+
+    def start(self) -> None:
+        """Nothing but a reason for the process to start."""
+
+    def warm_up(self) -> None:
+        from rangegate.warmup import warm_up
+
+        warm_up(lambda _: None)
+
+    def open_track(self, request: TrackRequest, now: Instant) -> tuple[bytes, Opening, Tracker]:
+        """The journal's first record, what it says, and a tracker that has seen nothing yet."""
+        start = _start(request, now)
+        if request.clock is Clock.WALL and (age_s := now.seconds_since(start)) > limits.TRACK_S:
+            cause = f'was {age_s / 3600:.0f} hours ago by the wall clock; a recorded pass needs "clock": "data"'
+            raise Refusal(cause, "start")
+        text, source, target = self._prior(request)
+        notes = [*source.notes, *filter(None, [leap_second_warning(start)])]
+        observers = []
+        for number, asked in enumerate([request, *request.others]):
+            with _blaming(f"others[{number - 1}].station" if number else "station"):
+                station, warnings = self._station(asked.station, start)
+            observers.append(_observer(asked, station))
+            notes += warnings
+        station = observers[0].station
+        remembered = self._remembered(request.memory, target, start, station)
+        with _blaming("prior"):
+            prior = resolve_prior(
+                source,
+                target,
+                start,
+                limits.POINTING_S,
+                remembered=remembered,
+                station=station,
+                preset=request.preset,
+                cache=self._orbits,
+            )
+        setup = TrackSetup(start, target, prior, tuple(observers), request.preset, request.steering)
+        own_notes = tuple(note for note in dict.fromkeys(notes) if note not in prior.notes)
+        kept_text = text if len(text) <= _KEPT_PRIOR_CHARACTERS else ""
+        opening = Opening(setup, request.clock, request.memory, now.iso(3), VERSION, own_notes, kept_text)
+        return pack(opening), opening, Tracker(setup)
+
+    def coming_passes(self, request: PassesRequest, now: Instant) -> ComingPasses:
+        from rangegate.tracking.passes import coming_passes
+
+        start = _start(request, now)
+        _, source, target = self._prior(request)
+        with _blaming("station"):
+            station, _ = self._station(request.station, start)
+        remembered = self._remembered(request.memory, target, start, station)
+        with _blaming("prior"):
+            found = coming_passes(
+                source, target, station, start, 3600 * request.hours, remembered=remembered, cache=self._orbits
+            )
+        return ComingPasses(target=target.name, station=station.name, passes=[ComingPass.of(one) for one in found])
+
+    def keep_prior(self, data: bytes, name: str, now: Instant) -> KeptPrior:
+        name = printable(name)
+        with _blaming("prior"):
+            text = decode(data, name, limits.UNPACKED_BYTES)
+            source = read_prior(text, name)
+        targets = [source.target] if isinstance(source, Cpf) else source.targets()
+        kept = KeptPrior(
+            id=hashlib.sha256(text.encode()).hexdigest()[:12],
+            name=name,
+            added=now.iso(0),
+            targets=[self._known(target) for target in targets[:_LISTED_TARGETS]],
+            target_count=len(targets),
+            notes=list(source.notes),
+        )
+        self._catalogue.add_prior(kept.id, kept.model_dump_json(), text)
+        return kept
+
+    def remember_crd(self, data: bytes, prior_id: str | None) -> Remembered:
+        from rangegate.replay.remembering import remembered_from_crd
+
+        source = None if prior_id is None else read_prior(self._kept_text(prior_id), "prior")
+        with _blaming("crd"):
+            text = decode(data, "the file", limits.UNPACKED_BYTES)
+            passes, left_out = remembered_from_crd(
+                text, "the file", self._settings.stations, self._settings.targets, source
+            )
+        self._catalogue.add_passes(passes)
+        return Remembered(remembered=[f"{label(target)}: {one.label}" for target, one in passes], left_out=left_out)
+
+    def rebuild(self, track_id: str) -> tuple[Opening, Tracker]:
+        recording = self._recording(track_id)
+        return recording.opening, restore(recording.path)
+
+    def download(self, track_id: str, download: Download, observer: int) -> bytes:
+        from rangegate.replay import export
+        from rangegate.replay.trace import rerun
+
+        recording = self._recording(track_id)
+        tracker, trace = rerun(recording.setup, recording.inputs())
+        if download is Download.REPORT:
+            from rangegate.replay.report import draw_report
+
+            return draw_report(tracker, trace, observer=observer)
+        if download is Download.ORBIT:
+            return export.cpf_text(tracker).encode()
+        write = export.full_rate_text if download is Download.FULL_RATE else export.normal_point_text
+        return write(tracker, observer, recording.weather_changes(observer)).encode()
+
+    def _recording(self, track_id: str) -> Recording:
+        path = journal_path(self._settings.data_dir, track_id)
+        if not path.exists():
+            raise Refusal(f"the journal of track {track_id} is not on the disk", status=410)
+        return Recording(path)
+
+    def _prior(self, request: PriorRequest) -> tuple[str, PriorSource, Target]:
+        with _blaming("prior"):
+            text = self._kept_text(request.prior_id) if request.prior_id is not None else request.prior or ""
+            # Text pasted into JSON keeps a file's byte-order mark and line ends.
+            text = decode(text.encode(errors="replace"), "text", limits.UNPACKED_BYTES)
+            source = read_prior(text, "text")
+        if isinstance(request.target, Target):
+            return text, source, request.target
+        with _blaming("target"):
+            named = choose_target(source, request.target)
+        return text, source, self._known(named)
+
+    def _kept_text(self, prior_id: str) -> str:
+        text = self._catalogue.prior_text(prior_id)
+        if text is None:
+            raise Refusal("the service keeps no such prior", "prior_id")
+        return text
+
+    def _known(self, named: Target) -> Target:
+        return find_target(named.name, named.norad, named.cospar, self._settings.targets)
+
+    def _station(self, asked: Station | str | None, start: Instant) -> tuple[Station, tuple[str, ...]]:
+        if isinstance(asked, Station):
+            return asked, ()
+        found = self._settings.stations.find(asked, start.mjd)
+        return found.station, found.warnings
+
+    def _remembered(self, memory: Memory, target: Target, start: Instant, station: Station) -> list[RememberedPass]:
+        if memory is Memory.NONE:
+            return []
+        return self._catalogue.remembered(target, start, station if memory is Memory.STATION else None)
+
+
+def _start(request: PriorRequest, now: Instant) -> Instant:
+    if request.start is None:
+        return Instant(now.tai_mjd, now.tai_s // 1)  # a whole second, so that the reply states it exactly
+    with _blaming("start"):
+        start = Instant.from_iso(request.start)
+    if not Instant.from_iso(_FIRST_START) <= start < Instant.from_iso(_LAST_START):
+        raise Refusal(f"should be from {_FIRST_START[:10]} to {_LAST_START[:10]}", "start")
+    return start
+
+
+def _observer(asked: ObserverRequest, station: Station) -> Observer:
+    laser = station.laser.model_copy(update=asked.laser.model_dump(exclude_none=True))
+    return Observer(
+        station.model_copy(update={"laser": laser}),
+        asked.weather,
+        asked.biases,
+        asked.path.path() if asked.path else None,
+        asked.troposphere_removed,
+        asked.centre_of_mass_applied,
+    )

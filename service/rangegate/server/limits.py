@@ -1,0 +1,23 @@
+"""What the service refuses to exceed. docs/service.md lists these for users."""
+
+FILE_BYTES = 16 * 2**20
+"""A request that carries a prior or a CRD file."""
+MESSAGE_BYTES = 6 * 2**20
+"""Any other request, or one message on a socket."""
+UNPACKED_BYTES = 64 * 2**20
+RETURNS = 100_000
+"""Measurements in one message."""
+PREDICTIONS = 20_000
+STREAMED_PREDICTIONS = 2_000
+POLYNOMIALS = 600
+TRACK_S = 12 * 3600.0
+POINTING_S = TRACK_S + 3600.0
+AHEAD_OF_WALL_CLOCK_S = 60.0
+"""One return from further ahead would make all the true ones late."""
+LONGEST_TOF_S = 3.0
+"""A little more than the Moon's."""
+OBSERVERS = 16
+OPEN_TRACKS = 64
+CONNECTIONS = 256
+"""Sockets and requests in progress."""
+WAITING_JOBS = 64

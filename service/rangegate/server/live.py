@@ -1,0 +1,208 @@
+"""A track in the service: one tracker, its journal, and the lock that keeps them in step.
+
+Short work runs on the event loop, since a hop to a thread costs more than a return does. Long work runs in a thread,
+which holds up this track alone.
+"""
+
+import asyncio
+import math
+import pickle
+import time
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from rangegate.server import limits
+from rangegate.server.refusals import Refusal
+from rangegate.server.replies import TrackState
+from rangegate.storage.journal import Journal
+from rangegate.storage.records import Clock, Closing, Opening, Witness, pack
+from rangegate.timescales import Instant
+from rangegate.tracking.inputs import (
+    Angles,
+    ClockTick,
+    Firing,
+    Input,
+    PathReport,
+    RangeRates,
+    Shots,
+    TrackIsHere,
+)
+from rangegate.tracking.outputs import Pointing, Receipt
+from rangegate.tracking.tracker import Tracker
+
+Result = TypeVar("Result")
+
+_INLINE_RETURNS = 2_000
+_INLINE_LEAP_S = 30.0
+"""A message that moves the present further than this may have much to catch up on."""
+_WITNESS_EVERY_S = 1.0
+
+
+def closed_refusal(track_id: str) -> Refusal:
+    return Refusal(f"track {track_id} is closed", status=409)
+
+
+def check_observer(observer: int, count: int) -> None:
+    if not 0 <= observer < count:
+        raise Refusal(f"this track's observers are numbered from 0 to {count - 1}", "observer")
+
+
+class LiveTrack:
+    def __init__(self, track_id: str, opening: Opening, tracker: Tracker, journal: Journal | None) -> None:
+        """A track with no journal is a closed one, rebuilt for reading."""
+        self.id, self.opening, self.journal = track_id, opening, journal
+        self.setup, self.clock = opening.setup, opening.clock
+        self.closed = journal is None
+        self.end_s = min(limits.TRACK_S, opening.setup.prior.end_s)
+        self.version = 0
+        """Grows with every input."""
+        self.summary: list[TrackState] | None = None
+        """Each observer's last state, once closing is complete."""
+        self.replay_cost_s = 0.0
+        """The time spent on inputs since the last checkpoint, which a restart would spend again."""
+        self.last_input_at = time.monotonic()
+        self.events_logged = 0
+        self._tracker = tracker
+        self._lock = asyncio.Lock()
+        self._witnessed_s = -_WITNESS_EVERY_S
+        self._wall_zero = (0.0, 0.0)
+
+    @property
+    def stored(self) -> bool:
+        return self.journal is None or self.journal.problem is None
+
+    @property
+    def busy(self) -> bool:
+        return self._lock.locked()
+
+    @property
+    def present_s(self) -> float:
+        present_s = self._tracker.present_s
+        if self.clock is Clock.WALL and not self.closed:
+            return max(present_s, min(self.wall_s(), self.end_s))
+        return present_s
+
+    def wall_s(self) -> float:
+        """The wall clock, in seconds since the start. Leap seconds are looked up only once a second."""
+        now = time.time()
+        if not 0 <= now - self._wall_zero[0] < 1:
+            self._wall_zero = now, Instant.from_unix(now).seconds_since(self.setup.start)
+        return self._wall_zero[1] + (now - self._wall_zero[0])
+
+    def resumed(self, *, closed: bool) -> None:
+        self.closed = closed
+        self.events_logged = len(self._tracker.events)
+        self.replay_cost_s = math.inf  # so that the next restart does not replay the same again
+
+    async def read(self, reader: Callable[[Tracker], Result]) -> Result:
+        async with self._lock:
+            return reader(self._tracker)
+
+    async def read_in_thread(self, reader: Callable[[Tracker], Result]) -> Result:
+        async def locked() -> Result:
+            async with self._lock:
+                return await asyncio.to_thread(reader, self._tracker)
+
+        # A thread cannot be cancelled, so its lock must outlive a caller that is.
+        return await asyncio.shield(locked())
+
+    async def apply(self, items: Sequence[Input]) -> Receipt:
+        """Applies one observer's inputs and journals them, so that a reply means both."""
+        observer = getattr(items[0], "observer", 0)
+        check_observer(observer, len(self.setup.observers))
+        long = False
+        for item in items:
+            long |= self._check_times(item)
+        self.last_input_at = time.monotonic()
+        if long:
+            return await self.read_in_thread(lambda _: self._apply(items, observer))
+        async with self._lock:
+            return self._apply(items, observer)
+
+    async def tick(self, every_s: float) -> None:
+        """Moves a wall-clock track on, if its station has not."""
+        now_s = self.present_s
+        if now_s >= self._tracker.present_s + every_s:
+            await self.apply([ClockTick(now_s)])
+
+    async def state(self, observer: int = 0) -> TrackState:
+        check_observer(observer, len(self.setup.observers))
+        return self.summary[observer] if self.summary else await self.read(lambda _: self.describe(observer))
+
+    def describe(self, observer: int) -> TrackState:
+        """Call it with the lock held."""
+        opening, setup, status = self.opening, self.setup, self._tracker.status(observer)
+        return TrackState(
+            id=self.id,
+            start=setup.start.iso(),
+            opened=opening.opened,
+            clock=opening.clock,
+            memory=opening.memory,
+            preset=setup.preset,
+            target=setup.target.name,
+            stations=[each.station.name for each in setup.observers],
+            notes=[*opening.notes, *setup.prior.notes],
+            stored=self.stored,
+            **status.counts._asdict(),
+            **vars(status),
+        )
+
+    def witness(self, pointing: Pointing, observer: int) -> None:
+        """Journals a row of what is being given out, about once a second. Call it with the lock held."""
+        present_s = self._tracker.present_s
+        if self.journal and not self.closed and present_s >= self._witnessed_s + _WITNESS_EVERY_S:
+            self._witnessed_s = present_s
+            self.journal.append(pack(Witness.of(pointing, observer)))
+
+    def snapshot(self) -> tuple[int, bytes] | None:
+        """The journal's size and the tracker at that point. Call it with the lock held."""
+        self.replay_cost_s = 0.0
+        if self.closed or self.journal is None:
+            return None
+        return self.journal.size, pickle.dumps(self._tracker, pickle.HIGHEST_PROTOCOL)
+
+    def seal(self) -> None:
+        """Ends the journal. Call it with the lock held."""
+        if self.journal and not self.closed:
+            self.journal.append(pack(Closing()))
+        self.closed = True
+        self.version += 1
+
+    def _apply(self, items: Sequence[Input], observer: int) -> Receipt:
+        if self.closed or self.journal is None:
+            raise closed_refusal(self.id)
+        began = time.perf_counter()
+        for item in items:
+            record = pack(item)
+            self._tracker.apply(item)
+            self.journal.append(record)
+            self.version += 1
+        self.replay_cost_s += time.perf_counter() - began
+        return self._tracker.counts(observer)
+
+    def _check_times(self, item: Input) -> bool:
+        """Refuses times that this track cannot have, and says whether the input may take long."""
+        count, times = 0, []
+        if isinstance(item, Shots | Angles | RangeRates):
+            if count := len(item.t_s):
+                times.append(("t", item.t_s.item() if count == 1 else item.t_s.max()))
+            if isinstance(item, Shots) and item.until_s is not None:
+                times.append(("until", item.until_s))
+        elif isinstance(item, Firing):
+            times.append(("firing.until", item.until_s))
+        elif isinstance(item, TrackIsHere):
+            times.append(("t", item.t))
+        elif isinstance(item, ClockTick):
+            return item.t_s > self._tracker.present_s + _INLINE_LEAP_S
+        elif isinstance(item, PathReport):
+            count = len(item.path.t_s)
+        long = count > _INLINE_RETURNS
+        for field, t_s in times:
+            if not 0 <= t_s <= limits.TRACK_S:
+                raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}", field)
+            if t_s > self.setup.prior.end_s:
+                raise Refusal(f"the prior ends at {self.setup.prior.end_s:.0f} s", field)
+            if self.clock is Clock.WALL and (ahead_s := t_s - self.wall_s()) > limits.AHEAD_OF_WALL_CLOCK_S:
+                raise Refusal(f'is {ahead_s:.0f} s ahead of the clock; a recorded pass needs "clock": "data"', field)
+            long |= t_s > self._tracker.present_s + _INLINE_LEAP_S
+        return long

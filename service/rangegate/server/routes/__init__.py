@@ -1,0 +1,1 @@
+"""The public routes, by topic. Each module makes a router for one service."""

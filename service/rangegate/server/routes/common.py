@@ -1,0 +1,34 @@
+"""What several routes share."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import Annotated, Any
+
+from fastapi import Path, Query, WebSocket, WebSocketDisconnect
+
+from rangegate.errors import InputError
+from rangegate.server import limits
+from rangegate.server.refusals import as_refusal
+
+TrackId = Annotated[str, Path(alias="id")]
+ObserverQuery = Annotated[int, Query(ge=0, lt=limits.OBSERVERS, description="Which of the track's stations.")]
+
+FILE_BODY: dict[str, Any] = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+
+
+def request_body(content: dict[str, Any]) -> dict[str, Any]:
+    """The OpenAPI description of a body that a route reads for itself."""
+    return {"requestBody": {"required": True, "content": content}}
+
+
+@asynccontextmanager
+async def conversation(socket: WebSocket) -> AsyncIterator[None]:
+    """Accepts a socket. A refusal that ends it is sent as a message, and then as a close code of 4000 + its status."""
+    await socket.accept()
+    with suppress(WebSocketDisconnect):
+        try:
+            yield
+        except InputError as error:
+            refusal = as_refusal(error)
+            await socket.send_text(refusal.json())
+            await socket.close(4000 + refusal.status)

@@ -1,0 +1,81 @@
+"""What a station sends: shots, and the other measurements."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from fastapi import APIRouter, Request, Response, WebSocket
+
+from rangegate.errors import InputError
+from rangegate.server import frames
+from rangegate.server.live import LiveTrack
+from rangegate.server.messages import AnglesMessage, PathMessage, RangeRatesMessage
+from rangegate.server.refusals import as_refusal
+from rangegate.server.replies import Counts
+from rangegate.server.routes.common import FILE_BODY, TrackId, conversation, request_body
+from rangegate.server.service import Service
+from rangegate.tracking.inputs import Input, Shots
+
+_SHOTS_BODY = {"application/json": {"schema": {"$ref": "#/components/schemas/ShotsMessage"}}} | FILE_BODY
+_COUNTS = '{"received":%d,"accepted":%d,"repeats":%d,"late":%d,"too_late":%d,"stored":%s}'
+
+
+def ingest_router(service: Service) -> APIRouter:
+    router = APIRouter(prefix="/v1/tracks/{id}", tags=["measurements"])
+    metrics = service.metrics
+
+    async def take_shots(track: LiveTrack, parse: Callable[[Any], list[Input]], data: str | bytes) -> str:
+        """The hot path: it makes no reply model, only its JSON."""
+        began = time.perf_counter()
+        items = parse(data)
+        reply = _COUNTS % (*await track.apply(items), "true" if track.stored else "false")
+        shots = items[-1]
+        metrics.count_message(len(shots.t_s) if isinstance(shots, Shots) else 0, time.perf_counter() - began)
+        return reply
+
+    async def take(track_id: str, item: Input) -> Counts:
+        track = await service.open_track(track_id)
+        return Counts(**(await track.apply([item]))._asdict(), stored=track.stored)
+
+    @router.post("/shots", response_model=Counts, openapi_extra=request_body(_SHOTS_BODY))
+    async def send_shots(track_id: TrackId, request: Request) -> Response:
+        """Detections, as JSON or as a binary frame. A reply means that they are stored and in the next prediction.
+
+        A websocket on the same path takes the same messages, and gives one such reply to each.
+        """
+        track, body = await service.open_track(track_id), await request.body()
+        parse = frames.from_binary if body.startswith(b"RG") else frames.from_json
+        return Response(await take_shots(track, parse, body), media_type="application/json")
+
+    @router.websocket("/shots")
+    async def stream_shots(track_id: TrackId, socket: WebSocket) -> None:
+        async with conversation(socket):
+            track = await service.open_track(track_id)
+            while (message := await socket.receive())["type"] == "websocket.receive":
+                try:
+                    if (text := message.get("text")) is not None:
+                        reply = await take_shots(track, frames.from_json, text)
+                    else:
+                        reply = await take_shots(track, frames.from_binary, message["bytes"])
+                except InputError as error:
+                    refusal = as_refusal(error)
+                    metrics.refusals[refusal.status] += 1
+                    reply = refusal.json()
+                await socket.send({"type": "websocket.send", "text": reply})
+
+    @router.post("/angles")
+    async def send_angles(track_id: TrackId, message: AnglesMessage) -> Counts:
+        """Azimuth and elevation from a tracking camera or from encoders."""
+        return await take(track_id, message.input())
+
+    @router.post("/range-rates")
+    async def send_range_rates(track_id: TrackId, message: RangeRatesMessage) -> Counts:
+        """Range rates, as from Doppler."""
+        return await take(track_id, message.input())
+
+    @router.post("/path")
+    async def send_path(track_id: TrackId, message: PathMessage) -> Counts:
+        """More of a moving observer's path."""
+        return await take(track_id, message.input())
+
+    return router

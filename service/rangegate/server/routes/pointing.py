@@ -1,0 +1,127 @@
+"""What a mount and a gate generator read."""
+
+import asyncio
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query, Response, WebSocket
+from pydantic_core import to_json
+
+from rangegate.server import limits
+from rangegate.server.live import LiveTrack, check_observer
+from rangegate.server.refusals import Refusal
+from rangegate.server.replies import PointingColumns, Polynomial, Polynomials
+from rangegate.server.routes.common import ObserverQuery, TrackId, conversation
+from rangegate.server.service import Service
+from rangegate.tracking.gate_polynomials import fit_gate_polynomials
+from rangegate.tracking.outputs import State
+from rangegate.tracking.tracker import Tracker
+from rangegate_kernel.arrays import Floats
+
+From = Annotated[
+    float | None,
+    Query(ge=0, le=limits.POINTING_S, allow_inf_nan=False, description="The first firing time; else the present."),
+]
+Step = Annotated[float, Query(gt=0, le=limits.POINTING_S, allow_inf_nan=False, description="Seconds between rows.")]
+
+_INLINE_ROWS = 256
+_INLINE_REACH_S = 60.0
+"""Rows further from the present than this may need the orbit or the mount's path worked out first."""
+
+
+def _times(track: LiveTrack, first_s: float, step_s: float, count: int) -> Floats:
+    end_s = min(track.setup.prior.end_s, limits.POINTING_S)
+    if (last_s := first_s + step_s * (count - 1)) > end_s:
+        cause = f"reaches {last_s:.0f} s, and this track's predictions end at {end_s:.0f} s"
+        raise Refusal(cause, "t" if first_s > end_s else "count")
+    return first_s + step_s * np.arange(count, dtype=np.float64)
+
+
+async def _columns(track: LiveTrack, t_s: Floats, observer: int) -> bytes:
+    """`PointingColumns` as JSON."""
+    check_observer(observer, len(track.setup.observers))
+
+    def read(tracker: Tracker) -> bytes:
+        pointing = tracker.pointing(t_s, observer)
+        track.witness(pointing, observer)
+        state = State.CLOSED if track.closed else tracker.status(observer).state
+        columns = {name: column.tolist() for name, column in pointing._asdict().items()}
+        head = {"state": state.value, "clock": track.clock.value, "present_s": track.present_s}
+        return to_json(head | columns, inf_nan_mode="null")
+
+    present_s = track.present_s
+    short = len(t_s) <= _INLINE_ROWS and max(present_s - t_s[0], t_s[-1] - present_s) <= _INLINE_REACH_S
+    return await (track.read(read) if short else track.read_in_thread(read))
+
+
+async def _until_disconnected(socket: WebSocket) -> None:
+    while (await socket.receive())["type"] != "websocket.disconnect":
+        pass
+
+
+def pointing_router(service: Service) -> APIRouter:
+    router = APIRouter(prefix="/v1/tracks/{id}", tags=["pointing"])
+
+    @router.get("/pointing", response_model=PointingColumns)
+    async def read_pointing(
+        track_id: TrackId,
+        t: From = None,
+        step: Step = 0.1,
+        count: Annotated[int, Query(ge=1, le=limits.PREDICTIONS)] = 1,
+        observer: ObserverQuery = 0,
+    ) -> Response:
+        """The beam, the gate and the mount for `count` shots. Reading changes nothing.
+
+        A websocket on the same path sends the same from the present on: `count` rows (50) every `interval` s (0.2).
+        """
+        track = await service.track(track_id)
+        t_s = _times(track, track.present_s if t is None else t, step, count)
+        return Response(await _columns(track, t_s, observer), media_type="application/json")
+
+    @router.websocket("/pointing")
+    async def stream_pointing(
+        track_id: TrackId,
+        socket: WebSocket,
+        step: Step = 0.1,
+        count: Annotated[int, Query(ge=1, le=limits.STREAMED_PREDICTIONS)] = 50,
+        interval: Annotated[float, Query(ge=0.01, le=60, allow_inf_nan=False)] = 0.2,
+        observer: ObserverQuery = 0,
+    ) -> None:
+        async with conversation(socket):
+            track = await service.track(track_id)
+            gone = asyncio.create_task(_until_disconnected(socket))
+            try:
+                # Nothing is queued: a message is made only once the last has left, so a slow reader skips ahead.
+                while not gone.done():
+                    closed, first_s = track.closed, track.present_s
+                    rows = int(min(count, 1 + max(track.setup.prior.end_s - first_s, 0.0) / step))
+                    message = await _columns(track, _times(track, first_s, step, rows), observer)
+                    if gone.done():
+                        return None
+                    await socket.send_text(message.decode())
+                    if closed:
+                        return await socket.close(1000)
+                    await asyncio.wait([gone], timeout=interval)
+            finally:
+                gone.cancel()
+
+    @router.get("/gate")
+    async def read_gate_polynomials(
+        track_id: TrackId,
+        t: From = None,
+        span: Annotated[float, Query(ge=0.01, le=60, allow_inf_nan=False, description="Seconds in each.")] = 1.0,
+        count: Annotated[int, Query(ge=1, le=limits.POLYNOMIALS)] = 10,
+        observer: ObserverQuery = 0,
+    ) -> Polynomials:
+        """The time of flight as short polynomials, good to 10 ps. One that would miss that is halved."""
+        track = await service.track(track_id)
+        check_observer(observer, len(track.setup.observers))
+        first_s = float(_times(track, track.present_s if t is None else t, span, count + 1)[0])
+        pieces = await track.read_in_thread(
+            lambda tracker: fit_gate_polynomials(
+                lambda t_s: tracker.pointing(t_s, observer).predicted_tof_s, first_s, span * count, longest_s=span
+            )
+        )
+        return Polynomials(polynomials=[Polynomial(**piece._asdict()) for piece in pieces])
+
+    return router

@@ -1,0 +1,220 @@
+"""The tracks of one running service, from opening to closing, across restarts."""
+
+import asyncio
+import datetime as dt
+import gc
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from pydantic import TypeAdapter
+
+from rangegate.errors import InputError
+from rangegate.server import limits
+from rangegate.server.jobs import Workshop
+from rangegate.server.live import LiveTrack, check_observer, closed_refusal
+from rangegate.server.messages import TrackRequest
+from rangegate.server.metrics import Metrics
+from rangegate.server.refusals import Refusal
+from rangegate.server.replies import TrackState
+from rangegate.server.settings import Settings
+from rangegate.server.workers import Worker
+from rangegate.storage.catalogue import ClosedTrack
+from rangegate.storage.directory import TRACK_ID, journal_path
+from rangegate.storage.store import Store
+from rangegate.timescales import Instant
+from rangegate.tracking.memory import RememberedPass, remember
+from rangegate.tracking.outputs import State
+from rangegate.tracking.tracker import Tracker
+
+_CLOSED_TRACKS_IN_MEMORY = 2
+_SUMMARY = TypeAdapter(list[TrackState])
+
+log = logging.getLogger(__name__)
+
+
+def now() -> Instant:
+    return Instant.from_unix(time.time())
+
+
+class Service:
+    """Use it from the event loop only."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.store = Store(settings.data_dir)
+        self.metrics = Metrics()
+        self.opener = Worker(settings, niceness=5)
+        """Always ready, and kept free of long jobs, so that a track opens at once."""
+        self.clerk = Worker(settings, niceness=15)
+        """For reports, downloads and the like. It ends when idle, and gives its memory back."""
+        self.open_tracks: dict[str, LiveTrack] = {}
+        """Oldest first."""
+        self.changes = 0
+        """Grows when a track opens or closes."""
+        self.ready = self.stopping = False
+        self.activity = "loading"
+        self._opening = 0
+        self._closing: dict[str, asyncio.Task[None]] = {}
+        self._closed: dict[str, LiveTrack] = {}
+        self._rebuilding = asyncio.Lock()
+
+    @property
+    def storage_problem(self) -> str | None:
+        return self.store.problem
+
+    async def start(self) -> None:
+        from rangegate.warmup import warm_up
+
+        # The worker imports meanwhile, but loads its kernels afterwards, so that nothing is compiled twice.
+        started = asyncio.create_task(self.opener.run(Workshop.start))
+        compiler = ThreadPoolExecutor(1)  # not the loop's own, which a stop would wait for
+        await asyncio.get_running_loop().run_in_executor(compiler, warm_up, self._report)
+        compiler.shutdown()
+        await started
+        await asyncio.gather(self.opener.run(Workshop.warm_up), self._resume())
+        gc.collect()
+        gc.freeze()  # a full collection of all that is imported would stall ingest for a tenth of a second
+        self.ready, self.activity = True, "ready"
+
+    async def stop(self) -> None:
+        """Open tracks stay open, and come back with the next service."""
+        self.stopping = True
+        await asyncio.gather(*self._closing.values(), return_exceptions=True)
+        self.opener.stop()
+        self.clerk.stop()
+        await asyncio.to_thread(self.store.release)
+
+    async def open(self, request: TrackRequest) -> LiveTrack:
+        if len(self.open_tracks) + self._opening >= limits.OPEN_TRACKS:
+            raise Refusal(f"{limits.OPEN_TRACKS} tracks are open already: close one", status=429)
+        self._opening += 1
+        try:
+            record, opening, tracker = await self.opener.run(Workshop.open_track, request, now())
+            track_id = self._new_id()
+            journal = await asyncio.to_thread(self.store.start_journal, track_id, record)
+        finally:
+            self._opening -= 1
+        track = self.open_tracks[track_id] = LiveTrack(track_id, opening, tracker, journal)
+        self.changes += 1
+        self.metrics.tracks_opened += 1
+        stations = [observer.station.name for observer in track.setup.observers]
+        log.info("track opened", extra={"track": track_id, "target": track.setup.target.name, "stations": stations})
+        return track
+
+    async def close(self, track_id: str) -> None:
+        """Returns once the pass is remembered. A caller that gives up does not leave it half closed."""
+        if track_id in self.open_tracks and track_id not in self._closing:
+            self._closing[track_id] = asyncio.create_task(self._close(self.open_tracks[track_id]))
+        if closing := self._closing.get(track_id):
+            await asyncio.shield(closing)
+
+    async def open_track(self, track_id: str) -> LiveTrack:
+        if track := self.open_tracks.get(track_id):
+            return track
+        await self._summary(track_id)
+        raise closed_refusal(track_id)
+
+    async def track(self, track_id: str) -> LiveTrack:
+        """Open or closed. A closed one is rebuilt from its journal if need be."""
+        if track := self.open_tracks.get(track_id) or self._closed.get(track_id):
+            return track
+        summary = await self._summary(track_id)
+        async with self._rebuilding:
+            if not (track := self._closed.get(track_id)):
+                track = LiveTrack(track_id, *await self.clerk.run(Workshop.rebuild, track_id), journal=None)
+                track.summary = summary
+                self._keep_closed(track)
+        return track
+
+    async def state(self, track_id: str, observer: int = 0) -> TrackState:
+        if track := self.open_tracks.get(track_id):
+            return await track.state(observer)
+        summary = await self._summary(track_id)
+        check_observer(observer, len(summary))
+        return summary[observer]
+
+    async def listing(self, open: bool | None = None, limit: int = 50, before: str | None = None) -> list[TrackState]:
+        """Newest first."""
+        before = before or "9"
+        stored = {} if open else await asyncio.to_thread(self.store.closed_tracks, before, limit)
+        live = {} if open is False else {key: track for key, track in self.open_tracks.items() if key < before}
+        newest = sorted({*stored, *live}, reverse=True)[:limit]
+        return [await live[key].state() if key in live else _states(stored[key])[0] for key in newest]
+
+    def forget(self, track_id: str) -> None:
+        self._closed.pop(track_id, None)
+        self.changes += 1
+
+    def _report(self, activity: str) -> None:
+        self.activity = activity
+        log.info(activity)
+
+    def _new_id(self) -> str:
+        """Ids sort in the order of opening, and name the journal."""
+        while True:
+            moment = dt.datetime.now(dt.UTC)
+            track_id = f"{moment:%Y%m%d-%H%M%S}-{moment.microsecond:05x}"
+            if not journal_path(self.settings.data_dir, track_id).exists():
+                return track_id
+
+    async def _resume(self) -> None:
+        for track_id in self.store.unfinished():
+            self.activity = f"resuming track {track_id}"
+            try:
+                recording, tracker, journal = await asyncio.to_thread(self.store.resume, track_id)
+            except Exception as error:  # one bad journal must not keep an unattended station down
+                fields = {"track": track_id, "cause": str(error)}
+                log.error("a journal was set aside", extra=fields, exc_info=not isinstance(error, InputError))
+                self.store.set_aside(track_id)
+                continue
+            track = self.open_tracks[track_id] = LiveTrack(track_id, recording.opening, tracker, journal)
+            track.resumed(closed=recording.closed)
+            log.info("track resumed", extra={"track": track_id, "received": tracker.counts().received})
+            if recording.closed:
+                await self.close(track_id)
+
+    async def _close(self, track: LiveTrack) -> None:
+        try:
+            summary, passes = await track.read_in_thread(lambda tracker: _conclude(track, tracker))
+            entries = [(track.setup.target, one) for one in passes]
+            text = _SUMMARY.dump_json(summary).decode()
+            await asyncio.to_thread(self.store.finish, track.id, time.time(), text, entries)
+            track.summary = summary
+            self._keep_closed(self.open_tracks.pop(track.id))
+            self.changes += 1
+            counts = {"received": summary[0].received, "accepted": summary[0].accepted}
+            log.info("track closed", extra={"track": track.id} | counts)
+        finally:
+            del self._closing[track.id]
+
+    async def _summary(self, track_id: str) -> list[TrackState]:
+        closed = await asyncio.to_thread(self.store.closed_track, track_id) if TRACK_ID.fullmatch(track_id) else None
+        if closed is None:
+            raise Refusal(f"there is no track {track_id[:40]!r}", status=404)
+        return _states(closed)
+
+    def _keep_closed(self, track: LiveTrack) -> None:
+        self._closed[track.id] = track
+        while len(self._closed) > _CLOSED_TRACKS_IN_MEMORY:
+            del self._closed[next(iter(self._closed))]
+
+
+def _states(closed: ClosedTrack) -> list[TrackState]:
+    return [state.model_copy(update={"stored": closed.whole}) for state in _SUMMARY.validate_json(closed.summary)]
+
+
+def _conclude(track: LiveTrack, tracker: Tracker) -> tuple[list[TrackState], list[RememberedPass]]:
+    track.seal()
+    rms_ps, passes, notes = None, [], []
+    try:
+        smoothed = tracker.close()
+        rms_ps, passes = smoothed.rms_ps, remember(track.setup, smoothed)
+    except Exception as error:  # the track must close all the same, or it would hold its place for ever
+        log.exception("a pass could not be smoothed", extra={"track": track.id})
+        notes = [f"the pass could not be smoothed, and is not remembered: {error}"]
+    summary = [track.describe(observer) for observer in range(len(track.setup.observers))]
+    for state in summary:
+        state.state, state.rms_ps, state.remembered = State.CLOSED, rms_ps, bool(passes)
+        state.notes += notes
+    return summary, passes

@@ -22,6 +22,7 @@ Place = tuple[str | int, ...]
 MAX_BYTES = 4 << 20
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\],=]+)\]")
 _KEY = re.compile(r"""\s*([\w."' -]+?)\s*=""")
+_UNIT = re.compile(r"_(m|nm|s|s2|us|ns|ps|hz|deg|arcsec|kg|mjd)$")
 _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 
 
@@ -58,7 +59,7 @@ class Document:
         except tomllib.TOMLDecodeError as error:
             found = _POSITION.fullmatch(str(error))
             line = (found and found[2]) or self._text.rstrip().count("\n") + 1
-            raise InputError(f"{name}:{line}: not TOML: {found[1] if found else error}") from None
+            raise InputError(f"{name}, line {line}: not TOML: {found[1] if found else error}") from None
         except InputError:
             raise
         except (RecursionError, ValueError):
@@ -66,6 +67,8 @@ class Document:
         for place, value in _values(self.tables, ()):
             if unit := wrong_unit(str(place[-1]), value):
                 raise self.refusal(place, f"{value} looks like {unit}; use the unit in the key's name")
+            if isinstance(value, bool) and _UNIT.search(str(place[-1])):
+                raise self.refusal(place, "should be a number, not true or false")
 
     def validated(self, model: type[Model], values: Mapping[str, Any], within: Place = ()) -> Model:
         """`values`, which stand at `within` in this file, as a `model`."""
@@ -84,13 +87,13 @@ class Document:
         elif fault["type"] == "model_type":
             cause = "should be a table"
         else:
-            wanted = fault["msg"].removeprefix("Input ").replace("uple", "able").replace("a valid table", "a list")
-            cause = f"{wanted.replace('Table should', 'should')}, not {repr(fault['input'])[:40]}"
+            wanted = fault["msg"].partition(" ")[2].replace("valid tuple", "list").partition(", ")[0]
+            cause = f"{wanted}, not {fault['input']!r:.40}"
         raise self.refusal(within + place, cause)
 
     def refusal(self, place: Place, cause: str) -> InputError:
         key = ".".join(repr(part)[1:-1][:40] for part in place if isinstance(part, str))
-        return InputError(f"{self.name}:{self._line_of(place)}: {key}: {cause}")
+        return InputError(f"{self.name}, line {self._line_of(place)}: {key}: {cause}")
 
     def _line_of(self, place: Place) -> int:
         """The line of a key or, failing that, of the nearest table or key that holds it."""

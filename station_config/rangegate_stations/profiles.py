@@ -3,6 +3,7 @@
 import difflib
 import json
 import math
+import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -25,15 +26,15 @@ class _WrittenSite(Site):
     """A site as a profile gives it: by either kind of coordinates."""
 
     position_itrf_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    latitude_deg: float = Field(0.0, ge=-90, le=90)
-    longitude_deg: float = Field(0.0, ge=-180, le=360)
-    height_m: float = Field(0.0, ge=_LOWEST_M, le=_HIGHEST_M)
-    epoch_mjd: float = Field(51544.0, ge=36_000, le=100_000)
+    latitude_deg: float = Field(default=0.0, ge=-90, le=90)
+    longitude_deg: float = Field(default=0.0, ge=-180, le=360)
+    height_m: float = Field(default=0.0, ge=_LOWEST_M, le=_HIGHEST_M)
+    epoch_mjd: float = Field(default=51544.0, ge=36_000, le=100_000)
 
 
 class _WrittenStation(Station):
-    name: str = Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]+$", max_length=80)
-    code: str = Field("na", pattern=r"^[!-~]{1,10}$")
+    name: str = Field(min_length=1, max_length=80)
+    code: str = Field(default="na", min_length=1, max_length=10)
     site: _WrittenSite
 
 
@@ -79,6 +80,10 @@ def profile_toml(station: Station) -> str:
 
 def _station(document: Document) -> Station:
     written = document.validated(_WrittenStation, document.tables)
+    if not written.name.isprintable():
+        raise document.refusal(("name",), "has control characters")
+    if not re.fullmatch("[!-~]+", written.code):
+        raise document.refusal(("code",), "should be one word in ASCII, as CRD files have it")
     site = Site(
         position_itrf_m=_position_itrf_m(document, written.site),
         velocity_itrf_m_per_year=written.site.velocity_itrf_m_per_year,

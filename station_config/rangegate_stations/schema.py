@@ -28,26 +28,26 @@ class Site(Section):
 
 
 class Laser(Section):
-    rate_hz: float = Field(1000.0, gt=0, le=1e7)
-    beam_half_angle_arcsec: float | None = Field(None, gt=0, le=3600)
+    rate_hz: float = Field(default=1000.0, gt=0, le=1e7)
+    beam_half_angle_arcsec: float | None = Field(default=None, gt=0, le=3600)
     """At 1/e² of the central intensity. Without it the tracker neither searches the sky nor dithers."""
-    wavelength_nm: float = Field(532.0, ge=300, le=2200)
+    wavelength_nm: float = Field(default=532.0, ge=300, le=2200)
 
 
 class Detector(Section):
-    jitter_ps: float = Field(150.0, gt=0, le=1e5)
+    jitter_ps: float = Field(default=150.0, gt=0, le=1e5)
     """A first guess at the returns' spread in time of flight (1σ); the tracker measures the real one."""
-    system_delay_ns: float = Field(0.0, ge=-1e5, le=1e5)
-    arming_time_ns: float = Field(0.0, ge=0, le=1e5)
-    backscatter_us: float = Field(50.0, ge=0, le=1000)
+    system_delay_ns: float = Field(default=0.0, ge=-1e5, le=1e5)
+    arming_time_ns: float = Field(default=0.0, ge=0, le=1e5)
+    backscatter_us: float = Field(default=50.0, ge=0, le=1000)
     """How long a shot blinds the detector."""
 
 
 class GateGenerator(Section):
-    min_half_width_ns: float = Field(50.0, gt=0, le=1e6)
-    max_half_width_ns: float = Field(20_000.0, gt=0, le=1e6)
-    resolution_ns: float = Field(0.0, ge=0, le=1e4)
-    commit_ahead_s: float = Field(0.0, ge=0, le=10)
+    min_half_width_ns: float = Field(default=50.0, gt=0, le=1e6)
+    max_half_width_ns: float = Field(default=20_000.0, gt=0, le=1e6)
+    resolution_ns: float = Field(default=0.0, ge=0, le=1e4)
+    commit_ahead_s: float = Field(default=0.0, ge=0, le=10)
     """How far ahead search offsets and gate steps, once given out, stay as they are."""
 
     @model_validator(mode="after")
@@ -60,13 +60,13 @@ class GateGenerator(Section):
 class Mount(Section):
     azimuth_limits_deg: tuple[Azimuth, Azimuth] = (-270.0, 270.0)
     elevation_limits_deg: tuple[Elevation, Elevation] = (0.0, 90.0)
-    max_rate_deg_s: float = Field(10.0, gt=0, le=90)
-    max_acceleration_deg_s2: float = Field(10.0, gt=0, le=1000)
-    settle_time_s: float = Field(0.0, ge=0, le=10)
+    max_rate_deg_s: float = Field(default=10.0, gt=0, le=90)
+    max_acceleration_deg_s2: float = Field(default=10.0, gt=0, le=1000)
+    settle_time_s: float = Field(default=0.0, ge=0, le=10)
     """How long a step of a few beam widths takes."""
-    pointing_error_arcsec: float = Field(1.0, ge=0, le=600)
+    pointing_error_arcsec: float = Field(default=1.0, ge=0, le=600)
     """What the mount model leaves (1σ on each axis)."""
-    sun_avoidance_deg: float = Field(15.0, ge=0, le=90)
+    sun_avoidance_deg: float = Field(default=15.0, ge=0, le=90)
     refraction: bool = True
     """False for a controller that adds refraction by itself."""
     model_arcsec: dict[str, Annotated[float, Field(ge=-7200, le=7200)]] = {}
@@ -88,7 +88,7 @@ class Mount(Section):
 
 
 class Horizon(Section):
-    min_elevation_deg: float = Field(10.0, ge=-10, le=80)
+    min_elevation_deg: float = Field(default=10.0, ge=-10, le=80)
     mask_deg: tuple[tuple[Annotated[float, Field(ge=0, le=360)], Elevation], ...] = ()
     """Pairs of azimuth and lowest elevation, joined by straight lines."""
 
@@ -96,7 +96,7 @@ class Horizon(Section):
 class Station(Section):
     name: str
     code: str = "na"
-    pad: int = Field(0, ge=0, le=9999)
+    pad: int = Field(default=0, ge=0, le=9999)
     site: Site
     laser: Laser = Laser()
     detector: Detector = Detector()
@@ -110,11 +110,11 @@ class Target(Section):
     norad: int | None = None
     cospar: str | None = None
     """As in 1975-010A."""
-    centre_of_mass_m: float = Field(0.0, ge=-20, le=20)
+    centre_of_mass_m: float = Field(default=0.0, ge=-20, le=20)
     """How much nearer than its centre of mass the target reflects."""
-    area_to_mass_m2_kg: float | None = Field(None, gt=0, le=100)
-    normal_point_s: float = Field(30.0, gt=0, le=3600)
+    area_to_mass_m2_kg: float | None = Field(default=None, gt=0, le=100)
+    normal_point_s: float = Field(default=30.0, gt=0, le=3600)
     no_go: bool = False
     """The target's operator forbids ranging."""
-    max_elevation_deg: float = Field(90.0, ge=0, le=90)
+    max_elevation_deg: float = Field(default=90.0, ge=0, le=90)
     """Above this, the beam could enter an instrument that looks down."""

@@ -17,12 +17,12 @@ class _Table(Section):
 
 def load_targets(path: Path | str) -> tuple[Target, ...]:
     """A station's own table. An entry for a built-in target changes only the keys that it gives."""
-    return tuple(_completed(target) for target in _read_table(Path(path)))
+    return _read_table(Path(path), builtin_targets())
 
 
 @cache
 def builtin_targets() -> tuple[Target, ...]:
-    return _read_table(Path(__file__).with_name("targets.toml"))
+    return _read_table(Path(__file__).with_name("targets.toml"), ())
 
 
 def find_target(
@@ -53,17 +53,19 @@ def _plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def _completed(target: Target) -> Target:
-    base = next((known for known in builtin_targets() if _same(target, known)), target)
+def _completed(target: Target, bases: Iterable[Target]) -> Target:
+    base = next((known for known in bases if _same(target, known)), target)
     return base.model_copy(update=target.model_dump(exclude_unset=True))
 
 
-def _read_table(path: Path) -> tuple[Target, ...]:
+def _read_table(path: Path, bases: tuple[Target, ...]) -> tuple[Target, ...]:
     document = read(path)
-    targets = document.validated(_Table, document.tables).target
+    targets = tuple(_completed(target, bases) for target in document.validated(_Table, document.tables).target)
     for k, target in enumerate(targets):
         if target.cospar is not None and not _COSPAR.fullmatch(target.cospar):
             raise document.refusal(("target", k, "cospar"), f"{target.cospar[:20]!r} is not written as in 1975-010A")
+        if not (target.norad or target.cospar):  # element sets often carry no name, and its rules would pass unseen
+            raise document.refusal(("target", k), f"{target.name[:40]!r} is not built in, so it needs norad or cospar")
         if any(_same(target, earlier) for earlier in targets[:k]):
             raise document.refusal(("target", k), f"{target.name[:40]!r} is in the table twice")
     return targets

@@ -1,6 +1,7 @@
 """Recognises a number that was probably written in the wrong unit. A key's name ends in its unit."""
 
 import math
+from typing import Any
 
 # The values that real stations and targets have, apart from zero. Narrower than the schema, which says what can work.
 _USUAL = {
@@ -42,7 +43,7 @@ _MISTAKES = {
 
 def _size(value: object) -> float:
     """The length of a vector, the larger of two limits, or a number's own size; 0 for anything else."""
-    parts = value if isinstance(value, list) else [value]
+    parts: list[Any] = value if isinstance(value, list) else [value]
     if not parts or not all(type(part) in (int, float) and abs(part) < 1e300 for part in parts):
         return 0.0
     return math.hypot(*parts) if len(parts) == 3 else float(max(map(abs, parts)))

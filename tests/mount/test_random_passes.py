@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support.sky_passes import SkyPass, almanac_sun, apart_deg, station_at
 
 from rangegate.timescales import Instant
 from rangegate.tracking.mount import MountPlan, horizon_deg
 from rangegate_stations.schema import Horizon, Mount, Target
+from support.sky_passes import SkyPass, almanac_sun, apart_deg, station_at
 
 
 def random_case(seed):

@@ -89,7 +89,7 @@ def along(corners_deg: Floats, first_s: float, drive: Drive) -> Motion:
 
 
 def direct(leave: Knot, join: Knot, drive: Drive) -> Motion | None:
-    """Each axis changes to a steady rate, keeps it, and changes again to arrive on time. None if there is too little."""
+    """Each axis changes to a steady rate, keeps it, and changes again to arrive on time. None if it cannot."""
     span_s = join.t_s - leave.t_s
     profiles = []
     for distance_deg, first, last in zip(

@@ -1,7 +1,8 @@
-"""The mount's whole path along the prior: where it can follow, on which turn of the cable wrap, and the slews between."""
+"""The mount's path along the prior: where it can follow, on which turn of the cable wrap, and the slews between."""
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -85,8 +86,8 @@ def _stretches(prior: Motion, station: Station, slews: Slews) -> Iterator[Motion
     # The larger of a cubic's accelerations at its two ends, and a bound on its rate.
     acceleration_deg_s2 = (np.abs(last - first) + 3.0 * np.abs(first + last - 2.0 * mean)) / step_s
     rate_deg_s = np.maximum(np.abs(first), np.abs(last)) + 0.75 * np.abs(first + last - 2.0 * mean)
-    too_fast = rate_deg_s > RATE_SHARE * mount.max_rate_deg_s
-    too_fast = (too_fast | (acceleration_deg_s2 > ACCELERATION_SHARE * mount.max_acceleration_deg_s2)).any(axis=1)
+    too_quick = rate_deg_s > RATE_SHARE * mount.max_rate_deg_s
+    too_fast = (too_quick | (acceleration_deg_s2 > ACCELERATION_SHARE * mount.max_acceleration_deg_s2)).any(axis=1)
 
     braking_s = np.abs(prior.rates_deg_s).max(axis=1) / slews.drive.acceleration_deg_s2
     braking_deg = 0.5 * braking_s[:, None] * np.abs(prior.rates_deg_s)
@@ -134,14 +135,23 @@ def _stretches(prior: Motion, station: Station, slews: Slews) -> Iterator[Motion
 
 def _linked(early: Motion, late: Motion, slews: Slews) -> tuple[Motion, Motion, Motion] | None:
     """Both stretches, cut back until a slew fits between them, and that slew; None if the later one is out of reach."""
-    cut_s = 0.0
-    tried = None
-    while True:
-        leave = max(int(np.searchsorted(early.t_s, early.t_s[-1] - cut_s, side="right")) - 1, 1)
-        join = int(np.searchsorted(late.t_s, late.t_s[0] + cut_s))
-        if join >= len(late.t_s) - 1:
+
+    def ends(cut_s: float) -> tuple[int, int]:
+        leave = int(np.searchsorted(early.t_s, early.t_s[-1] - cut_s, side="right")) - 1
+        return max(leave, 1), int(np.searchsorted(late.t_s, late.t_s[0] + cut_s))
+
+    @cache
+    def link(leave: int, join: int) -> tuple[Motion, Motion, Motion] | None:
+        slew = slews.between(early.knot(leave), late.knot(join))
+        return slew and (early.part(slice(leave + 1)), slew, late.part(slice(join, None)))
+
+    most_s = float(late.t_s[-2] - late.t_s[0]) - 1e-6
+    short_s = enough_s = 0.0
+    while not link(*ends(enough_s)):
+        if enough_s >= most_s:
             return None
-        if (leave, join) != tried and (slew := slews.between(early.knot(leave), late.knot(join))):
-            return early.part(slice(leave + 1)), slew, late.part(slice(join, None))
-        tried = leave, join
-        cut_s = 1.25 * cut_s + 0.25
+        short_s, enough_s = enough_s, min(2.0 * enough_s + 0.5, most_s)
+    while enough_s - short_s > 0.25:
+        middle_s = 0.5 * (short_s + enough_s)
+        short_s, enough_s = (short_s, middle_s) if link(*ends(middle_s)) else (middle_s, enough_s)
+    return link(*ends(enough_s))

@@ -117,7 +117,7 @@ class Slews:
         ring_deg = self.sun.ring_deg(t_s, _BERTH_DEG + SUN_RATE_DEG_S * float(half_turn_s))
         turns_deg = np.vstack([ring_deg + np.array([360.0 * turn, 0.0]) for turn in range(-2, 2)])
         near = (self.lowest_deg[0] - 30.0 < turns_deg[:, 0]) & (turns_deg[:, 0] < self.highest_deg[0] + 30.0)
-        return np.clip(turns_deg[near], self.lowest_deg, self.highest_deg)
+        return np.asarray(np.clip(turns_deg[near], self.lowest_deg, self.highest_deg))
 
     def _legs_s(self, here_deg: Floats, now_s: float, places_deg: Floats, direction: int) -> Floats:
         """How long the straight move to each place takes; for ever where it would cross the zone."""

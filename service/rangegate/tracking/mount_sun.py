@@ -31,7 +31,8 @@ def unit_vectors(angles_deg: Floats) -> Floats:
 
 def angles_deg(vectors: Floats) -> Floats:
     east, north, up = np.moveaxis(vectors, -1, 0)
-    return np.degrees(np.stack([np.arctan2(east, north) % math.tau, np.arctan2(up, np.hypot(east, north))], axis=-1))
+    azimuth_rad, elevation_rad = np.arctan2(east, north) % math.tau, np.arctan2(up, np.hypot(east, north))
+    return np.stack([np.degrees(azimuth_rad), np.degrees(elevation_rad)], axis=-1)
 
 
 def sun_direction_deg(station: Station, start: Instant, t_s: ArrayLike) -> tuple[Floats, Floats]:

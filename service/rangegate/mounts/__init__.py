@@ -1,0 +1,1 @@
+"""Drives a telescope's mount along a track of a running service."""

@@ -46,7 +46,7 @@ PARAMETERS = len(Parameter)
 FIRST_FORCE = int(Parameter.DRAG)
 
 _LOVE_K2 = 0.30
-_SUNLIGHT_PA = 1361.0 / LIGHT_M_S
+SUNLIGHT_PA = 1361.0 / LIGHT_M_S
 _SUN_RADIUS_M = 6.957e8
 _EQUATOR_M, _FLATTENING = 6_378_137.0, 1.0 / 298.257223563
 _BULGE_LAG_RAD = math.radians(30.0)
@@ -108,7 +108,7 @@ def sunlit_share(position_m: Vector, sun_m: Vector) -> float:
 def radiation(position_m: Vector, sun_m: Vector) -> Vector:
     """The push of sunlight on a sphere of 1 m²/kg."""
     away_m = plus(position_m, sun_m, -1.0)
-    return scaled(away_m, sunlit_share(position_m, sun_m) * _SUNLIGHT_PA * ASTRONOMICAL_UNIT_M**2 / norm(away_m) ** 3)
+    return scaled(away_m, sunlit_share(position_m, sun_m) * SUNLIGHT_PA * ASTRONOMICAL_UNIT_M**2 / norm(away_m) ** 3)
 
 
 @inner_kernel

@@ -16,12 +16,13 @@ from rangegate_kernel.arc import POINTS, Arc
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 from rangegate_kernel.forces import PARAMETERS, Atmosphere, Forces, Parameter
-from rangegate_kernel.geopotential import FADED, Field, field_of
+from rangegate_kernel.geopotential import Field, field_of
 from rangegate_kernel.propagation import COLUMNS, MIDDLE, integrate, interpolate, multistep_weights
 
 __all__ = ["PAPER_FORCES", "PARAMETERS", "ForceModel", "Orbit", "Parameter", "Trajectory", "propagate"]
 
-_USUAL_DEGREE = 90
+_USUAL_DEGREE = 100
+_FELT = 3e-4
 _STEP_RAD = 0.05
 _LONGEST_STEP_S = 600.0
 _MOST_STEPS = 200_000
@@ -39,7 +40,7 @@ class ForceModel:
     """Drag, radiation pressure and empirical accelerations are switched by their size in the `Orbit`."""
 
     degree: int | None = None
-    """Of EGM2008. Without it, the orbit's height decides, up to 90."""
+    """Of EGM2008. Without it, the orbit's height decides, up to 100."""
     order: int | None = None
     with_j22: bool = False
     """Keeps the ellipticity of the equator in a field of lower order."""
@@ -127,23 +128,29 @@ class Trajectory:
         rows = interpolate(self.table, self.first_s, self.step_s, times(t_s), 0, 1)
         return rows.reshape(-1, 6, COLUMNS)[:, :, :PARAMETERS]
 
-    def arc(self, start: Instant, first_s: float, last_s: float, change: Floats | None = None) -> Arc:
-        """Earth-fixed positions that cover `first_s` to `last_s` after `start`, with a small change of the values."""
+    def moved(self, change: Floats) -> Self:
+        """The trajectory of slightly different values, to first order."""
+        table = self.table.reshape(-1, COLUMNS).copy()
+        table[:, PARAMETERS] += table[:, :PARAMETERS] @ change
+        return replace(self, orbit=self.orbit.plus(change), table=table.reshape(self.table.shape))
+
+    def arc(self, start: Instant, first_s: float, last_s: float) -> Arc:
+        """Earth-fixed positions that cover `first_s` to `last_s` after `start`."""
         ahead_s = start.seconds_since(self.orbit.epoch)
         first = math.floor((ahead_s + first_s - self.first_s) / self.step_s) - POINTS // 2
         first = min(max(first, 0), len(self.table) - POINTS)
         last = max(math.ceil((ahead_s + last_s - self.first_s) / self.step_s) + POINTS // 2, first + POINTS)
-        rows = self.table[first:last].reshape(-1, 6, COLUMNS)[:, :3]
-        position_m = rows @ np.append(np.zeros(PARAMETERS) if change is None else change, 1.0)
-        t_s = self.first_s + self.step_s * np.arange(first, first + len(rows))
+        position_m = self.table[first:last].reshape(-1, 6, COLUMNS)[:, :3, PARAMETERS]
+        t_s = self.first_s + self.step_s * np.arange(first, first + len(position_m))
         return Arc(float(t_s[0] - ahead_s), self.step_s, turned(self.frame.to_itrf(t_s), position_m))
 
 
 def gravity_degree(orbit: Orbit) -> int:
+    """The force model's own, or else ten beyond where height has faded the field to a few parts in 10,000."""
     if orbit.forces.degree is not None:
         return orbit.forces.degree
-    felt = math.log(FADED) / math.log(EARTH_RADIUS_M / perigee(orbit.values)[0])
-    return min(max(math.ceil(felt), 4), _USUAL_DEGREE)
+    felt = math.log(_FELT) / math.log(EARTH_RADIUS_M / perigee(orbit.values)[0])
+    return min(math.ceil(felt) + 10, _USUAL_DEGREE)
 
 
 def propagate(

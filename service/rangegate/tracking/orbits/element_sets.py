@@ -17,7 +17,7 @@ from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
 
 STALE_S = 10 * DAY_S
 
-_DRAG_DOUBT = 0.4
+DRAG_DOUBT = 0.4
 """The share by which the air's density strays from what a set assumes."""
 
 
@@ -48,7 +48,7 @@ def sinking_m_s(element_set: ElementSet) -> float:
 def drag_doubt_m(element_set: ElementSet, age_s: float) -> float:
     """The along-track error that wrong drag has built up. A set's data are about half a day older than its epoch."""
     decay_m_s2 = 1.5 * mean_motion_rad_s(element_set) * abs(sinking_m_s(element_set))
-    return 0.5 * _DRAG_DOUBT * decay_m_s2 * (abs(age_s) + 0.5 * DAY_S) ** 2
+    return 0.5 * DRAG_DOUBT * decay_m_s2 * (abs(age_s) + 0.5 * DAY_S) ** 2
 
 
 def looseness(element_set: ElementSet) -> float:

@@ -1,0 +1,132 @@
+"""A remembered pass as evidence of the orbit, and what is wrong with one that does not fit."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.tracking.memory import RememberedPass
+from rangegate.tracking.orbits.collocation import ROWS, Evidence
+from rangegate.tracking.orbits.dynamics import Trajectory
+from rangegate.tracking.orbits.least_squares import BiasTerm, Rows, solve
+from rangegate.tracking.orbits.observations import Ranges
+from rangegate_kernel.arrays import Floats
+from rangegate_stations.schema import Target
+
+P = dict(point=0.015, passb=0.03, passt=15e-6, station=0.05, target=0.02)
+
+TARGET_BIAS = "target"
+
+_MOST_POINTS = 40
+_WORST_SCATTER_M = 3.0
+_TESTABLE_POINTS = ROWS + 3
+
+
+class Tolerances(NamedTuple):
+    """The 1σ errors of healthy ranges, in metres."""
+
+    point_m: float
+    pass_m: float
+    station_m: float
+    target_m: float
+
+
+def tolerances(target: Target) -> Tolerances:
+    """Where the reflector's place is not known, it may be a metre from the centre of mass, and turn with the body."""
+    if target.centre_of_mass_m:
+        return Tolerances(P["point"], P["passb"], P["station"], P["target"])
+    return Tolerances(0.05, 0.3, P["station"], 1.0)
+
+
+def station_bias(pad: int, name: str) -> str:
+    return f"station {pad or name}"
+
+
+def _rows(one: RememberedPass, trajectory: Trajectory) -> tuple[float, Rows]:
+    """The pass's middle time, and its rows at a σ of 1 m, with the partials of a range and a time bias."""
+    chosen = np.unique(np.linspace(0, len(one.t_s) - 1, _MOST_POINTS).round().astype(int))
+    t_s = one.start.seconds_since(trajectory.orbit.epoch) + np.array(one.t_s)[chosen]
+    tof_s = np.array(one.tof_s)[chosen]
+    ranges = Ranges(t_s, tof_s, one.site_itrf_m, one.air, one.centre_of_mass_m, 1.0, ("range", 1.0), ("time", 1.0))
+    return float(t_s.mean()), ranges.linearise(trajectory)
+
+
+def _scatter_m(rows: Rows) -> tuple[float, Rows]:
+    """The scatter about the orbit that suits this pass alone, and the rows without a wild point or two."""
+    for _ in range(3):
+        count = len(rows.residuals)
+        if count < _TESTABLE_POINTS:
+            return math.nan, rows
+        basis = np.linalg.qr(rows.partials[:, :6])[0]
+        left_m = rows.residuals - basis @ (basis.T @ rows.residuals)
+        squares_m2 = float(left_m @ left_m)
+        saved_m2 = left_m**2 / np.maximum(1.0 - np.sum(basis**2, axis=1), 1e-9)
+        if count == _TESTABLE_POINTS or saved_m2.max() < max(0.8 * squares_m2, 0.1**2):
+            break
+        kept = np.arange(count) != saved_m2.argmax()
+        biases = tuple(term._replace(partials=term.partials[kept]) for term in rows.biases)
+        rows = Rows(rows.residuals[kept], rows.partials[kept], rows.sigmas[kept], biases)
+    return math.sqrt(squares_m2 / (count - ROWS)), rows
+
+
+def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual: Tolerances) -> Evidence:
+    """Eliminates the pass's own range and time bias, and keeps the six combinations of ranges that tell of the orbit."""
+    ones, rates_m_s = (term.partials for term in rows.biases)
+    columns = [max(usual.pass_m, sigma_m) * ones, P["passt"] * rates_m_s, rows.partials, ones, rows.residuals]
+    stacked = np.zeros((2 + max(len(ones), ROWS), 4 + rows.partials.shape[1]))
+    stacked[0, 0] = stacked[1, 1] = 1.0
+    stacked[2 : 2 + len(ones)] = np.column_stack(columns) / sigma_m
+    kept = np.linalg.qr(stacked, mode="r")[2 : 2 + ROWS]
+    biases = (
+        BiasTerm(TARGET_BIAS, usual.target_m, kept[:, -2]),
+        BiasTerm(station_bias(one.pad, one.station), usual.station_m, kept[:, -2]),
+    )
+    return Evidence(t_s, kept[:, -1], kept[:, 2:-2], biases)
+
+
+def pass_evidence(passes: Sequence[RememberedPass], trajectory: Trajectory, target: Target) -> list[Evidence | None]:
+    """For each pass its evidence, or None where its ranges lie on no orbit at all."""
+    usual = tolerances(target)
+    linearised = [_rows(one, trajectory) for one in passes]
+    scattered = [_scatter_m(rows) for _, rows in linearised]
+    measured_m = [scatter_m for scatter_m, _ in scattered if scatter_m < _WORST_SCATTER_M]
+    typical_m = max(float(np.median(measured_m)) if measured_m else 0.0, usual.point_m)
+    worst_m = min(30.0 * typical_m, _WORST_SCATTER_M) if len(measured_m) > 2 else 30.0 * usual.point_m + 1.0
+
+    evidence: list[Evidence | None] = []
+    for one, (t_s, _), (scatter_m, rows) in zip(passes, linearised, scattered, strict=True):
+        # Ranges are not linear in a large error of the orbit. This allowance vanishes as the fit closes in.
+        curvature_m = float(np.median(rows.residuals**2)) / 2e6
+        sigma_m = math.hypot(typical_m if math.isnan(scatter_m) else max(scatter_m, usual.point_m), curvature_m)
+        sound = math.isfinite(sigma_m) and not scatter_m > worst_m + min(curvature_m, 100.0)
+        evidence.append(_compress(t_s, rows, sigma_m, one, usual) if sound else None)
+    return evidence
+
+
+class Fault(NamedTuple):
+    """How a pass departs from the orbit that the others give."""
+
+    note: str
+    clock_s: float = 0.0
+    range_m: float = 0.0
+    """All that the clock does not explain."""
+
+
+def diagnose(one: RememberedPass, trajectory: Trajectory, scattered: bool) -> Fault:
+    """Estimates the time and range bias of a pass that was left out."""
+    rows = _rows(one, trajectory)[1]
+    miss_m = _rms(rows.residuals)
+    if scattered:
+        return Fault(f"left out {one.label}: its ranges lie on no orbit (a jump, or noise)")
+    design = np.column_stack([term.partials for term in rows.biases])
+    (range_m, clock_s), _, _ = solve(design, rows.residuals, np.full(2, np.inf), np.zeros(2))
+    rest_m = _rms(rows.residuals - design @ [range_m, clock_s])
+    if len(rows.residuals) < 4 or rest_m > 0.1 * miss_m:
+        return Fault(f"left out {one.label}: it is {miss_m:,.2f} m from the other data", range_m=miss_m)
+    biases = f"a time bias of {1e3 * clock_s:+,.3f} ms and a range bias of {range_m:+,.2f} m"
+    return Fault(f"left out {one.label}: it has {biases}", float(clock_s), math.hypot(range_m, rest_m))
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -8,9 +8,11 @@ from typing import Annotated, Any
 import typer
 
 from rangegate.errors import InputError
+from rangegate.formats.observations import PathTable, read_path
 from rangegate.formats.prior_file import PriorSource, read_prior
 from rangegate.formats.text import read_text
-from rangegate.tracking.setup import Bias, Preset
+from rangegate.timescales import use_leap_seconds
+from rangegate.tracking.setup import Bias, Biases, Preset
 from rangegate_stations.schema import Target
 from rangegate_stations.targets import load_targets
 
@@ -55,7 +57,9 @@ EopOption = Annotated[
 ]
 LeapSecondsOption = Annotated[
     Path | None,
-    typer.Option("--leap-seconds", metavar="FILE", envvar="RANGEGATE_LEAP_SECONDS", help="A newer leap-second table."),
+    typer.Option(
+        "--leap-seconds", metavar="FILE", envvar="RANGEGATE_LEAP_SECONDS_FILE", help="A newer leap-second table."
+    ),
 ]
 PresetOption = Annotated[
     Preset, typer.Option("--preset", help="The filter: today's, the 1980 paper's, or none (the prior as it is).")
@@ -72,13 +76,25 @@ def grouped(panel: str, help: str, metavar: str | None = None, *names: str) -> A
     return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel)
 
 
+MORE = "More measurements and observers"
+_BIAS = "SIGMA[,SECONDS]"
+
+AnglesOption = Annotated[float | None, grouped(MORE, "Use CRD's measured angles, with this σ.", "ARCSEC", "--angles")]
+ObservationsOption = Annotated[
+    Path | None, grouped(MORE, "Angles and range rates to add to the passes.", "CSV", "--observations")
+]
+RangeBiasOption = Annotated[str | None, grouped(MORE, "Estimate a range bias (m).", _BIAS, "--range-bias")]
+AngleBiasOption = Annotated[str | None, grouped(MORE, "Estimate angle biases (arcseconds).", _BIAS, "--angle-bias")]
+RangeRateBiasOption = Annotated[
+    str | None, grouped(MORE, "Estimate a range-rate bias (m/s).", _BIAS, "--range-rate-bias")
+]
+PathOption = Annotated[list[str] | None, grouped(MORE, "A moving observer's path.", "[STATION=]CSV", "--path")]
+
+
 def use_earth_tables(eop: Path | None, leap_seconds: Path | None) -> None:
     """Puts newer tables in force, in this process and in those it starts. Call it before any time is worked out."""
     if leap_seconds:
-        from rangegate.formats.leap_seconds import load_leap_seconds
-
-        load_leap_seconds(leap_seconds)
-        os.environ["RANGEGATE_LEAP_SECONDS"] = str(leap_seconds.resolve())
+        use_leap_seconds(leap_seconds)
     if eop:
         from rangegate.formats.eop import installed
 
@@ -110,6 +126,28 @@ def parse_bias(flag: str, text: str | None) -> Bias | None:
         return Bias(sigma=float(sigma), correlation_s=float(seconds) if seconds else None)
     except ValueError:
         raise InputError(f"{flag} takes SIGMA or SIGMA,SECONDS, both above zero, not {text[:40]!r}") from None
+
+
+def parse_biases(range_m: str | None, angle_arcsec: str | None, range_rate_m_s: str | None) -> Biases:
+    return Biases(
+        range_m=parse_bias("--range-bias", range_m),
+        angle_arcsec=parse_bias("--angle-bias", angle_arcsec),
+        range_rate_m_s=parse_bias("--range-rate-bias", range_rate_m_s),
+    )
+
+
+def angle_sigma_arcsec(angles: float | None) -> float | None:
+    return None if angles is None else number_in("--angles", angles, 1e-3, 36_000)
+
+
+def station_and_file(text: str) -> tuple[str, Path]:
+    """From --path. The station is empty where none is named."""
+    key, equals, file = text.partition("=")
+    return (key.lower(), Path(file)) if equals and not Path(text).exists() else ("", Path(text))
+
+
+def path_table(file: Path) -> PathTable:
+    return read_path(read_text(file), str(file))
 
 
 def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:

@@ -14,7 +14,7 @@ from rangegate.cli.options import grouped
 from rangegate.cli.replay_display import Display
 from rangegate.cli.terminal import announce_compiling
 from rangegate.errors import InputError
-from rangegate.formats.observations import PathTable, read_observations, read_path
+from rangegate.formats.observations import read_observations
 from rangegate.formats.text import read_text
 from rangegate.replay.files import write_exports, write_reports
 from rangegate.replay.recordings import Recording
@@ -23,12 +23,12 @@ from rangegate.replay.rows import RowWriter
 from rangegate.replay.schedule import tracks_of
 from rangegate.replay.sources import Failure, Sources
 from rangegate.replay.stations import StationDirectory
+from rangegate.timescales import leap_second_warning
 from rangegate.tracking.orbits.dynamics import PAPER_FORCES, ForceModel
 from rangegate.tracking.priors import PriorOptions
-from rangegate.tracking.setup import Biases, Preset
+from rangegate.tracking.setup import Preset
 
-_OUTPUTS, _ORBIT, _MORE = "Outputs", "Orbit and filter", "More measurements and observers"
-_BIAS = "SIGMA[,SECONDS]"
+_OUTPUTS, _ORBIT = "Outputs", "Orbit and filter"
 
 
 class Forces(StrEnum):
@@ -54,13 +54,13 @@ def run(
     refit: Annotated[bool, grouped(_ORBIT, "Fit a numerical orbit to recent element sets.")] = True,
     forces: Annotated[Forces, grouped(_ORBIT, "The full force model, or the paper's J2–J6 + J22.")] = Forces.FULL,
     degree: Annotated[int | None, grouped(_ORBIT, "Of the full gravity field; by height unless given.", "N")] = None,
-    angles: Annotated[float | None, grouped(_MORE, "Use CRD's measured angles, with this σ.", "ARCSEC")] = None,
-    observations: Annotated[Path | None, grouped(_MORE, "Angles and range rates to add to the passes.", "CSV")] = None,
-    range_bias: Annotated[str | None, grouped(_MORE, "Estimate a range bias (m).", _BIAS)] = None,
-    angle_bias: Annotated[str | None, grouped(_MORE, "Estimate angle biases (arcseconds).", _BIAS)] = None,
-    range_rate_bias: Annotated[str | None, grouped(_MORE, "Estimate a range-rate bias (m/s).", _BIAS)] = None,
-    path: Annotated[list[str] | None, grouped(_MORE, "A moving observer's path.", "[STATION=]CSV")] = None,
-    join: Annotated[bool, grouped(_MORE, "Make one track of passes that overlap.", None, "--join")] = False,
+    angles: options.AnglesOption = None,
+    observations: options.ObservationsOption = None,
+    range_bias: options.RangeBiasOption = None,
+    angle_bias: options.AngleBiasOption = None,
+    range_rate_bias: options.RangeRateBiasOption = None,
+    path: options.PathOption = None,
+    join: Annotated[bool, grouped(options.MORE, "Make one track of passes that overlap.", None, "--join")] = False,
     eop: options.EopOption = None,
     leap_seconds: options.LeapSecondsOption = None,
 ) -> None:
@@ -74,12 +74,8 @@ def run(
         ignore_marks,
         traced=report is not None,
     )
-    biases = Biases(
-        range_m=options.parse_bias("--range-bias", range_bias),
-        angle_arcsec=options.parse_bias("--angle-bias", angle_bias),
-        range_rate_m_s=options.parse_bias("--range-rate-bias", range_rate_bias),
-    )
-    path_files = dict(map(_station_and_file, path or []))
+    biases = options.parse_biases(range_bias, angle_bias, range_rate_bias)
+    path_files = dict(map(options.station_and_file, path or []))
     inputs = (passes, prior, stations, eccentricities, targets, observations, eop, leap_seconds, *path_files.values())
     options.refuse_overwriting(out, *inputs, *map(Path, station or []))
     with announce_compiling():
@@ -90,14 +86,16 @@ def run(
             target,
             options.own_targets(targets),
             biases,
-            None if angles is None else options.number_in("--angles", angles, 1e-3, 36_000),
+            options.angle_sigma_arcsec(angles),
             read_observations(read_text(observations), str(observations)) if observations else (),
-            {key: _path_table(file) for key, file in path_files.items()},
+            {key: options.path_table(file) for key, file in path_files.items()},
         )
         found, notes = sources.read(read_text(passes), str(passes))
         if not found:
             raise InputError(f"{passes} holds no pass" + (f" of {target[:40]!r}" if target else ""))
-        if not _replay(found, Replayer(source, settings), (*source.notes, *notes), join, out, report, export):
+        latest = max((one.start for one in found if isinstance(one, Recording)), default=None)
+        notes = tuple(filter(None, (*source.notes, *notes, latest and leap_second_warning(latest))))
+        if not _replay(found, Replayer(source, settings), notes, join, out, report, export):
             raise InputError("no pass could be replayed")
 
 
@@ -148,12 +146,3 @@ def _force_model(forces: Forces, degree: int | None) -> ForceModel:
     if forces is Forces.PAPER:
         raise InputError(f"--degree is for --forces {Forces.FULL}")
     return replace(ForceModel(), degree=int(options.number_in("--degree", degree, 0, 120)))
-
-
-def _station_and_file(text: str) -> tuple[str, Path]:
-    key, equals, file = text.partition("=")
-    return (key.lower(), Path(file)) if equals and not Path(text).exists() else ("", Path(text))
-
-
-def _path_table(file: Path) -> PathTable:
-    return read_path(read_text(file), str(file))

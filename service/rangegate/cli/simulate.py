@@ -23,6 +23,7 @@ from rangegate.simulation.results import result_of, write_pass
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky, make_sky
 from rangegate.tracking.setup import Preset
+from rangegate.tracking.tracker import Tracker
 from rangegate_stations.profiles import resolve_profile
 
 _USUAL = Scenario()
@@ -100,7 +101,7 @@ def run(
     with announce_compiling():
         for number in count(seed) if repeat else [seed]:
             sky = make_sky(scenario.model_copy(update={"seed": number}))
-            link = _service_link(sky, preset, url, token, wait) if url else TrackerLink(sky, preset)
+            link = _service_link(sky, preset, url, token, wait) if url else TrackerLink(Tracker(sky.setup(preset)))
             steps = play(sky, link, speed, as_json)
             if out:
                 write_pass(out / f"seed-{number}" if repeat else out, sky, steps)

@@ -53,6 +53,8 @@ class Recording:
     weather: tuple[tuple[float, Weather], ...] = ()
     """Changes after the observers' own first reading."""
     sightings: tuple[Angles | RangeRates, ...] = ()
+    range_sigma_m: Floats | None = None
+    """Each record's own, where a table states it; else NaN."""
     notes: tuple[str, ...] = ()
 
     @property
@@ -149,6 +151,7 @@ def recording_of_table(table: Observations, rows: slice, name: str, station: Sta
         marks=np.full(count, Mark.DATA, np.uint8),
         colours=np.zeros(count, np.uint8),
         sightings=tuple(sightings_of(table, rows)),
+        range_sigma_m=table.range_sigma_m[rows],
     )
     return whole.timed_from(table.start.plus(np.floor(table.t_s[rows][0])))
 

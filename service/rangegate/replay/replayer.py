@@ -93,7 +93,7 @@ class Replayer:
     def replay(self, track: Sequence[Recording], progress: Callable[[int], None] = lambda _: None) -> Replayed:
         """Replays a track of one or more stations' recordings. `progress` hears of each batch of returns."""
         start = min(recording.start for recording in track)
-        track = [recording.timed_from(start) for recording in track]
+        track = [self._usable(recording).timed_from(start) for recording in track]
         tracker, trace = Tracker(self._setup(track), keep_all=True), Trace()
         firsts = np.cumsum([0, *(len(recording.observers) for recording in track)])[:-1].tolist()
         reports: list[Report] = []
@@ -112,6 +112,12 @@ class Replayer:
             self._earlier += [_Earlier(track[0].target, last, one) for one in remember(tracker.setup, smoothed)]
         outcomes = (_outcome(tracker, *member) for member in zip(track, firsts, channels, strict=True))
         return Replayed(tracker, trace, tuple(outcomes))
+
+    def _usable(self, recording: Recording) -> Recording:
+        if self._settings.preset is Preset.DEFAULT or not recording.sightings:
+            return recording
+        note = f"the {self._settings.preset} preset takes no angles or range rates, so they are left out"
+        return replace(recording, sightings=(), notes=(*recording.notes, note))
 
     def _setup(self, track: Sequence[Recording]) -> TrackSetup:
         settings, leader = self._settings, track[0]

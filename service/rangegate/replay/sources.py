@@ -83,9 +83,8 @@ class Sources:
                 yield Failure(f"{name}, line {crd.line}: {error}", np.concatenate([crd.lines, crd.skipped_lines]))
 
     def _table(self, text: str, name: str) -> Iterator[Recording | Failure]:
-        if self.prior is None:
-            raise InputError(f"{name}: a table of observations names no target, so it needs a prior")
-        target = known_target(choose_target(self.prior, self.target), self.targets)
+        named = parse_target(self.target or "unnamed") if self.prior is None else choose_target(self.prior, self.target)
+        target = known_target(named, self.targets)
         for table in read_observations(text, name):
             for rows in table_passes(table):
                 try:

@@ -9,7 +9,6 @@ from rangegate.tracking.inputs import Angles, Firing, Shots
 from rangegate.tracking.mount_horizon import horizon_deg
 from rangegate.tracking.mount_sun import angles_deg
 from rangegate.tracking.outputs import Event, State
-from rangegate.tracking.setup import Preset
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Flags, Floats
 
@@ -41,8 +40,8 @@ class Link(Protocol):
 
 
 class TrackerLink:
-    def __init__(self, sky: Sky, preset: Preset = Preset.DEFAULT) -> None:
-        self.tracker = Tracker(sky.setup(preset))
+    def __init__(self, tracker: Tracker) -> None:
+        self.tracker = tracker
 
     def orders(self, first_s: float, step_s: float, count: int) -> Orders:
         pointing = self.tracker.pointing(first_s + step_s * np.arange(count))
@@ -65,16 +64,16 @@ class TrackerLink:
 
 
 class BlindLink:
-    """Follows a course whatever comes back, with a gate of fixed width that may lie off it."""
+    """Follows a course whatever comes back, with a gate of fixed width."""
 
-    def __init__(self, sky: Sky, course: Course, half_width_ns: float, shift_ns: float = 0.0) -> None:
+    def __init__(self, sky: Sky, course: Course, half_width_ns: float) -> None:
         self._station, self._course = sky.station, course
-        self._half_width_ns, self._shift_ns = half_width_ns, shift_ns
+        self._half_width_ns = half_width_ns
 
     def orders(self, first_s: float, step_s: float, count: int) -> Orders:
         sight, detector = self._course.at(first_s + step_s * np.arange(count)), self._station.detector
         azimuth_deg, elevation_deg = angles_deg(sight.transmit).T
-        centre_s = sight.tof_s + 1e-9 * (self._shift_ns + detector.system_delay_ns)
+        centre_s = sight.tof_s + 1e-9 * detector.system_delay_ns
         return Orders(
             State.WAITING,
             sight.tof_s,

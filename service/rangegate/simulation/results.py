@@ -14,6 +14,7 @@ from rangegate.simulation.hardware import Detections
 from rangegate.simulation.links import uncorrected_link
 from rangegate.simulation.loop import Step, observe
 from rangegate.simulation.sky import Sky
+from rangegate.tracking.inputs import Angles
 from rangegate.tracking.outputs import State
 from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_kernel.verdicts import Mark
@@ -77,24 +78,24 @@ def all_detections(steps: Iterable[Step]) -> Detections:
     return Detections(*map(np.concatenate, zip(*(step.detections for step in steps), strict=True)))
 
 
-def crd_text(sky: Sky, steps: Sequence[Step], marked: bool = True) -> str:
+def crd_text(sky: Sky, detections: Detections, angles: Sequence[Angles] = ()) -> str:
     """The pass at full rate, with the camera's angles. The marks are the truth; replay can be told to ignore them."""
-    detections, weather = all_detections(steps), WeatherLog.constant(**sky.weather.model_dump())
-    marks = np.where(detections.true, Mark.DATA, Mark.NOISE).astype(np.uint8) if marked else None
+    weather = WeatherLog.constant(**sky.weather.model_dump())
+    marks = np.where(detections.true, Mark.DATA, Mark.NOISE).astype(np.uint8)
     header = PassHeader(sky.station, sky.target, sky.start, sky.start.plus(sky.scenario.seconds), weather)
-    return write_crd(header, detections.t_s, detections.tof_s, marks, _angle_log(steps))
+    return write_crd(header, detections.t_s, detections.tof_s, marks, _angle_log(angles))
 
 
 def write_pass(folder: Path, sky: Sky, steps: Sequence[Step]) -> None:
     """All that `rangegate replay` needs."""
-    write_pass_files(folder, crd_text(sky, steps), sky.prior_text, sky.station)
+    text = crd_text(sky, all_detections(steps), [step.angles for step in steps if step.angles])
+    write_pass_files(folder, text, sky.prior_text, sky.station)
 
 
-def _angle_log(steps: Sequence[Step]) -> AngleLog | None:
-    seen = [(step.angles.t_s, step.angles.azimuth_deg, step.angles.elevation_deg) for step in steps if step.angles]
-    if not seen:
+def _angle_log(angles: Sequence[Angles]) -> AngleLog | None:
+    if not angles:
         return None
-    t_s, azimuth_deg, elevation_deg = np.hstack(seen)
+    t_s, azimuth_deg, elevation_deg = np.hstack([(one.t_s, one.azimuth_deg, one.elevation_deg) for one in angles])
     direction, origin = (np.full(len(t_s), code, np.uint8) for code in (_RECEIVE, MEASURED))
     return AngleLog(t_s, azimuth_deg, elevation_deg, direction, origin, np.zeros(len(t_s), bool))
 

@@ -1,0 +1,78 @@
+"""What a return costs the whole tracker, beside one propagation and update in brahe, FilterPy and Orekit.
+
+    python benchmarks/tracker.py [--check]
+
+The tracker has its default settings and gets live, unmarked returns: it must find the track first, and its time
+includes that, light time, troposphere, gating, monitors, refits and steering. Times are the best of three, in CPU time.
+"""
+
+import argparse
+import sys
+import time
+
+import numpy as np
+from rangegate.tracking.tracker import Tracker
+
+from peers import Pass, brahe_update, filterpy_update, orekit_update
+from rangegate.simulation.recorded import recorded_pass
+from rangegate.simulation.scenario import Scenario
+from rangegate.simulation.sky import make_sky
+from rangegate.tracking.inputs import Shots
+from rangegate_kernel.arc import states_in_pass_frame
+from rangegate_kernel.constants import EARTH_SPIN_RAD_S
+
+LIMIT = 1 / 20
+SECONDS = {200.0: 400.0, 100_000.0: 20.0}
+PEER_RETURNS = 10_000
+
+
+def tracker_cost(setup, t_s, tof_s, batch):
+    """CPU seconds a return, and the share accepted."""
+    tracker = Tracker(setup)
+    messages = [Shots(t_s[k : k + batch], tof_s[k : k + batch]) for k in range(0, len(t_s), batch)]
+    began_s = time.process_time()
+    for message in messages:
+        tracker.apply(message)
+    accepted = tracker.counts().accepted
+    return (time.process_time() - began_s) / len(t_s), accepted / len(t_s)
+
+
+def for_peers(setup, t_s):
+    t_s = t_s[:PEER_RETURNS].copy()
+    states = states_in_pass_frame(setup.prior.arc, t_s)
+    x, y, z = setup.observers[0].station.site.position_itrf_m
+    turned = (x + 1j * y) * np.exp(1j * EARTH_SPIN_RAD_S * t_s)
+    site_m = np.column_stack([turned.real, turned.imag, np.full(len(t_s), z)])
+    return Pass(t_s, states, site_m, np.linalg.norm(states[:, :3] - site_m, axis=1))
+
+
+def compare(rate_hz):
+    """Prints one rate's table, and returns whether the limit holds."""
+    scenario = Scenario(seconds=SECONDS[rate_hz], rate_hz=rate_hz, return_share=1.0, noise_hz=0.0)
+    sky = make_sky(scenario)
+    setup, (t_s, tof_s, _) = sky.setup(), recorded_pass(scenario, sky.truth)
+    ranged, costs_s = for_peers(setup, t_s), {}
+    print(f"{rate_hz:,.0f} returns a second, {len(t_s):,} in all")
+    for name, update in (("brahe", brahe_update), ("FilterPy", filterpy_update), ("Orekit", orekit_update)):
+        costs_s[name], residual_m = min(update(ranged) for _ in range(1 if name == "Orekit" else 3))
+        print(f"  {name:<34}{1e6 * costs_s[name]:>9.3f} µs   last residual {residual_m:.2f} m")
+    shares = {}
+    for label, batch in (("the pass at once", len(t_s)), ("lists of 1,000", 1000), ("lists of 100", 100)):
+        cost_s, accepted = min(tracker_cost(setup, t_s, tof_s, batch) for _ in range(3))
+        shares[batch] = cost_s / costs_s["brahe"]
+        print(
+            f"  {'Rangegate, ' + label:<34}{1e6 * cost_s:>9.3f} µs   1/{1 / shares[batch]:.0f} of brahe, "
+            f"{accepted:.1%} accepted"
+        )
+        if accepted < 0.95:
+            sys.exit("the tracker did not keep the track, so its time means nothing")
+    return shares[len(t_s)] <= LIMIT
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--check", action="store_true", help="exit with 1 if the limit is missed")
+    check = parser.parse_args().check
+    held = [compare(rate_hz) for rate_hz in SECONDS]
+    print(f"The limit of 1/{1 / LIMIT:.0f} of brahe, for the pass at once, {'holds' if all(held) else 'is MISSED'}.")
+    sys.exit(check and not all(held))

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rangegate.tracking.outputs import Smoothed
+from rangegate.tracking.outputs import Prediction, Smoothed
 from rangegate_kernel.arrays import Floats, Records
 from rangegate_kernel.forecast import Batch, Forecast
 from rangegate_kernel.troposphere import Air
@@ -19,6 +19,11 @@ class View(NamedTuple):
     receive: Floats
     spread: Floats
     """n×3×k: how k independent unit errors move the aim along and across (rad), and the range (m)."""
+
+    @property
+    def across(self) -> Floats:
+        (x, y, z), (u, v, w) = self.transmit.T, self.along.T
+        return np.array([y * w - z * v, z * u - x * w, x * v - y * u]).T
 
 
 class Estimate(Protocol):
@@ -73,3 +78,16 @@ class Estimator(Protocol):
 def blank_forecast(t_s: Floats, lead_s: float = 0.0) -> Forecast:
     tof_s, half_width_ns, azimuth_deg, elevation_deg = np.full((4, len(t_s)), np.nan)
     return Forecast(t_s, float(lead_s), np.zeros(1, np.int64), tof_s, half_width_ns, azimuth_deg, elevation_deg)
+
+
+def prediction_of(forecast: Forecast) -> Prediction:
+    return Prediction(forecast.tof_s, forecast.half_width_ns, forecast.azimuth_deg, forecast.elevation_deg)
+
+
+def predict(estimate: Estimate, t_s: Floats, observer: int) -> Prediction:
+    """For times in any order."""
+    order = np.argsort(t_s, kind="stable") if len(t_s) > 1 and (t_s[1:] < t_s[:-1]).any() else None
+    forecast = blank_forecast(t_s if order is None else t_s[order])
+    estimate.fill(forecast, np.inf, observer)
+    prediction = prediction_of(forecast)
+    return prediction if order is None else Prediction(*(column[np.argsort(order)] for column in prediction))

@@ -1,0 +1,191 @@
+"""The default filter: linear about one fixed trajectory, with its state at the track's epoch.
+
+One station's ranges barely see across the track. A filter that linearises anew at each shot invents that knowledge,
+and aims worse the more returns it gets. This one keeps its trajectory until the estimate has moved far enough to bend
+a range; then it asks for a refit, in which the compressed returns are all used again about the new trajectory.
+
+The state is the deviation from that trajectory at the epoch, followed by bias states. Since the epoch stays put, a
+return or a prediction at any time, early or late, is one row of the sight lines' table.
+"""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate_kernel.arrays import Floats, Record, Records
+from rangegate_kernel.compiling import inner_kernel, kernel
+from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.sightlines import MAPPING, RANGE, RANGE_PARTIALS, Sightlines, Weights, blend
+from rangegate_kernel.square_root import add_noise, project, update
+
+BOOKS = np.dtype(
+    [
+        ("process_noise_m2_s3", "f8"),
+        ("noise_node", "i8"),  # the node up to which the covariance holds the process noise
+        ("points", "i8"),  # how many are stored
+        ("first_s", "f8"),  # when the first return was used
+        ("refit_s", "f8"),
+    ]
+)
+
+SENSOR = np.dtype(
+    [
+        ("observer", "i8"),
+        ("range_bias", "i8"),  # where this state is; the zenith delay's error follows it
+        ("beam_bias", "i8"),  # where the beam's pointing errors, along and across, are; or -1
+        ("zenith_m", "f8"),
+        ("offset_m", "f8"),  # added to the geometric range
+        ("variance_m2", "f8"),  # of one return, as measured so far
+        ("samples", "f8"),  # how many returns that measure is worth
+        ("noise_per_m", "f8"),  # false returns in a metre of range, for each true one
+        ("run_s", "f8"),  # when the present run of returns began
+        ("cell_s", "f8"),  # when the cell being compressed began, and its weighted sums
+        ("cell_weight", "f8"),
+        ("cell_t_s", "f8"),
+        ("cell_residual_m", "f8"),
+    ]
+)
+
+POINT = np.dtype(
+    [
+        ("t_s", "f8"),
+        ("kind", "i8"),
+        ("observer", "i8"),
+        ("value", "f8"),
+        ("variance", "f8"),
+        ("zenith_m", "f8"),
+        ("axis_enu", "f8", 3),  # of a direction: a sky axis at right angles to it
+        ("bias", "i8"),  # the first of the two bias states that it sees, or -1
+        ("bias_partials", "f8", 2),
+    ]
+)
+"""A compressed measurement, free of any trajectory, so that it can be used again about another."""
+
+
+class Kind(IntEnum):
+    RANGE = 0
+    RANGE_RATE = 1
+    BEAM = 2
+    """Where the pulse left."""
+    CAMERA = 3
+    """Where the light came from."""
+    HINT = 4
+    """A range that the operator gave."""
+    KICK = 5
+    """No measurement: here the position may jump by `value`, and the velocity with `variance`."""
+
+
+class Filter(NamedTuple):
+    state: Floats
+    root: Floats
+    fading: Floats
+    """For each state, its σ and its correlation time; the time is infinite unless it is Gauss–Markov."""
+    books: Records
+
+
+class Nodes(NamedTuple):
+    """The trajectory's motions (see `deviation.follow`) at the sight lines' nodes."""
+
+    first_s: float
+    step_s: float
+    motions: Floats
+
+
+class Equations(NamedTuple):
+    """Points, linearised."""
+
+    points: Records
+    residuals: Floats
+    rows: Floats
+
+
+_LONGEST_HOP_S = 40.0
+
+
+@inner_kernel
+def range_equation(lines: Sightlines, first: int, weights: Weights, sensor: Record, row: Floats) -> float:
+    """Fills a range's row of partials, and returns the range on the trajectory as the station would measure it."""
+    for j in range(6):
+        row[j] = blend(lines, first, weights, RANGE_PARTIALS + j)
+    mapped = blend(lines, first, weights, MAPPING)
+    row[sensor.range_bias], row[sensor.range_bias + 1] = 1.0, mapped
+    return float(blend(lines, first, weights, RANGE) + sensor.zenith_m * mapped + sensor.offset_m)
+
+
+@inner_kernel
+def inner(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@inner_kernel
+def range_of(tof_s: float) -> float:
+    return 0.5 * LIGHT_M_S * tof_s
+
+
+@inner_kernel
+def wander_m2(books: Record, lines: Sightlines, t_s: float) -> float:
+    """The range variance that process noise adds between the filter's own time and another."""
+    gap_s = abs(t_s - lines.first_s - books.noise_node * lines.step_s)
+    return float(books.process_noise_m2_s3 * gap_s * gap_s * gap_s / 3.0)
+
+
+@inner_kernel
+def _push(motion: Floats, axis: int, position: float, velocity: float, noise_root: Floats, column: int) -> None:
+    """Maps a push along one axis back to the epoch. Under gravity Φ is symplectic, so Φ⁻¹ is Φ rearranged."""
+    for i in range(3):
+        noise_root[i, column] = motion[3 + i, 3 + axis] * position - motion[3 + i, axis] * velocity
+        noise_root[3 + i, column] = motion[i, axis] * velocity - motion[i, 3 + axis] * position
+
+
+@kernel
+def diffuse(belief: Filter, nodes: Nodes, t_s: float) -> None:
+    """Adds the process noise up to the first node past a time."""
+    books, size = belief.books[0], len(belief.state)
+    goal = min(int((t_s - nodes.first_s) / nodes.step_s) + 1, len(nodes.motions) - 1)
+    while books.noise_node < goal:
+        hop = min(goal - books.noise_node, max(int(_LONGEST_HOP_S / nodes.step_s), 1))
+        books.noise_node += hop
+        span_s = hop * nodes.step_s
+        speed_m_s = math.sqrt(books.process_noise_m2_s3 * span_s)
+        noise_root = np.zeros((size, size))
+        motion = nodes.motions[books.noise_node]
+        for axis in range(3):
+            _push(motion, axis, 0.5 * span_s * speed_m_s, speed_m_s, noise_root, axis)
+            _push(motion, axis, span_s * speed_m_s / math.sqrt(12.0), 0.0, noise_root, 3 + axis)
+        for i in range(6, size):
+            kept = math.exp(-span_s / belief.fading[i, 1])
+            belief.state[i] *= kept
+            for j in range(size):
+                belief.root[i, j] *= kept
+            noise_root[i, i] = belief.fading[i, 0] * math.sqrt(1.0 - kept * kept)
+        add_noise(belief.root, noise_root)
+
+
+@kernel
+def sweep(belief: Filter, nodes: Nodes, equations: Equations, refuse_sigmas: float) -> Floats:
+    """Uses points in turn, but those more than `refuse_sigmas` off. Returns each one's innovation and state variance."""
+    size = len(belief.state)
+    projected = np.empty(size)
+    innovations = np.zeros((len(equations.points), 2))
+    for k in range(len(equations.points)):
+        point, row = equations.points[k], equations.rows[k]
+        diffuse(belief, nodes, point.t_s)
+        if point.kind == Kind.KICK:
+            noise_root = np.zeros((size, 7))
+            motion = nodes.motions[belief.books[0].noise_node]
+            for axis in range(3):
+                _push(motion, axis, point.value, 0.0, noise_root, axis)
+                _push(motion, axis, 0.0, math.sqrt(point.variance), noise_root, 3 + axis)
+            noise_root[point.bias, 6] = point.value
+            add_noise(belief.root, noise_root)
+            continue
+        innovation, predicted = equations.residuals[k] - inner(row, belief.state), project(belief.root, row, projected)
+        innovations[k, 0], innovations[k, 1] = innovation, predicted
+        if innovation**2 <= refuse_sigmas**2 * (predicted + point.variance):
+            update(belief.state, belief.root, projected, innovation, predicted, point.variance)
+    return innovations

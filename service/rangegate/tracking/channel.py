@@ -1,0 +1,320 @@
+"""One observer's part of a track: its returns, its state, and the decisions that move it between states.
+
+Decisions fall at ticks, which the data's own time sets. A tick is taken when the first return at or after its time
+arrives, or an `until` passes it, so nothing depends on how the returns were batched.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from rangegate.tracking.acquisition import CHAIN_LENGTH, Detections, LineFinder, Odds, Sighting, find_chain
+from rangegate.tracking.estimator import Estimate, Estimator, blank_forecast
+from rangegate.tracking.gate import METRES_PER_NS
+from rangegate.tracking.ledger import REACH, Ledger, count_accepted
+from rangegate.tracking.linear_estimator import LinearEstimator
+from rangegate.tracking.lock import Lock
+from rangegate.tracking.outputs import Event, State
+from rangegate.tracking.pilot import Pilot
+from rangegate.tracking.setup import Preset, TrackSetup
+from rangegate_kernel.arrays import Floats, Ints
+from rangegate_kernel.forecast import Batch
+from rangegate_kernel.linear_shots import REFUSE_SIGMAS
+from rangegate_kernel.verdicts import Mark, Verdict
+
+_SEARCH_TICK_S = 0.2
+_SLOW_TICK_S = 2.0
+_BACKFILL_S = 30.0
+_MOST_REFUSED = 200
+_MARKED_RATE_HZ = 1.0 / 30.0
+_BAN_S, _BAN_M = 30.0, 3.0
+_HINT_S, _HINT_LENIENCY = 10.0, 1e5
+_NO_FORECAST = blank_forecast(np.empty(0))
+
+
+class Track(Protocol):
+    """What a channel shares with the others."""
+
+    setup: TrackSetup
+    estimator: Estimator
+    present_s: float
+
+    def note(self, event: Event) -> None: ...
+
+    def share(self, source: "Channel") -> None: ...
+
+
+class Channel:
+    def __init__(self, track: Track, observer: int, keep_all: bool) -> None:
+        self._track, self.observer, self.station = track, observer, track.setup.observers[observer].station
+        self.ledger, self.forecast, self.divergences = Ledger(keep_all), _NO_FORECAST, 0
+        self._done = self._ticked = 0
+        self.clock_s = self._ticked_s = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        """Forgets all but the returns themselves."""
+        self._forget_since(-math.inf, Verdict.RETRACTED)
+        self.pilot = Pilot(self._track.setup, self.observer, self._track.estimator)
+        self.lock: Lock | None = None
+        self._ever_locked = self._diverged = False
+        self._banned: Estimate | None = None
+        self._banned_until_s = self._hinted_until_s = -math.inf
+        self._search("no returns yet")
+
+    def take(self) -> None:
+        """Works through the returns that the ledger has gained."""
+        ledger = self.ledger
+        while self._done < ledger.received:
+            clock_s = ledger.clock_s(self._done)
+            self.advance(clock_s)
+            tick_s = _SLOW_TICK_S if self.lock else _SEARCH_TICK_S
+            if self._done == self._ticked and self._due_s > clock_s + tick_s:
+                self._due_s = clock_s + tick_s
+            last = ledger.first_after(self._due_s, self._done)
+            if self._track.setup.preset == Preset.PRIOR:
+                self._done = last
+                self._reach(ledger.clock_s(last - 1))
+            elif self.lock:
+                self._use(last)
+            else:
+                self._wait(last)
+
+    def advance(self, t_s: float) -> None:
+        """Takes every tick up to a time by which all detections are in."""
+        while self._due_s <= t_s:
+            now_s = self._due_s
+            self._reach(now_s, just_before=True)
+            self._tick(now_s)
+        self.clock_s = max(self.clock_s, t_s)
+        self._track.present_s = max(self._track.present_s, t_s)
+
+    def flush(self, until_s: float) -> None:
+        """Makes the watched predictions that may use nothing from this time on."""
+        forecast = self.forecast
+        if forecast.made[0] < len(forecast.t_s) and forecast.t_s[forecast.made[0]] - forecast.lead_s <= until_s + 1e-9:
+            self._track.estimator.estimate.fill(forecast, until_s, self.observer)
+
+    def finish(self) -> None:
+        """Makes the watched predictions that are left, and takes a last look at returns that no tick has seen."""
+        self.flush(math.inf)
+        if not self.lock and self._ticked < self._done:
+            self._tick(self.clock_s)
+
+    def reject(self, reason: str) -> None:
+        """Takes back the lock, and for a while ignores what lies on it."""
+        if self.lock:
+            self._banned, self._banned_until_s = self._track.estimator.frozen(), self.clock_s + _BAN_S
+            self._retract(self._locked_from_s, Verdict.RETRACTED)
+            self._search(reason)
+
+    def hinted(self) -> None:
+        """Searches again, about an estimate that the operator has narrowed."""
+        self._hinted_until_s = self.clock_s + _HINT_S
+        self._search("searching where the operator pointed")
+
+    def estimate_changed(self) -> None:
+        """Centres a search on what something other than its own returns has taught."""
+        if not self.lock:
+            self.pilot.recentre(self._track.present_s)
+
+    def _reach(self, t_s: float, just_before: bool = False) -> None:
+        self.flush(t_s - 1e-6 * just_before)
+        self.clock_s = max(self.clock_s, t_s)
+        self._track.present_s = max(self._track.present_s, t_s)
+
+    def _enter(self, state: State, reason: str) -> None:
+        self.state, self.reason = state, reason
+        self._track.note(Event(self.clock_s, state.value, reason, self.observer))
+
+    def _tick(self, now_s: float) -> None:
+        batch, span_s = self.ledger.batch(max(self._ticked, self._done - REACH), self._done), now_s - self._ticked_s
+        first_new, self._ticked, self._ticked_s = self._done - len(batch.t_s), self._done, now_s
+        accepted = count_accepted(batch.verdicts)
+        self.pilot.count_noise(len(batch.t_s) - accepted, span_s, now_s)
+        idle = len(batch.t_s) == 0
+        if self.lock:
+            self._check(self.lock, batch, accepted, span_s)
+        elif not idle and self._track.setup.preset != Preset.PRIOR:
+            self._look(first_new)
+        elif self.pilot.steers and self.state != self._unlocked_state(firing=False):
+            self._search("the target has set" if self.state != State.WAITING else "the target has risen", firing=False)
+        if idle and not self.pilot.steers:
+            self._due_s = max(self.lock.deadline_s, now_s + _SLOW_TICK_S) if self.lock else math.inf
+        else:
+            self._due_s = now_s + (_SLOW_TICK_S if self.lock or idle else _SEARCH_TICK_S)
+
+    # While there is no lock
+
+    def _unlocked_state(self, firing: bool) -> State:
+        if not firing and not self.pilot.is_up(self.clock_s):
+            return State.WAITING
+        return State.COASTING if self._ever_locked else State.SEARCHING
+
+    def _search(self, reason: str, firing: bool | None = None) -> None:
+        state = self._unlocked_state(self._done > 0 if firing is None else firing)
+        self.lock, self._searched, self._due_s = None, self._done, self.clock_s + _SEARCH_TICK_S
+        self.pilot.search(state, self._track.present_s)
+        self._enter(state, "the target is below the horizon mask" if state == State.WAITING else reason)
+
+    def _wait(self, last: int) -> None:
+        """Holds returns for the next tick. One marked as data is trusted, and one that comes alone is looked at now."""
+        batch = self.ledger.batch(self._done, last)
+        marked = batch.marks.tobytes().find(Mark.DATA)
+        if marked == 0:
+            self._reach(self.ledger.clock_s(self._done))
+            self._lock_on(Lock(self.clock_s, self.clock_s, _MARKED_RATE_HZ, 0), "returns marked as data", batch.t_s[:1])
+            return
+        if self.state == State.WAITING:
+            self._search("the station is firing", firing=True)
+            return
+        clock_s = self.ledger.clock_s(self._done)
+        alone = self._done > 0 and clock_s - self.ledger.clock_s(self._done - 1) > 2.0 * _SEARCH_TICK_S
+        self._done = self._done + 1 if alone else last if marked < 0 else self._done + marked
+        self._reach(self.ledger.clock_s(self._done - 1))
+        if alone:
+            self._tick(clock_s)
+
+    def _look(self, first_new: int) -> None:
+        estimator, ledger, now_s = self._track.estimator, self.ledger, self.clock_s
+        odds = Odds(
+            estimator.spread_m(self.observer),
+            METRES_PER_NS * self.station.gate.min_half_width_ns,
+            self.pilot.gate_half_width_m,
+            _HINT_LENIENCY if now_s < self._hinted_until_s else 1.0,
+        )
+        finder = LineFinder(estimator.estimate, self.observer, now_s, odds)
+        rate_hz = max(self._done - ledger.first_from(now_s - 1.0, self._done), 1)
+        first = ledger.first_from(ledger.clock_s(first_new) - finder.look_back_s(rate_hz), self._done)
+        numbers, found = self._unmatched(first, first_new)
+        if found.first_new == len(numbers):
+            return
+        sighting = finder.find(found)
+        if sighting is None and rate_hz < 2 * CHAIN_LENGTH:
+            numbers, found = self._unmatched(max(self._done - CHAIN_LENGTH, 0), first_new)
+            sighting = find_chain(found, estimator.estimate, self.observer, odds, self._done - self._searched)
+        if sighting is not None:
+            self._acquire(numbers[sighting.members], sighting)
+
+    def _unmatched(self, first: int, first_new: int) -> tuple[Ints, Detections]:
+        """The returns from `first` on that no lock has claimed, in time order, with their numbers."""
+        batch = self.ledger.batch(first, self._done)
+        free = np.flatnonzero((batch.verdicts == Verdict.UNMATCHED) | (batch.verdicts == Verdict.OUTLIER))
+        t_s, tof_s = batch.t_s[free], batch.tof_s[free]
+        if self._banned is not None and self.clock_s < self._banned_until_s:
+            allowed = np.abs(self._banned.residuals_m(t_s, tof_s, self.observer)) > _BAN_M
+            free, t_s, tof_s = free[allowed], t_s[allowed], tof_s[allowed]
+        if (t_s[1:] < t_s[:-1]).any():
+            order = np.argsort(t_s, kind="stable")
+            free, t_s, tof_s = free[order], t_s[order], tof_s[order]
+        new = free >= first_new - first
+        residual_m = self._track.estimator.estimate.residuals_m(t_s, tof_s, self.observer)
+        return first + free, Detections(t_s, residual_m, int(new.argmax()) if new.any() else len(free))
+
+    def _acquire(self, members: Ints, sighting: Sighting) -> None:
+        """Uses a sighting's returns, and then those gathered about them."""
+        found, now_s = self.ledger.chosen(members), self.clock_s
+        if remedy := self._track.estimator.make_room(found.t_s, found.tof_s, self.observer, self._diverged):
+            self._track.note(Event(now_s, "prior", f"The track lay outside the prediction: {remedy}", self.observer))
+        rate_hz = (len(members) - 1) / max(float(np.ptp(found.t_s)), 1e-3)
+        lock = Lock(now_s, now_s, rate_hz, len(members), 30.0 * sighting.noise_per_m_s, 30.0)
+        self._expect_noise(lock)
+        before = self.ledger.accepted
+        self._reconsider(members)
+        numbers, others = self._unmatched(self.ledger.first_from(found.t_s[0] - _BACKFILL_S, self._done), self._done)
+        later = others.t_s >= found.t_s[0]
+        self._reconsider(np.concatenate([numbers[later], numbers[~later][::-1]]))
+        lock.confirmed_returns = self.ledger.accepted - before
+        self._lock_on(lock, sighting.text, found.t_s)
+
+    def _lock_on(self, lock: Lock, reason: str, returns_s: Floats) -> None:
+        self.lock, self._was_locked, self._ever_locked, self._diverged = lock, self._ever_locked, True, False
+        self._locked_from_s = max(returns_s[0] - _BACKFILL_S, self._lost_s) if self._was_locked else -math.inf
+        self._ticked, self._ticked_s, self._due_s = self._done, self.clock_s, self.clock_s + _SLOW_TICK_S
+        self._enter(State.LOCKED, reason)
+        self._track.share(self)
+        if self.pilot.hold(returns_s, self.clock_s, self._track.present_s):
+            self._track.note(Event(self.clock_s, "command", "The estimate has taken over the offsets", self.observer))
+
+    # In lock
+
+    def _use(self, last: int) -> None:
+        batch = self.ledger.batch(self._done, last)
+        taken, diverged = self._track.estimator.absorb(batch, self.forecast, self.observer)
+        self.ledger.accepted += count_accepted(batch.verdicts[:taken])
+        self._done += taken
+        self._reach(self.ledger.clock_s(self._done - 1))
+        if diverged:
+            self._recover(vouched=batch.marks[taken - 1] == Mark.DATA)
+
+    def _reconsider(self, numbers: Ints) -> None:
+        """Offers returns to the filter again. A divergence among them is not acted on."""
+        batch, taken = self.ledger.chosen(numbers), 0
+        monitors = self._track.estimator.monitors
+        while taken < len(numbers):
+            count, diverged = self._track.estimator.absorb(
+                Batch(*(c[taken:] for c in batch)), _NO_FORECAST, self.observer
+            )
+            taken += count
+            if diverged:
+                monitors[self.observer] = 0.0
+        self.ledger.judge(numbers, batch.verdicts)
+
+    def _recover(self, vouched: bool) -> None:
+        assert self.lock
+        self.divergences += 1
+        if not vouched:
+            self._track.note(Event(self.clock_s, "diverged", "The returns drift from the estimate", self.observer))
+            self._retract(self.lock.good_s, Verdict.UNMATCHED)
+            self._diverged = True
+            self._search("diverged: back to the last good estimate")
+            return
+        first = max(self._done - _MOST_REFUSED, 0)
+        recent = self.ledger.batch(first, self._done)
+        last_used = recent.verdicts.tobytes().rfind(Verdict.ACCEPTED)
+        refused = first + np.flatnonzero((recent.marks == Mark.DATA) & (np.arange(len(recent.t_s)) > last_used))
+        returns = self.ledger.chosen(refused)
+        remedy = self._track.estimator.make_room(returns.t_s, returns.tof_s, self.observer, diverged=True)
+        self._track.note(Event(self.clock_s, "diverged", f"The filter diverged, and {remedy}", self.observer))
+        self._reconsider(refused)
+
+    def _check(self, lock: Lock, batch: Batch, accepted: int, span_s: float) -> None:
+        estimator, now_s = self._track.estimator, self.clock_s
+        spread_m, refused = estimator.spread_m(self.observer), 0
+        core_m = REFUSE_SIGMAS * spread_m
+        side_m = max(METRES_PER_NS * self.station.gate.min_half_width_ns, 2.0 * core_m)
+        if accepted < len(batch.t_s):
+            stray = (batch.verdicts == Verdict.OUTLIER) & (batch.marks == Mark.NONE)
+            off_m = np.abs(estimator.estimate.residuals_m(batch.t_s[stray], batch.tof_s[stray], self.observer))
+            refused = int(np.count_nonzero((off_m > core_m) & (off_m < side_m)))
+        lock.count_noise(refused, 2.0 * (side_m - core_m), span_s)
+        lock.count_accepted(accepted, spread_m, span_s, now_s, vouched=Mark.DATA in batch.marks.tobytes())
+        self._expect_noise(lock)
+        self._track.share(self)
+        if now_s < lock.deadline_s:
+            if now_s >= self.pilot.peaking_due_s:
+                cycle = self.ledger.batch(self.ledger.first_from(self.pilot.counted_s, self._done), self._done)
+                self.pilot.peak(cycle.t_s[cycle.verdicts == Verdict.ACCEPTED], now_s, self._track.present_s)
+        elif lock.unproven:
+            self._retract(self._locked_from_s, Verdict.UNMATCHED)
+            self._search("the lock was never confirmed: back to the last good estimate")
+        else:
+            if lock.doubtful:
+                self._retract(lock.good_s, Verdict.UNMATCHED)
+            self._lost_s = lock.good_s
+            self._search(f"no returns for {now_s - lock.good_s:.0f} s")
+
+    def _expect_noise(self, lock: Lock) -> None:
+        if isinstance(self._track.estimator, LinearEstimator):
+            self._track.estimator.expect_noise(lock.noise_per_m_s / lock.rate_hz, self.observer)
+
+    def _retract(self, after_s: float, verdict: Verdict) -> None:
+        self._track.estimator.retract(after_s, self.observer)
+        self._forget_since(after_s, verdict)
+        self._lost_s, self._ever_locked = after_s, after_s > -math.inf
+
+    def _forget_since(self, after_s: float, verdict: Verdict) -> None:
+        first = self.ledger.first_from(after_s, self._done)
+        batch = self.ledger.batch(first, self._done)
+        self.ledger.judge(first + np.flatnonzero((batch.verdicts == Verdict.ACCEPTED) & (batch.t_s > after_s)), verdict)

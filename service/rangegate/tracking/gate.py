@@ -1,0 +1,71 @@
+"""The gate as the station's hardware needs it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rangegate_kernel.arrays import Flags, Floats
+from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_stations.schema import Station
+
+METRES_PER_NS = 0.5e-9 * LIGHT_M_S
+"""Of range, for a nanosecond of flight."""
+MARGIN = 3.0
+"""In lock the hardware gate is this many statistical ones, so that the noise beside the track can be counted."""
+
+_NOISE_BEFORE_ECHO = 0.6
+"""The mean count of noise allowed between the gate's opening and its middle. The detector then sees 55% of echoes."""
+_NOISE_MEMORY_S = 10.0
+
+
+def widest_half_m(station: Station, noise_rate_hz: float) -> float:
+    """The widest gate that the generator gives and the noise does not blind."""
+    blinding_ns = 1e9 * _NOISE_BEFORE_ECHO / noise_rate_hz if noise_rate_hz else math.inf
+    return METRES_PER_NS * max(min(station.gate.max_half_width_ns, blinding_ns), station.gate.min_half_width_ns)
+
+
+def hardware_gate_s(station: Station, middle_s: Floats, half_width_s: Floats) -> tuple[Floats, Floats]:
+    """When to open and close after firing, for a stretch of calibrated time of flight."""
+    middle_s = middle_s + 1e-9 * station.detector.system_delay_ns
+    open_s, close_s = middle_s - half_width_s - 1e-9 * station.detector.arming_time_ns, middle_s + half_width_s
+    if tick_s := 1e-9 * station.gate.resolution_ns:
+        return tick_s * np.floor(open_s / tick_s), tick_s * np.ceil(close_s / tick_s)
+    return open_s, close_s
+
+
+def echo_overlaps(station: Station, t_s: Floats, open_s: Floats, close_s: Floats) -> Flags:
+    """Whether each shot's backscatter would fall in the gate of an earlier one.
+
+    Times about as close as the laser's period are taken as the firing times themselves, however uneven. Before the first
+    of them, and for times further apart, the laser is taken to fire evenly.
+    """
+    period_s, blind_s = 1.0 / station.laser.rate_hz, 1e-6 * station.detector.backscatter_us
+    shots_back = np.maximum(np.ceil((open_s - blind_s) / period_s), 1.0)
+    overlaps: Flags = shots_back * period_s <= close_s
+    if len(t_s) > 1 and 0.0 < t_s[-1] - t_s[0] < 1.5 * period_s * (len(t_s) - 1) and np.all(t_s[1:] >= t_s[:-1]):
+        earlier = np.maximum.accumulate(t_s + close_s).searchsorted(t_s).clip(max=len(t_s) - 1)
+        listed = (earlier < np.arange(len(t_s))) & ((t_s + open_s)[earlier] <= t_s + blind_s)
+        overlaps = np.where(t_s - close_s >= t_s[0], listed, overlaps)
+    return overlaps
+
+
+@dataclass
+class NoiseMeter:
+    """The noise rate of a detector that stops at its first photon, from the share of gates in which it fired."""
+
+    _detections: float = 0.0
+    _shots: float = 0.0
+    _open_s: float = 0.0
+
+    def count(self, detections: int, shots: float, gate_width_s: float, span_s: float) -> None:
+        kept = math.exp(-span_s / _NOISE_MEMORY_S)
+        self._detections = kept * self._detections + detections
+        self._shots = kept * self._shots + shots
+        self._open_s = kept * self._open_s + shots * gate_width_s
+
+    @property
+    def rate_hz(self) -> float:
+        if self._open_s == 0.0:
+            return 0.0
+        return -math.log(1.0 - min(self._detections / (self._shots + 1.0), 0.99)) * self._shots / self._open_s

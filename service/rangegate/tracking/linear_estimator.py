@@ -1,0 +1,260 @@
+"""The default `Estimator`: the linear filter, with its refits and its ways out of a divergence."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.tracking.linearisation import (
+    LinearEstimate,
+    Linearisation,
+    arc_beside,
+    grid_for,
+    latest_due_s,
+    prior_root,
+)
+from rangegate.tracking.outputs import Smoothed
+from rangegate.tracking.points import bend_m, equations_of, new_points
+from rangegate.tracking.prior import Prior
+from rangegate.tracking.setup import TrackSetup
+from rangegate.tracking.site import Site
+from rangegate.tracking.smoothing import normal_points, time_bias_ms
+from rangegate.tracking.states import StateLayout
+from rangegate_kernel import linear_shots
+from rangegate_kernel.arrays import Flags, Floats, Records
+from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.divergence import MONITOR
+from rangegate_kernel.forecast import Batch, Forecast
+from rangegate_kernel.linear_filter import BOOKS, POINT, Filter, Kind, sweep
+from rangegate_kernel.linear_shots import BEND_M, REFUSE_SIGMAS, Outcome, Stores
+from rangegate_kernel.troposphere import Air
+
+_MOST_ITERATIONS = 6
+_MOST_TRIALS = 12
+_FITS_SIGMAS = 4.0
+_MOST_PROCESS_NOISE_M2_S3 = 1e-3
+
+
+class Model(NamedTuple):
+    """What the filter assumes. A divergence loosens it."""
+
+    prior: Prior
+    root: Floats
+    process_noise_m2_s3: float
+
+    @classmethod
+    def of(cls, prior: Prior) -> "Model":
+        return cls(prior, prior_root(prior), prior.process_noise_m2_s3)
+
+
+class LinearEstimator:
+    def __init__(self, setup: TrackSetup) -> None:
+        self._setup = setup
+        self.layout = StateLayout(setup)
+        self.sites = [Site(observer, setup.start) for observer in setup.observers]
+        self._airs = [site.air for site in self.sites]
+        self._sensors = self.layout.sensors(self._airs)
+        self._books = np.zeros(1, BOOKS)
+        self._books["first_s"] = np.inf
+        self._points = np.zeros(256, POINT)
+        self.monitors = np.zeros(len(setup.observers), MONITOR)
+        self._model = Model.of(setup.prior)
+        self.estimate = self._unswept(self._model, np.zeros(6))
+
+    @property
+    def prior(self) -> Prior:
+        return self._model.prior
+
+    def frozen(self) -> LinearEstimate:
+        return self.estimate.copy()
+
+    def spread_m(self, observer: int) -> float:
+        return math.sqrt(self._sensors["variance_m2"][observer])
+
+    def expect_noise(self, noise_per_m: float, observer: int) -> None:
+        """Says how many false returns fall in a metre of range, for each true one."""
+        self._sensors["noise_per_m"][observer] = noise_per_m
+
+    def absorb(self, batch: Batch, forecast: Forecast, observer: int) -> tuple[int, bool]:
+        latest_s = batch.t_s[0] if len(batch.t_s) == 1 else batch.t_s.max()
+        until_s, taken, rest = max(latest_s, latest_due_s(forecast, latest_s)), 0, batch
+        while True:
+            estimate, stores = self.estimate, Stores(self._points, self.monitors[observer : observer + 1])
+            sight, nodes = estimate.sight(observer, until_s), estimate.about.nodes(until_s)
+            count, outcome = linear_shots.absorb(estimate.belief, nodes, sight, stores, rest, forecast)
+            taken += count
+            if outcome == Outcome.REFIT:
+                self._refit(self._model, self._stored())
+                self._books["refit_s"] = batch.t_s[taken - 1]
+            elif outcome == Outcome.FULL:
+                self._reserve(1)
+            else:
+                return taken, outcome == Outcome.DIVERGED
+            rest = Batch(*(values[taken:] for values in batch))
+
+    def observe(self, points: Records, refuse_sigmas: float = REFUSE_SIGMAS) -> Flags:
+        """Uses measurements other than returns, and says which of them passed the filter's test."""
+        equations, until_s = equations_of(points, self.estimate)
+        innovations, variances = sweep(
+            self.estimate.belief, self.estimate.about.nodes(until_s), equations, refuse_sigmas
+        ).T
+        used: Flags = innovations**2 <= refuse_sigmas**2 * (variances + points["variance"])
+        self._store(points[used], int(self._books["points"][0]))
+        if bend_m(self.estimate, int(points["observer"][0]), np.array([until_s])) > 10 * BEND_M:
+            self._refit(self._model, self._stored())
+        return used
+
+    def range_points(self, kind: Kind, t_s: Floats, tof_s: Floats, sigma_m: float, observer: int) -> Records:
+        sensor = self._sensors[observer]
+        fields = {"variance": sigma_m**2, "zenith_m": sensor["zenith_m"], "bias": sensor["range_bias"]}
+        return new_points(kind, observer, t_s, value=0.5 * LIGHT_M_S * tof_s, **fields)
+
+    def make_room(self, t_s: Floats, tof_s: Floats, observer: int, diverged: bool) -> str | None:
+        stored, deviation = self._stored(), self.estimate.about.deviation
+        misses_m = self.estimate.residuals_m(t_s, tof_s, observer)
+        self._expect_spread(t_s, misses_m, observer)
+        self.monitors[observer] = (1.0, 0.0, self.monitors[observer]["last_s"])
+        few = np.unique(np.linspace(0, len(t_s) - 1, min(len(t_s), _MOST_TRIALS)).astype(int))
+        trials = self.range_points(Kind.RANGE, t_s[few], tof_s[few], self.spread_m(observer), observer)
+        joined = np.concatenate([stored, trials])
+        if len(joined) == 0:
+            return None
+        for model, remedy in self._models(stored, skip_present=diverged):
+            if self._fits(model, joined, len(trials), observer):
+                self._refit(model, stored, iterations=1)
+                return remedy
+            self.estimate = self._unswept(self._model, deviation)
+        return self._kick(stored, trials, misses_m[few], observer)
+
+    def retract(self, after_s: float, observer: int) -> None:
+        stored = self._stored()
+        doubted = (stored["observer"] == observer) & (stored["t_s"] > after_s)
+        self._store(stored[~(doubted & np.isin(stored["kind"], (Kind.RANGE, Kind.BEAM, Kind.KICK, Kind.HINT)))], 0)
+        self.monitors[observer] = 0.0
+        if self._books["points"][0] == 0:
+            self._sensors[observer] = self.layout.sensors(self._airs)[observer]
+            self._model = Model.of(self._setup.prior)
+            self.estimate = self._unswept(self._model, np.zeros(6))
+        else:
+            self._refit(self._model, self._stored())
+
+    def set_air(self, air: Air, observer: int) -> None:
+        self._close_cells()
+        self._airs[observer], self._sensors["zenith_m"][observer] = air, air.zenith_m
+
+    def move(self, site: Site, observer: int) -> None:
+        """Takes a longer path for a moving observer."""
+        stored = self._stored()
+        self.sites[observer] = site
+        self._refit(self._model, stored, iterations=1)
+
+    def smoothed(self) -> Smoothed:
+        estimate, points = self.frozen(), self._points[: self._books["points"][0]]
+        points = np.concatenate([points, np.zeros(len(self._sensors), POINT)])
+        _close_cells(estimate, points)
+        points = points[: estimate.belief.books["points"][0]]
+        ranges = points[points["kind"] == Kind.RANGE]
+        arc = arc_beside(self.prior.arc, estimate.about.deviation + estimate.belief.state[:6])
+        spreads_m2 = self._sensors["variance_m2"][np.unique(ranges["observer"])]
+        return Smoothed(
+            arc,
+            2e12 * math.sqrt(spreads_m2.mean()) / LIGHT_M_S if len(ranges) else None,
+            time_bias_ms(self._setup.prior.arc, arc, float(np.median(points["t_s"])) if len(points) else 0.0),
+            *normal_points(ranges, estimate, self._setup.target.normal_point_s),
+        )
+
+    def _unswept(self, model: Model, deviation: Floats) -> LinearEstimate:
+        """The prior, as seen from the trajectory with this deviation."""
+        about = Linearisation(model.prior.arc, grid_for(model.prior, self.sites), deviation, self.sites, self._airs)
+        fading = self.layout.fading(model.prior)
+        state, root = np.zeros(len(fading)), np.diag(fading[:, 0])
+        state[:6], root[:6, :6] = -deviation, model.root
+        self._books["process_noise_m2_s3"], self._books["noise_node"] = model.process_noise_m2_s3, 0
+        return LinearEstimate(about, Filter(state, root, fading, self._books), self._sensors)
+
+    def _refit(self, model: Model, points: Records, iterations: int = _MOST_ITERATIONS) -> Floats:
+        """Gauss–Newton: uses all the points about the latest estimate, until that stays put. Returns the last sweep."""
+        order = np.argsort(points["t_s"], kind="stable")
+        ordered, innovations = points[order], np.zeros((len(points), 2))
+        deviation = self.estimate.about.deviation + self.estimate.belief.state[:6]
+        if model.prior.arc is not self.estimate.about.arc:
+            deviation = np.zeros(6)
+        self._model = model
+        for _ in range(iterations):
+            self.estimate = estimate = self._unswept(model, deviation)
+            if len(points) == 0:
+                break
+            equations, until_s = equations_of(ordered, estimate)
+            innovations[order] = sweep(estimate.belief, estimate.about.nodes(until_s), equations, np.inf)
+            if bend_m(estimate, int(ordered["observer"][-1]), ordered["t_s"][[0, -1]]) < BEND_M:
+                break
+            deviation = deviation + estimate.belief.state[:6]
+        return innovations
+
+    def _models(self, stored: Records, skip_present: bool) -> Iterator[tuple[Model, str | None]]:
+        """What may have been wrong, the likeliest first."""
+        model, fallback = self._model, self._model.prior.fallback
+        if not skip_present:
+            yield model, None
+        if fallback is not None:
+            model = Model.of(fallback)
+            yield model, f"dropped back to the plain prior ({fallback.source})"
+        if len(stored) and model.process_noise_m2_s3 < _MOST_PROCESS_NOISE_M2_S3:
+            looser = model._replace(process_noise_m2_s3=100.0 * model.process_noise_m2_s3)
+            yield looser, "allowed ten times the unmodelled acceleration"
+        for factor in (5, 25, 125):
+            yield model._replace(root=factor * model.root), f"took the prior to be {factor} times as uncertain"
+
+    def _fits(self, model: Model, points: Records, trials: int, observer: int) -> bool:
+        """Refits with a model, and says whether that explains the latest points. The model is not adopted."""
+        held = self._model
+        innovations, variances = self._refit(model, points).T
+        self._model = held
+        judged = points["kind"] == Kind.RANGE
+        judged[: max(len(points) - trials - _MOST_TRIALS, 0)] = False
+        variances = variances + np.maximum(points["variance"], self.spread_m(observer) ** 2)
+        return bool(np.all(innovations[judged] ** 2 < _FITS_SIGMAS**2 * variances[judged]))
+
+    def _kick(self, stored: Records, trials: Records, misses_m: Floats, observer: int) -> str:
+        """Lets the track jump just before the trials: a step in the station's ranges, a manoeuvre, or a wild start."""
+        t_s = float(trials["t_s"].min() if len(trials) else stored["t_s"].max()) - 1e-6
+        jump_m = max(float(np.abs(misses_m).max(initial=0.0)), 10.0 * self.spread_m(observer))
+        rate_m_s = jump_m / 50.0 + (np.ptp(misses_m) / max(np.ptp(trials["t_s"]), 1.0) if len(trials) else 0.0)
+        bias = self._sensors["range_bias"][observer]
+        kick = new_points(Kind.KICK, observer, np.array([t_s]), value=jump_m, variance=rate_m_s**2, bias=bias)
+        self._store(kick, len(stored))
+        self._refit(self._model, self._stored())
+        return f"allowed a jump of {jump_m:.2f} m"
+
+    def _expect_spread(self, t_s: Floats, misses_m: Floats, observer: int) -> None:
+        """Returns that scatter about a parabola by more than the spread held so far show that it was too small."""
+        if len(t_s) >= 6 and 0.0 < np.ptp(t_s) < 30.0:
+            powers = np.vander((t_s - t_s.mean()) / np.ptp(t_s), 3)
+            scatter_m = misses_m - powers @ np.linalg.lstsq(powers, misses_m)[0]
+            variance_m2 = (1.48 * np.median(np.abs(scatter_m))) ** 2 * len(t_s) / (len(t_s) - 3)
+            if variance_m2 > self._sensors["variance_m2"][observer]:
+                self._sensors["variance_m2"][observer], self._sensors["samples"][observer] = variance_m2, 4.0
+
+    def _close_cells(self) -> None:
+        self._reserve(len(self._sensors))
+        _close_cells(self.estimate, self._points)
+
+    def _stored(self) -> Records:
+        self._close_cells()
+        return self._points[: self._books["points"][0]].copy()
+
+    def _store(self, points: Records, first: int) -> None:
+        self._reserve(len(points))
+        self._points[first : first + len(points)], self._books["points"] = points, first + len(points)
+
+    def _reserve(self, more: int) -> None:
+        if self._books["points"][0] + more > len(self._points):
+            self._points = np.concatenate([self._points, np.zeros(len(self._points) + more, POINT)])
+
+
+def _close_cells(estimate: LinearEstimate, points: Records) -> None:
+    for observer, sensor in enumerate(estimate.sensors):
+        if sensor["cell_weight"]:
+            sight = estimate.sight(observer, sensor["cell_s"] + estimate.about.grid.step_s)
+            linear_shots.close_cell(estimate.belief, sight, points)

@@ -1,0 +1,63 @@
+"""Turns one observer's aim into the columns that its mount and gate generator use."""
+
+import numpy as np
+
+from rangegate.tracking.estimator import Estimate, predict
+from rangegate.tracking.gate import echo_overlaps, hardware_gate_s
+from rangegate.tracking.mount import MountPlan
+from rangegate.tracking.outputs import Pointing
+from rangegate.tracking.platform import platform_command
+from rangegate.tracking.setup import TrackSetup, Weather
+from rangegate.tracking.site import Site
+from rangegate.tracking.steering import Aim
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.sky import angles_deg
+
+_RATE_STEP_S = 0.01
+
+
+class Pointer:
+    def __init__(self, setup: TrackSetup, observer: int, prior: Estimate) -> None:
+        self._observer, self._prior, self._station = observer, prior, setup.observers[observer].station
+        self._setup, self._site = setup, Site(setup.observers[observer], setup.start)
+        weather = setup.observers[observer].weather
+        self._mount = MountPlan(self._station, setup.target, setup.start, weather, setup.prior.end_s, self._nominal)
+
+    def set_weather(self, weather: Weather) -> None:
+        self._mount = self._mount.with_weather(weather)
+
+    def pointing(self, t_s: Floats, estimate: Estimate, aim: Aim) -> Pointing:
+        prediction, view = predict(estimate, t_s, self._observer), estimate.view(t_s, self._observer)
+        azimuth_deg, elevation_deg = angles_deg(aim.transmit_enu)
+        receive_enu = aim.transmit_enu + view.receive - view.transmit
+        open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s)
+        around_s = np.concatenate([t_s - _RATE_STEP_S, t_s + _RATE_STEP_S])
+        before_m, after_m = -estimate.residuals_m(around_s, np.zeros(len(around_s)), self._observer).reshape(2, -1)
+        if self._site.path is None:
+            mount = self._mount.command(t_s, azimuth_deg, elevation_deg, range_m=0.5 * LIGHT_M_S * prediction.tof_s)
+        else:
+            before, after = estimate.view(around_s, self._observer).transmit.reshape(2, -1, 3)
+            turn_enu_s = (after - before) / (2.0 * _RATE_STEP_S)
+            mount = platform_command(self._setup, self._observer, self._site, t_s, aim.transmit_enu, turn_enu_s)
+        return Pointing(
+            t_s,
+            prediction.tof_s,
+            prediction.half_width_ns,
+            azimuth_deg,
+            elevation_deg,
+            open_s,
+            close_s,
+            mount.azimuth_deg,
+            mount.elevation_deg,
+            mount.fire_allowed,
+            *angles_deg(receive_enu),
+            (after_m - before_m) / (LIGHT_M_S * _RATE_STEP_S),
+            mount.azimuth_rate_deg_s,
+            mount.elevation_rate_deg_s,
+            echo_overlaps(self._station, t_s, open_s, close_s),
+        )
+
+    def _nominal(self, t_s: Floats) -> tuple[Floats, Floats]:
+        seen = predict(self._prior, np.ascontiguousarray(t_s, float), self._observer)
+        return seen.azimuth_deg, seen.elevation_deg

@@ -1,0 +1,56 @@
+"""Sums up one observer's channel for its operator."""
+
+import math
+
+import numpy as np
+
+from rangegate.tracking.channel import Channel
+from rangegate.tracking.estimator import Estimate, Estimator, View, predict
+from rangegate.tracking.search import Search, dwell_s
+from rangegate.tracking.steering import offsets_rad
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
+
+_PATTERN_DWELLS = np.arange(-12.0, 13.0)
+_SPEED_STEP_S = 0.05
+
+
+def ellipse_arcsec(view: View) -> tuple[float, float, float]:
+    (along, shared), (_, across) = view.spread[0, :2] @ view.spread[0, :2].T / ARCSEC_RAD**2
+    mean, apart = 0.5 * (along + across), math.hypot(0.5 * (along - across), shared)
+    angle_deg = 0.5 * math.degrees(math.atan2(2.0 * shared, along - across))
+    return math.sqrt(mean + apart), math.sqrt(max(mean - apart, 0.0)), angle_deg
+
+
+def time_bias_ms(estimate: Estimate, prior: Estimate, t_s: float, observer: int) -> tuple[float, float]:
+    """How late the estimate is on the prior's path, and the σ of that."""
+    times_s = np.array([t_s, t_s + _SPEED_STEP_S])
+    view = estimate.view(times_s, observer)
+    found_m, expected_m = (
+        -each.residuals_m(times_s, np.zeros(2), observer)[:, None] * each.view(times_s, observer).transmit
+        for each in (estimate, prior)
+    )
+    velocity_m_s = (expected_m[1] - expected_m[0]) / _SPEED_STEP_S
+    lateness_ms_m = -1e3 * velocity_m_s / max(velocity_m_s @ velocity_m_s, 1.0)
+    range_m = math.sqrt(found_m[0] @ found_m[0])
+    axes_m = np.array([range_m * view.along[0], range_m * view.across[0], view.transmit[0]])
+    spread_ms = axes_m @ lateness_ms_m @ view.spread[0]
+    return float(lateness_ms_m @ (found_m[0] - expected_m[0])), math.sqrt(spread_ms @ spread_ms)
+
+
+def beam_offsets_arcsec(channel: Channel, estimator: Estimator, t_s: float, end_s: float) -> Floats:
+    """The beam's offset from the estimate now, and then, in a search, at the dwells before and after."""
+    times_s, plan = np.array([t_s]), channel.pilot.steering.latest.plan
+    if isinstance(plan, Search):
+        pattern_s = t_s + dwell_s(channel.station) * _PATTERN_DWELLS
+        times_s = np.append(times_s, pattern_s[(pattern_s >= plan.start_s) & (pattern_s <= end_s)])
+    view = estimator.estimate.view(times_s, channel.observer)
+    return offsets_rad(channel.pilot.aim(times_s, t_s).transmit_enu, view) / ARCSEC_RAD
+
+
+def spread_ps(estimator: Estimator, observer: int) -> float:
+    return 2e12 * estimator.spread_m(observer) / LIGHT_M_S
+
+
+def gate_half_width_ns(estimate: Estimate, t_s: float, observer: int) -> float:
+    return float(predict(estimate, np.array([t_s]), observer).half_width_ns[0])

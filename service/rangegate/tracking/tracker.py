@@ -1,0 +1,293 @@
+"""The tracker: the one class that replay, the service and the simulator drive."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rangegate.errors import InputError
+from rangegate.tracking import inputs, status
+from rangegate.tracking.channel import Channel
+from rangegate.tracking.estimator import Estimator, blank_forecast, predict, prediction_of
+from rangegate.tracking.gate import METRES_PER_NS
+from rangegate.tracking.linear_estimator import LinearEstimator
+from rangegate.tracking.linearisation import EARLIEST_S
+from rangegate.tracking.observations import points_of
+from rangegate.tracking.outputs import Event, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
+from rangegate.tracking.pointing import Pointer
+from rangegate.tracking.setup import Preset, TrackSetup
+from rangegate.tracking.site import Site, extended
+from rangegate.tracking.sorka_estimator import SorkaEstimator
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.divergence import CHI_SQUARE_LIMIT, LOW_PASS_LIMIT
+from rangegate_kernel.intake import LONGEST_TOF_S, survey
+from rangegate_kernel.linear_filter import Kind
+
+_IN_TRANSIT_S = 2.0
+"""By the wall clock, detections are taken to be all in this long after their shots."""
+_MOST_EVENTS = 10_000
+
+
+class Tracker:
+    """One pass of one target. Its setup and its inputs, in order, decide all that it says; reading changes nothing."""
+
+    def __init__(self, setup: TrackSetup, *, keep_all: bool = False) -> None:
+        self.setup, self.present_s, self._closed = setup, 0.0, False
+        self.events = [Event(0.0, "prior", text) for text in (f"Prior: {setup.prior.source}", *setup.prior.notes)]
+        self._observers = list(setup.observers)
+        self.estimator = self._new_estimator()
+        self._prior = self.estimator.frozen()
+        self._channels = [Channel(self, observer, keep_all) for observer in range(len(setup.observers))]
+        self._pointers: dict[int, Pointer] = {}
+        self._inhibited = [False for _ in setup.observers]
+        self._gate_modes = ["auto" for _ in setup.observers]
+        self._observed_s: dict[tuple[type, int], float] = {}
+
+    def apply(self, item: inputs.Input) -> None:
+        """Takes one input. If it is refused with an `InputError`, the track is as it was."""
+        if self._closed:
+            raise InputError("the track is closed")
+        if isinstance(item, inputs.Shots):
+            self._add_shots(item)
+        elif isinstance(item, inputs.ClockTick):
+            self._follow_clock(min(item.t_s, self.setup.prior.end_s))
+        elif isinstance(item, inputs.Firing):
+            self._channel(item.observer).pilot.reports.add(item)
+        elif isinstance(item, inputs.Angles | inputs.RangeRates):
+            self._observe(item)
+        elif isinstance(item, inputs.WeatherReport):
+            self._set_weather(item)
+        elif isinstance(item, inputs.PathReport):
+            self._extend_path(item)
+        else:
+            self._obey(item)
+
+    def watch(self, t_s: Floats, lead_s: float, observer: int = 0) -> Prediction:
+        """Predictions for ascending times, each from the inputs more than `lead_s` before it.
+
+        Call it before those inputs. The arrays fill as they go in, and are whole once the track is closed.
+        """
+        channel = self._channel(observer)
+        channel.forecast = blank_forecast(self._within_span(t_s), lead_s)
+        return prediction_of(channel.forecast)
+
+    def predict(self, t_s: Floats, observer: int = 0) -> Prediction:
+        """The estimate as it stands, for past times too."""
+        return predict(self.estimator.estimate, self._within_span(t_s), self._channel(observer).observer)
+
+    def prior_tof_s(self, t_s: Floats, observer: int = 0) -> Floats:
+        return predict(self._prior, self._within_span(t_s), self._channel(observer).observer).tof_s
+
+    def pointing(self, t_s: Floats, observer: int = 0) -> Pointing:
+        """What the station is to do at each time. Before the track's start it waits there, and may not fire."""
+        asked_s = np.ascontiguousarray(t_s, float)
+        t_s, pilot = self._within_span(np.maximum(asked_s, EARLIEST_S)), self._channel(observer).pilot
+        if len(t_s) == 0:
+            raise InputError("pointing needs at least one time")
+        told = self._pointer(observer).pointing(t_s, self.estimator.estimate, pilot.aim(t_s, self.present_s))
+        allowed = told.fire_allowed & (asked_s >= EARLIEST_S) & (not self._inhibited[observer])
+        return told._replace(t=asked_s, fire_allowed=allowed)
+
+    def gates(self, t_s: Floats, observer: int = 0) -> tuple[Floats, Floats]:
+        """The gate's opening and closing in calibrated time of flight: as it was ordered, for past times."""
+        aim = self._channel(observer).pilot.aim(self._within_span(t_s), self.present_s)
+        return aim.gate_middle_s - aim.gate_half_width_s, aim.gate_middle_s + aim.gate_half_width_s
+
+    def counts(self, observer: int = 0) -> Receipt:
+        return self._channel(observer).ledger.counts
+
+    def returns(self, observer: int = 0, first: int = 0) -> Returns:
+        return self._channel(observer).ledger.returns(first)
+
+    def status(self, observer: int = 0) -> Status:
+        channel, estimator, now_s = self._channel(observer), self.estimator, self.present_s
+        offsets = [
+            (x, y) for x, y in status.beam_offsets_arcsec(channel, estimator, now_s, self.setup.prior.end_s).tolist()
+        ]
+        time_bias_ms, time_bias_sigma_ms = status.time_bias_ms(estimator.estimate, self._prior, now_s, observer)
+        monitor = estimator.monitors[observer]
+        return Status(
+            state=State.CLOSED if self._closed else channel.state,
+            reason="the track was closed" if self._closed else channel.reason,
+            present_s=now_s,
+            counts=channel.ledger.counts,
+            prior=(estimator.prior if isinstance(estimator, LinearEstimator) else self.setup.prior).source,
+            return_rate_hz=channel.lock.rate_hz if channel.lock else 0.0,
+            noise_rate_hz=channel.pilot.noise.rate_hz,
+            spread_ps=status.spread_ps(estimator, observer),
+            time_bias_ms=time_bias_ms,
+            time_bias_sigma_ms=time_bias_sigma_ms,
+            gate_half_width_ns=status.gate_half_width_ns(estimator.estimate, now_s, observer),
+            aim_ellipse_arcsec=status.ellipse_arcsec(estimator.estimate.view(np.array([now_s]), observer)),
+            beam_offset_arcsec=offsets[0],
+            search_pattern_arcsec=tuple(offsets[1:]),
+            chi_square=float(monitor["chi_square"]) / CHI_SQUARE_LIMIT,
+            low_pass=abs(float(monitor["low_pass"])) / LOW_PASS_LIMIT,
+            divergences=channel.divergences,
+            offsets=channel.pilot.steering.latest.offsets,
+            gate_mode=self._gate_modes[observer],
+            inhibited=self._inhibited[observer],
+        )
+
+    def smoothed(self) -> Smoothed:
+        return self.estimator.smoothed()
+
+    def close(self) -> Smoothed:
+        if not self._closed:
+            for channel in self._channels:
+                channel.finish()
+            self._closed = True
+            self.note(Event(self.present_s, State.CLOSED.value, "The track was closed"))
+        return self.smoothed()
+
+    def note(self, event: Event) -> None:
+        if len(self.events) < _MOST_EVENTS:
+            self.events.append(event)
+
+    def _new_estimator(self) -> Estimator:
+        setup = replace(self.setup, observers=tuple(self._observers))
+        if setup.preset != Preset.SORKA_1980:
+            return LinearEstimator(setup)
+        if any(observer.path for observer in setup.observers):
+            raise InputError("the sorka-1980 preset serves only stations that stand still")
+        return SorkaEstimator(setup)
+
+    def _linear(self, what: str) -> LinearEstimator:
+        if not isinstance(self.estimator, LinearEstimator) or self.setup.preset != Preset.DEFAULT:
+            raise InputError(f"the {self.setup.preset} preset does not take {what}")
+        return self.estimator
+
+    def _channel(self, observer: int) -> Channel:
+        if not 0 <= observer < len(self._channels):
+            raise InputError(f"the track has no observer {observer}")
+        return self._channels[observer]
+
+    def _pointer(self, observer: int) -> Pointer:
+        if observer not in self._pointers:
+            self._pointers[observer] = Pointer(
+                replace(self.setup, observers=tuple(self._observers)), observer, self._prior
+            )
+        return self._pointers[observer]
+
+    def _within_span(self, t_s: Floats, name: str = "t") -> Floats:
+        t_s, end_s = np.require(t_s, float, "CW"), self.setup.prior.end_s
+        if len(t_s) and not (t_s.min() >= EARLIEST_S and t_s.max() <= end_s):
+            wrong_s = t_s[~((t_s >= EARLIEST_S) & (t_s <= end_s))][0]
+            raise InputError(f"{name} is {wrong_s:g} s, outside the track's span of {EARLIEST_S:g} to {end_s:g} s")
+        return t_s
+
+    def _flush(self, until_s: float, but: Channel | None = None) -> None:
+        for channel in self._channels:
+            if channel is not but:
+                channel.flush(until_s)
+
+    def _add_shots(self, shots: inputs.Shots) -> None:
+        channel, t_s, tof_s, marks = self._channel(shots.observer), shots.t_s, shots.tof_s, shots.marks
+        if len(t_s) != len(tof_s) or (marks is not None and len(marks) != len(t_s)):
+            raise InputError(f"t has {len(t_s)} values and tof has {len(tof_s)}")
+        t_s, tof_s = np.ascontiguousarray(t_s, float), np.ascontiguousarray(tof_s, float)
+        wrong, ascending = survey(t_s, tof_s, EARLIEST_S, self.setup.prior.end_s)
+        if wrong >= 0:
+            self._within_span(t_s[wrong : wrong + 1])
+            raise InputError(f"tof is {tof_s[wrong]:g} s, and must be over 0 and at most {LONGEST_TOF_S:g} s")
+        if shots.until_s is not None and not EARLIEST_S <= shots.until_s <= self.setup.prior.end_s:
+            self._within_span(np.array([shots.until_s]), "until")
+        if not ascending:
+            order = np.argsort(t_s, kind="stable")
+            t_s, tof_s, marks = t_s[order], tof_s[order], None if marks is None else marks[order]
+        channel.ledger.admit(t_s, tof_s, marks)
+        if len(self._channels) > 1:
+            self._flush(channel.ledger.newest_s, but=channel)
+        channel.take()
+        if shots.until_s is not None:
+            channel.advance(shots.until_s)
+
+    def share(self, source: Channel | None) -> None:
+        """Lets the searches of the others follow what one observer has learnt."""
+        for channel in self._channels:
+            if channel is not source:
+                channel.estimate_changed()
+
+    def _follow_clock(self, t_s: float) -> None:
+        for channel in self._channels:
+            channel.advance(t_s - _IN_TRANSIT_S)
+        self.present_s = max(self.present_s, t_s)
+
+    def _observe(self, item: inputs.Angles | inputs.RangeRates) -> None:
+        self._channel(item.observer), self._within_span(item.t_s)
+        estimator, key = self._linear("angles or range rates"), (type(item), item.observer)
+        points = points_of(item, estimator)
+        points = points[points["t_s"] > self._observed_s.get(key, -math.inf)]
+        for t_s in np.unique(points["t_s"]).tolist():
+            self._flush(t_s)
+            estimator.observe(points[points["t_s"] == t_s])
+            self._observed_s[key], self.present_s = t_s, max(self.present_s, t_s)
+            self.share(None)
+
+    def _set_weather(self, report: inputs.WeatherReport) -> None:
+        observer = self._channel(report.observer).observer
+        self._observers[observer] = replace(self._observers[observer], weather=report.weather)
+        self.estimator.set_air(Site(self._observers[observer], self.setup.start).air, observer)
+        if observer in self._pointers:
+            self._pointers[observer].set_weather(report.weather)
+
+    def _extend_path(self, report: inputs.PathReport) -> None:
+        number, estimator = self._channel(report.observer).observer, self._linear("a path")
+        if (path := self._observers[number].path) is None:
+            raise InputError("this observer stands still: open the track with the first points of its path")
+        observer = replace(self._observers[number], path=extended(path, report.path))
+        estimator.move(Site(observer, self.setup.start), number)
+        self._observers[number] = observer
+        self._prior = self._new_estimator().estimate
+        self._pointers.pop(number, None)
+        self._channels[number].pilot.follow_path(self.present_s)
+
+    def _obey(self, command: inputs.Command) -> None:
+        channel, now_s = self._channel(command.observer), self.present_s
+        steering, observer = channel.pilot.steering, command.observer
+        order = steering.latest
+        if isinstance(command, inputs.SetOffsets):
+            offsets = replace(order.offsets, **command.model_dump(exclude={"command", "observer"}, exclude_none=True))
+            steering.adjust(now_s, offsets, order.half_width_ns)
+            text = (
+                f"Offsets: time bias {offsets.time_bias_ms:g} ms, along {offsets.along_arcsec:g}″, "
+                f"across {offsets.across_arcsec:g}″, range {offsets.range_ns:g} ns"
+            )
+        elif isinstance(command, inputs.SetGate):
+            if command.mode == "fixed" and command.half_width_ns is None:
+                raise InputError("a fixed gate needs half_width_ns")
+            held_ns = 1e9 * float(channel.pilot.aim(np.array([now_s]), now_s).gate_half_width_s[0])
+            half_width_ns = {"auto": None, "hold": held_ns, "fixed": command.half_width_ns}[command.mode]
+            steering.adjust(now_s, order.offsets, half_width_ns)
+            self._gate_modes[observer] = command.mode
+            text = f"Gate set to ±{half_width_ns:.0f} ns" if half_width_ns else "Gate left to the tracker"
+        elif isinstance(command, inputs.Inhibit):
+            self._inhibited[observer] = command.on
+            text = ("Firing inhibited" if command.on else "Inhibit lifted") + (
+                f": {command.reason}" * bool(command.reason)
+            )
+        elif isinstance(command, inputs.TrackIsHere):
+            self._take_hint(command, channel)
+            text = f"The operator marked the track at {command.t:.1f} s"
+        elif isinstance(command, inputs.RejectLock):
+            text = "The operator rejected the lock" if channel.lock else "There was no lock to reject"
+            channel.reject("the operator rejected the lock")
+        else:
+            self.estimator, self._gate_modes = self._new_estimator(), ["auto" for _ in self._channels]
+            for each in self._channels:
+                each.restart()
+            text = "The operator reset the track to its prior"
+        self.note(Event(now_s, "command", text, observer))
+
+    def _take_hint(self, hint: inputs.TrackIsHere, channel: Channel) -> None:
+        estimator, t_s, tof_s = self._linear("a hint"), self._within_span(np.array([hint.t])), np.array([hint.tof])
+        tolerance_m = METRES_PER_NS * hint.tolerance_ns
+        if channel.lock:
+            if abs(estimator.estimate.residuals_m(t_s, tof_s, hint.observer)[0]) <= tolerance_m:
+                return
+            channel.reject("the operator marked another track")
+        point = estimator.range_points(Kind.HINT, t_s, tof_s, 0.5 * tolerance_m, hint.observer)
+        if not estimator.observe(point).all():
+            estimator.make_room(t_s, tof_s, hint.observer, diverged=False)
+            estimator.observe(point, refuse_sigmas=math.inf)
+        channel.hinted()

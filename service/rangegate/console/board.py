@@ -72,8 +72,6 @@ class Board:
                 )
             )
             self.events += events
-            for row in self.now["gate_ahead"][:1]:
-                await self.history.add_gate(track, *row)
             self._tick()
             await asyncio.sleep(TICK_S)
 

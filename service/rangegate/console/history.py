@@ -16,12 +16,14 @@ from rangegate.console.pacing import then_rest
 from rangegate.console.thinning import thin
 from rangegate.server.live import LiveTrack
 from rangegate.tracking.outputs import Returns
+from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.verdicts import Verdict
 
 KEPT_S = 3600
 _RECENT_S = 2
 _ROWS_AT_ONCE = 16_384
+_GATE_SAMPLES_S = np.arange(0.05, 1.0, 0.1)
 _NODES = np.linspace(0.0, 1.0, 4)
 _NODES_TO_CUBIC = np.linalg.inv(np.vander(_NODES))
 
@@ -46,6 +48,8 @@ class Second:
     """At four even times, ends included. Read once, so that later weather moves no point that is already drawn."""
     tally: Tally | None = None
     gate: list[list[float]] = field(default_factory=list)
+    """Rows of time, and the residuals at which it opened and closed."""
+    gate_samples: int = 0
     points: str = '"noise":[],"clustered":[],"retracted":[],"accepted":[]'
     """Members of a JSON object: encoded once for all consoles, and compact to keep."""
     revision: int = 0
@@ -61,7 +65,7 @@ class Second:
             "accepted_count": self.tally.accepted if self.tally else 0,
             "gate": self.gate,
         }
-        return _members(head).join(["{", f",{self.points}}}"])
+        return "{" + _members(head) + "," + self.points + "}"
 
 
 class History:
@@ -71,6 +75,7 @@ class History:
         self._seconds: dict[int, Second] = {}  # in order of revision
         self._revision = 0
         self._recent_first = 0
+        self._gated_s = 0
         self._totals = Counter[str]()
         self._reviewed: tuple[int, int, int] | None = None
 
@@ -83,16 +88,16 @@ class History:
             changed.append(second)
         return changed[::-1][:most]
 
-    async def add_gate(self, track: LiveTrack, t_s: float, open_ns: float, close_ns: float) -> None:
-        second = await self._second(track, math.floor(t_s))
-        if second and (not second.gate or t_s > second.gate[-1][0] + 0.1):
-            second.gate.append([t_s, open_ns, close_ns])
-            self._touch(second)
-
     async def update(self, track: LiveTrack) -> None:
         """Reads the newest returns, and all of them again when the tracker has changed its mind about older ones."""
         if self._reviewed is None or await self._take(track, self._recent_first) != self._reviewed:
             self._reviewed = await self._take(track, 0)
+        newest = math.floor(await track.read(lambda tracker: tracker.present_s))
+        for t in range(newest, max(self._gated_s, newest - KEPT_S) - 1, -1):
+            async with then_rest():
+                if second := await self._second(track, t):
+                    await self._trace_gate(track, second)
+        self._gated_s = newest
 
     async def _take(self, track: LiveTrack, first: int) -> tuple[int, int, int]:
         """Thins what has changed from that return on. Gives the count of events, and of what the seconds lack."""
@@ -131,6 +136,20 @@ class History:
         self._totals.update(received=tally.received, accepted=tally.accepted)
         second.tally = tally
         self._touch(second)
+        await self._trace_gate(track, second)
+
+    async def _trace_gate(self, track: LiveTrack, second: Second) -> None:
+        def read(tracker: Tracker) -> tuple[Floats, tuple[Floats, ...]]:
+            t_s = second.t + _GATE_SAMPLES_S[second.t + _GATE_SAMPLES_S <= tracker.present_s]
+            return t_s, tracker.gates(t_s, self.observer) if len(t_s) > second.gate_samples else ()
+
+        if second.gate_samples == len(_GATE_SAMPLES_S):
+            return
+        t_s, edges_s = await track.read(read)
+        if edges_s:
+            rows = np.column_stack([t_s, *(second.residuals_ns(t_s, edge_s) for edge_s in edges_s)])
+            second.gate, second.gate_samples = _changes(rows.round(2).tolist()), len(t_s)
+            self._touch(second)
 
     async def _second(self, track: LiveTrack, t: int) -> Second | None:
         """That second, made if need be. None if it is too old to keep, or beyond the prior."""
@@ -169,6 +188,16 @@ async def _tallied(returns: Returns) -> dict[int, Tally]:
                 run = Tally(*values)
                 tallies[t] = tallies[t].joined(run) if t in tallies else run
     return tallies
+
+
+def _changes(gate: list[list[float]]) -> list[list[float]]:
+    """The first row, and those where an edge has moved by a tenth of the gate's width."""
+    kept = gate[:1]
+    for row in gate[1:]:
+        _, open_ns, close_ns = kept[-1]
+        if max(abs(row[1] - open_ns), abs(row[2] - close_ns)) > 0.1 * (close_ns - open_ns):
+            kept.append(row)
+    return kept
 
 
 def _members(values: object) -> str:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from rangegate.console.history import KEPT_S
-from rangegate.errors import InputError
 from rangegate.tracking.outputs import State
 from rangegate.tracking.tracker import Tracker
 
-_AHEAD_S = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 36.0])
+_AHEAD_S = np.array([0.0, 0.2, 0.4, 0.7, 1.0, 1.5, 2.0, 3.0, 4.0, 8.0, 16.0, 36.0])
+_SHOWN_COLUMNS = ("azimuth_deg", "elevation_deg", "predicted_tof_s", "fire_allowed")
 _CURVE_STEP_S = 2.0
 _CURVE_AHEAD_S = 1800.0
 
@@ -22,19 +22,14 @@ def read_present(tracker: Tracker, observer: int, present_s: float) -> dict[str,
         "pointing": None,
         "gate_ahead": [],
     }
-    if status.state is State.CLOSED:
-        return now
     t_s = present_s + _AHEAD_S
-    try:
-        pointing = tracker.pointing(t_s, observer)
-        zero_s = tracker.prior_tof_s(t_s, observer)
-    except InputError:  # the prior has run out; the status is still worth showing
+    t_s = t_s[t_s <= tracker.setup.prior.end_s]
+    if status.state is State.CLOSED or not len(t_s):
         return now
-    zero_s = zero_s + 1e-9 * tracker.setup.observers[observer].station.detector.system_delay_ns
-    gate = np.column_stack([t_s, 1e9 * (pointing.gate_open_s - zero_s), 1e9 * (pointing.gate_close_s - zero_s)])
-    shown = ("azimuth_deg", "elevation_deg", "predicted_tof_s", "fire_allowed")
-    now["pointing"] = {name: getattr(pointing, name)[0].item() for name in shown}
-    now["gate_ahead"] = gate.round(3).tolist()
+    pointing, prior_tof_s = tracker.pointing(t_s[:1], observer), tracker.prior_tof_s(t_s, observer)
+    gate = np.column_stack([t_s, *(1e9 * (edge_s - prior_tof_s) for edge_s in tracker.gates(t_s, observer))])
+    now["pointing"] = {name: getattr(pointing, name).item() for name in _SHOWN_COLUMNS}
+    now["gate_ahead"] = gate.round(2).tolist()
     return now
 
 

@@ -74,7 +74,7 @@ export class View {
 
   /** The shortest span that holds every return, ending with the last. */
   showWholePass() {
-    const times = [...this.track.seconds.values()].filter((second) => second.received).map((second) => second.t);
+    const times = [...this.track.seconds.values()].filter((second) => second.received_count).map((second) => second.t);
     if (!times.length) return;
     const [first, last] = [Math.min(...times), Math.max(...times) + 1];
     this.spanS = SPANS_S.find((span) => span * (1 - AHEAD_SHARE) >= last - first) ?? SPANS_S.at(-1);

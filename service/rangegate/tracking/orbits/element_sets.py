@@ -17,6 +17,8 @@ from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
 
 STALE_S = 10 * DAY_S
 
+_CENTRED_SINCE = Instant.from_iso("2013-01-01T00:00:00Z")
+
 DRAG_DOUBT = 0.4
 """The share by which the air's density strays from what a set assumes."""
 
@@ -51,13 +53,18 @@ def drag_doubt_m(element_set: ElementSet, age_s: float) -> float:
     return 0.5 * DRAG_DOUBT * decay_m_s2 * (abs(age_s) + 0.5 * DAY_S) ** 2
 
 
+def is_centred(element_set: ElementSet) -> bool:
+    """Whether the catalogue fitted this set to a precise orbit on both sides of its epoch, rather than to past sightings."""
+    return element_set.epoch >= _CENTRED_SINCE
+
+
 def looseness(element_set: ElementSet) -> float:
     """A set's errors against those of a low, round orbit: high ones are tracked by angles, and eccentric ones badly."""
-    return max(semi_major_axis_m(element_set) / 12.5e6, 1.0) ** 1.5 * (1.0 + 10.0 * element_set.eccentricity**2)
+    return max(semi_major_axis_m(element_set) / 12.5e6, 1.0) ** 2 * (1.0 + 10.0 * element_set.eccentricity**2)
 
 
 def sgp4_spread(element_set: ElementSet, age_s: float) -> Spread:
-    scale, days = looseness(element_set), abs(age_s) / DAY_S
+    scale, days = looseness(element_set) * (1.0 if is_centred(element_set) else 1.5), abs(age_s) / DAY_S
     along_m = math.hypot(500.0 * scale, 120.0 * scale * days, drag_doubt_m(element_set, age_s))
     ageing = scale * math.hypot(1.0, days / 7.0)
     # A large error along the track leaves the straight line on which a covariance lies.

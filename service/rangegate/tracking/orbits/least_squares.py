@@ -152,6 +152,7 @@ def fit_orbit(
     numerical_partials: bool = False,
     tolerance_sigmas: float = 0.05,
     span_s: tuple[float, float] = (0.0, 0.0),
+    step_s: float | None = None,
 ) -> Fit:
     """Gauss–Newton iteration, whose steps are halved until they lower the cost.
 
@@ -161,7 +162,7 @@ def fit_orbit(
     """
     t_s = np.concatenate([span_s, *(block.t_s for block in blocks)])
     # Neither the step nor the degree may change between iterations, or the cost would jump.
-    step_s = table_step_s(guess.values)
+    step_s = step_s or table_step_s(guess.values)
     guess = replace(guess, forces=replace(guess.forces, degree=gravity_degree(guess)))
 
     def evaluate(orbit: Orbit) -> _Stack:

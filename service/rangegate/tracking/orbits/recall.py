@@ -31,7 +31,9 @@ P = dict(linear=400.0, most=40, tails=1.3)
 
 _LEVELS = (0.5, 1.0, 2.0, 5.0, 15.0, 50.0)
 _SETTLED_M = 30.0
-_ROUNDS = 6
+_ROUNDS = 5
+_SOURCE_DOUBT = 2.0
+"""Where ranges and their source disagree, the source is the likelier to be worse than usual."""
 
 
 class _Outcome(NamedTuple):
@@ -57,7 +59,7 @@ class Recall:
 
     def without_passes(self, source: str) -> Prior:
         trajectory = self.reference.trajectory
-        estimate = self._collocate(trajectory, self._stretches(trajectory), _LEVELS)
+        estimate = self._collocate(trajectory, self._stretches(trajectory, 1.0), _LEVELS)
         if not estimate.kept[-1]:
             raise OrbitError("the newest does not fit the earlier ones, so there was a manoeuvre or a bad set")
         moved = self._moved(trajectory, estimate)[0]
@@ -82,7 +84,7 @@ class Recall:
                 passes, outcome = passes[since:], latest
 
         faults = {
-            one: diagnose(one, outcome.trajectory, scattered)
+            one: diagnose(one, outcome.trajectory, outcome.estimate.covariance, scattered)
             for one, used, scattered in zip(passes, outcome.used, outcome.scattered, strict=True)
             if not used
         }
@@ -95,8 +97,8 @@ class Recall:
         own = [one for one in passes if station_bias(one.pad, one.station) == ranging]
         return self._allowing_for(prior, faults[own[-1]]) if own and own[-1] in faults else prior
 
-    def _stretches(self, trajectory: Trajectory) -> list[Evidence]:
-        return [stretch.evidence(trajectory) for stretch in self.reference.stretches]
+    def _stretches(self, trajectory: Trajectory, doubt: float) -> list[Evidence]:
+        return [stretch.evidence(trajectory, doubt) for stretch in self.reference.stretches]
 
     def _collocate(self, trajectory: Trajectory, evidence: Sequence[Evidence], levels: tuple[float, ...]) -> Estimate:
         t_s, reference = np.array([piece.t_s for piece in evidence]), self.reference
@@ -122,11 +124,14 @@ class Recall:
         trajectory = self.reference.trajectory
         since_s = passes[0].start.seconds_since(trajectory.orbit.epoch)
         for round_ in range(_ROUNDS):
-            stretches, pieces = self._stretches(trajectory), pass_evidence(passes, trajectory, self.target)
+            stretches, pieces = (
+                self._stretches(trajectory, _SOURCE_DOUBT),
+                pass_evidence(passes, trajectory, self.target),
+            )
             evidence = stretches + [piece for piece in pieces if piece]
             estimate = self._collocate(trajectory, evidence, _LEVELS if round_ else (5.0,))
             trajectory, move_m = self._moved(trajectory, estimate, since_s)
-            if round_ and move_m < _SETTLED_M:
+            if round_ and move_m < _SETTLED_M * round_**3:
                 kept = iter(estimate.kept[len(stretches) :])
                 used = [piece is not None and bool(next(kept)) for piece in pieces]
                 return _Outcome(trajectory, estimate, used, [piece is None for piece in pieces])

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +12,18 @@ from rangegate.errors import InputError
 from rangegate.formats.elements import ElementSet
 from rangegate.timescales import Instant
 from rangegate.tracking.geodesy import rac_axes
-from rangegate.tracking.orbits.dynamics import ForceModel, Orbit
+from rangegate.tracking.orbits.dynamics import (
+    ForceModel,
+    Orbit,
+    Parameter,
+    Trajectory,
+    gravity_degree,
+    table_step_s,
+)
 from rangegate.tracking.orbits.element_sets import (
     DRAG_DOUBT,
     drag_doubt_m,
+    is_centred,
     looseness,
     mean_motion_rad_s,
     semi_major_axis_m,
@@ -22,18 +32,26 @@ from rangegate.tracking.orbits.element_sets import (
     sinking_m_s,
 )
 from rangegate.tracking.orbits.frames import EarthFrame
+from rangegate.tracking.orbits.least_squares import fit_orbit, solve
 from rangegate.tracking.orbits.observations import Positions
 from rangegate.tracking.orbits.reference import Reference, Sinking, Stretch, fit_reference
 from rangegate.tracking.orbits.uncertainty import Spread
+from rangegate.tracking.orbits.unknown_forces import force_priors
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_RADIUS_M
 from rangegate_stations.schema import Target
 
-P = dict(days=4.0, lo=-1.0, hi=0.0, own=(15.0, 100.0, 40.0, 1.0), shared=(15.0, 60.0, 50.0, 0.3), sinkfloor=0.3)
+P = dict(
+    days=4.0, low=7.0, high=12.0, degree=30, own=(15.0, 80.0, 20.0, 1.5), shared=(15.0, 70.0, 30.0, 0.3), sinkfloor=0.3
+)
 
 _MOST_SETS = 16
 _SAMPLES = 97
 _DISAGREEMENT_SIGMAS = 3.0
+_DEEP_SPACE_REV_DAY = 6.4
+_SPAN_DRAG_M = 10e3
+_BENDING_M_S2 = 1e-7
+_OLD_CATALOGUE = 6.0
 _DECAYING_M_S = 2000.0 / DAY_S
 _DECAYING_HEIGHT_M = 170e3
 
@@ -87,29 +105,78 @@ def choose_sets(sets: Sequence[ElementSet]) -> Choice:
     return Choice(tuple(reversed(kept)), tuple(notes))
 
 
-def _node_passage_s(element_set: ElementSet, near_s: float) -> float:
+def _node_passage_s(element_set: ElementSet) -> float:
     """The seconds after a set's epoch at which it crosses the equator, or the equinox if it stays near the equator."""
     angle_deg = element_set.perigee_deg + element_set.mean_anomaly_deg
     angle_deg += element_set.node_deg if element_set.inclination_deg < 5.0 else 0.0
     period_s = math.tau / mean_motion_rad_s(element_set)
-    return near_s - math.remainder(near_s + angle_deg / 360.0 * period_s, period_s)
+    return -math.remainder(angle_deg / 360.0 * period_s, period_s)
 
 
-def _window_s(element_set: ElementSet) -> Floats:
-    """The day before a set's epoch, which it was fitted to. Over a whole day the terms that SGP4 lacks cancel."""
-    days = math.ceil(0.9 / element_set.mean_motion_rev_day)
-    return np.linspace(P["lo"] * days * DAY_S, P["hi"] * DAY_S, _SAMPLES, endpoint=False)
+def _day_s(element_set: ElementSet) -> Floats:
+    """Times over a day about second 0, or over a revolution if that is longer."""
+    return math.ceil(0.9 / element_set.mean_motion_rev_day) * DAY_S * np.linspace(-0.5, 0.5, _SAMPLES, endpoint=False)
 
 
-def _stretch(element_set: ElementSet, frame: EarthFrame) -> Stretch:
-    epoch_s, scale = element_set.epoch.seconds_since(frame.epoch), looseness(element_set)
-    window_s = _window_s(element_set)
-    position_m = sgp4_states_gcrs(element_set, frame, epoch_s + window_s)[:, :3].copy()
-    drag_m = drag_doubt_m(element_set, 0.0)
-    own = Spread(*(scale * np.array(P["own"]) + drag_m * np.array([0.02, 0.5, 0.0, 0.01])))
+def _fitted_span_s(element_set: ElementSet) -> Floats:
+    """Times over the span, about its epoch, that a set was fitted to.
+
+    SGP4 lacks terms of up to a month's period, from the Moon and from resonances. Over the set's own span they cancel.
+    The spans are not published: these are the ones over which real sets agree with laser-ranged orbits.
+    """
+    half_s = DAY_S * (P["high"] if element_set.mean_motion_rev_day < _DEEP_SPACE_REV_DAY else P["low"])
+    while half_s > DAY_S and drag_doubt_m(element_set, half_s) > _SPAN_DRAG_M:
+        half_s *= 0.8
+    first_s, last_s = (-half_s, half_s) if is_centred(element_set) else (-max(0.7 * half_s, DAY_S), 0.0)
+    # The golden ratio spreads the samples evenly round the orbit, whatever its period.
+    return first_s + (last_s - first_s) * np.sort(np.arange(3 * _SAMPLES) * 0.5 * (math.sqrt(5.0) - 1.0) % 1.0)
+
+
+def _positions(element_set: ElementSet, frame: EarthFrame, t_s: Floats) -> Positions:
+    return Positions(t_s, sgp4_states_gcrs(element_set, frame, t_s)[:, :3].copy(), 1e3 * looseness(element_set))
+
+
+def _smoothed(
+    sets: Sequence[ElementSet], target: Target, forces: ForceModel, epoch: Instant
+) -> tuple[Trajectory, list[Floats]]:
+    """An orbit through the sets' spans, and the change that fits it to each. Over so long, gravity is cut short."""
+    newest = sets[-1]
+    spans_s = [one.epoch.seconds_since(epoch) + _fitted_span_s(one) for one in sets]
+    frame = EarthFrame(epoch, min(t_s[0] for t_s in spans_s) - DAY_S, max(t_s[-1] for t_s in spans_s) + DAY_S)
+    values, sigmas = force_priors(target, sgp4_states_gcrs(newest, frame, 0.0)[0])
+    guess = Orbit(epoch, values, forces)
+    guess = replace(guess, forces=replace(forces, degree=min(gravity_degree(guess), P["degree"])))
+    # Each set's drag term bends its path along the track, and that must be free to differ from the drag's.
+    sigmas[Parameter.ALONG_COS :], sigmas[Parameter.ALONG] = 0.0, _BENDING_M_S2 if newest.bstar else 0.0
+    blocks = [_positions(one, frame, t_s) for one, t_s in zip(sets, spans_s, strict=True)]
+    fit = partial(
+        fit_orbit, prior_values=values, step_s=1.6 * table_step_s(values), tolerance_sigmas=1.0, max_iterations=8
+    )
+    near = fit(guess, [_positions(newest, frame, 2.0 * _day_s(newest)), _sinking(newest)], sigmas)
+    span_s = (spans_s[0][0] - DAY_S, DAY_S)
+    trajectory = fit(near.orbit, blocks, sigmas, span_s=span_s).trajectory
+    changes = []
+    for block in blocks:
+        rows = block.linearise(trajectory)
+        changes.append(
+            solve(
+                rows.partials / block.sigma_m, rows.residuals / block.sigma_m, sigmas, values - trajectory.orbit.values
+            ).change
+        )
+    return trajectory, changes
+
+
+def _stretch(element_set: ElementSet, trajectory: Trajectory, change: Floats) -> Stretch:
+    epoch_s = element_set.epoch.seconds_since(trajectory.orbit.epoch)
+    t_s = epoch_s + _day_s(element_set)
+    position_m = trajectory.states(t_s)[:, :3] + trajectory.partials(t_s)[:, :3] @ change
+    scale = looseness(element_set) * (1.0 if is_centred(element_set) else _OLD_CATALOGUE)
+    own = Spread(
+        *(scale * np.array(P["own"]) + drag_doubt_m(element_set, 0.5 * DAY_S) * np.array([0.02, 0.5, 0.0, 0.01]))
+    )
     return Stretch(
-        Positions(epoch_s + window_s, position_m, 10.0 * own.along_m),
-        epoch_s + _node_passage_s(element_set, float(window_s.mean())),
+        Positions(t_s, position_m, 10.0 * own.along_m),
+        epoch_s + _node_passage_s(element_set),
         own,
         Spread(*(scale * np.array(P["shared"]))),
     )
@@ -124,17 +191,16 @@ def _sinking(element_set: ElementSet) -> Sinking:
 
 def refit(sets: tuple[ElementSet, ...], target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:
     """The orbit through several sets. `epoch` is the newest one's."""
-    newest = sets[-1]
-    frame = EarthFrame(epoch, sets[0].epoch.seconds_since(epoch) + _window_s(sets[0])[0], 3 * DAY_S)
-    guess = Orbit.of(epoch, sgp4_states_gcrs(newest, frame, 0.0)[0], forces)
-    return fit_reference(guess, target, [_stretch(one, frame) for one in sets], _sinking(newest), last_s)
+    trajectory, changes = _smoothed(sets, target, forces, epoch)
+    stretches = [_stretch(one, trajectory, change) for one, change in zip(sets, changes, strict=True)]
+    guess = replace(trajectory.orbit.plus(changes[-1]), forces=forces)
+    return fit_reference(guess, target, stretches, _sinking(sets[-1]), last_s)
 
 
 def follow_set(element_set: ElementSet, target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:
-    """The orbit along a doubtful set over the day before `epoch`, with all the doubt that SGP4 deserves there."""
-    t_s, spread = _window_s(element_set), sgp4_spread(element_set, epoch.seconds_since(element_set.epoch))
-    frame = EarthFrame(epoch, t_s[0], 0.0)
-    positions = Positions(t_s, sgp4_states_gcrs(element_set, frame, t_s)[:, :3].copy(), 1e3 * looseness(element_set))
+    """The orbit along a doubtful set over a day about `epoch`, with all the doubt that SGP4 deserves there."""
+    t_s, spread = _day_s(element_set), sgp4_spread(element_set, epoch.seconds_since(element_set.epoch))
+    frame = EarthFrame(epoch, t_s[0], t_s[-1])
     guess = Orbit.of(epoch, sgp4_states_gcrs(element_set, frame, 0.0)[0], forces)
-    stretch = Stretch(positions, float(t_s.mean()), spread, Spread(0.0, 0.0, 0.0, 0.0))
+    stretch = Stretch(_positions(element_set, frame, t_s), 0.0, spread, Spread(0.0, 0.0, 0.0, 0.0))
     return fit_reference(guess, target, [stretch], _sinking(element_set), last_s)

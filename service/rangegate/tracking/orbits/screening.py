@@ -113,8 +113,8 @@ class Fault(NamedTuple):
     """All that the clock does not explain."""
 
 
-def diagnose(one: RememberedPass, trajectory: Trajectory, scattered: bool) -> Fault:
-    """Estimates the time and range bias of a pass that was left out."""
+def diagnose(one: RememberedPass, trajectory: Trajectory, covariance: Floats, scattered: bool) -> Fault:
+    """Estimates the time and range bias of a pass that was left out, if the orbit is known well enough to tell."""
     rows = _rows(one, trajectory)[1]
     miss_m = _rms(rows.residuals)
     if scattered:
@@ -122,7 +122,8 @@ def diagnose(one: RememberedPass, trajectory: Trajectory, scattered: bool) -> Fa
     design = np.column_stack([term.partials for term in rows.biases])
     (range_m, clock_s), _, _ = solve(design, rows.residuals, np.full(2, np.inf), np.zeros(2))
     rest_m = _rms(rows.residuals - design @ [range_m, clock_s])
-    if len(rows.residuals) < 4 or rest_m > 0.1 * miss_m:
+    doubt_m = math.sqrt(np.mean(np.sum(rows.partials @ covariance * rows.partials, axis=1)))
+    if len(rows.residuals) < 4 or max(rest_m, doubt_m) > 0.2 * miss_m:
         return Fault(f"left out {one.label}: it is {miss_m:,.2f} m from the other data", range_m=miss_m)
     biases = f"a time bias of {1e3 * clock_s:+,.3f} ms and a range bias of {range_m:+,.2f} m"
     return Fault(f"left out {one.label}: it has {biases}", float(clock_s), math.hypot(range_m, rest_m))

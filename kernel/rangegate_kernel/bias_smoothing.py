@@ -1,0 +1,40 @@
+"""A sensor's bias, constant or Gauss–Markov, taken out of a batch problem exactly and in linear time."""
+
+import math
+
+import numpy as np
+
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.compiling import kernel
+
+
+@kernel
+def separate_bias(
+    t_s: Floats, columns: Floats, sigmas: Floats, bias_sigma: float, correlation_s: float
+) -> tuple[Floats, Floats, Floats]:
+    """Runs a one-state Kalman filter and smoother down each column, as if it were the bias plus white noise.
+
+    Returns the innovations over their σ, which are independent and of unit variance; the smoothed bias; and its
+    variance. Times ascend. An infinite σ leaves a row out, and an infinite correlation time is a constant bias.
+    """
+    count, width = columns.shape
+    whitened, bias = np.empty((count, width)), np.empty((count, width))
+    decay, before, variance = np.zeros(count), np.empty(count), np.empty(count)
+    for k in range(count):
+        last = max(k - 1, 0)
+        before[k] = bias_sigma**2
+        if k:
+            decay[k] = math.exp(-(t_s[k] - t_s[last]) / correlation_s)
+            before[k] = decay[k] ** 2 * variance[last] + (1.0 - decay[k] ** 2) * bias_sigma**2
+        total = before[k] + sigmas[k] ** 2
+        variance[k] = before[k] / (1.0 + before[k] / sigmas[k] ** 2)
+        for j in range(width):
+            expected = decay[k] * bias[last, j] if k else 0.0
+            whitened[k, j] = (columns[k, j] - expected) / math.sqrt(total)
+            bias[k, j] = expected + before[k] / total * (columns[k, j] - expected)
+    for k in range(count - 2, -1, -1):
+        gain = variance[k] * decay[k + 1] / before[k + 1]
+        for j in range(width):
+            bias[k, j] += gain * (bias[k + 1, j] - decay[k + 1] * bias[k, j])
+        variance[k] = max(variance[k] + gain**2 * (variance[k + 1] - before[k + 1]), 0.0)
+    return whitened, bias, variance

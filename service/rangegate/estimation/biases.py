@@ -1,0 +1,49 @@
+"""Sensors' biases in a batch problem. They are not columns of it: the rows are combined so that they drop out."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.estimation.measurements import Measurements
+from rangegate.timescales import Instant
+from rangegate.tracking.orbits.dynamics import Trajectory
+from rangegate.tracking.orbits.least_squares import Rows
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.bias_smoothing import separate_bias
+
+
+class Separated(NamedTuple):
+    """Columns that run down the measurements, such as their residuals and partials, told apart from the biases."""
+
+    whitened: Floats
+    """With independent errors of unit variance."""
+    bias: Floats
+    """How much of each entry the sensor's bias accounts for."""
+    bias_variance: Floats
+
+
+def separated(measurements: Measurements, columns: Floats) -> Separated:
+    sigmas = measurements.sigmas
+    parts = Separated(columns / sigmas[:, None], np.zeros_like(columns), np.zeros(len(columns)))
+    for sensor, rows in measurements.biased():
+        parts.whitened[rows], parts.bias[rows], parts.bias_variance[rows] = separate_bias(
+            measurements.t_s[rows], columns[rows], sigmas[rows], sensor.bias_sigma, sensor.correlation_s
+        )
+    return parts
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """Measurements as a block of the batch fit, for an orbit of that epoch."""
+
+    measurements: Measurements
+    epoch: Instant
+
+    @property
+    def t_s(self) -> Floats:
+        return self.measurements.since(self.epoch)
+
+    def linearise(self, trajectory: Trajectory) -> Rows:
+        rows = separated(self.measurements, np.column_stack(self.measurements.linearise(trajectory))).whitened
+        return Rows(rows[:, 0], rows[:, 1:], np.ones(len(rows)))

@@ -1,0 +1,55 @@
+"""Which forces a fit models, and which of them it estimates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rangegate.timescales import Instant
+from rangegate.tracking.orbits.dynamics import PARAMETERS, ForceModel, Orbit, Parameter, propagate
+from rangegate.tracking.orbits.unknown_forces import drift_covariances, force_priors, wander_of
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import DAY_S
+from rangegate_stations.schema import Target
+
+FULL = ForceModel()
+KEPLER = ForceModel(degree=0, sun_and_moon=False, tides=False, relativity=False)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    target: Target
+    forces: ForceModel = FULL
+    drag_m2_kg: float | None = None
+    """The drag coefficient times area over mass, held at this. Without it, drag is estimated."""
+    small_forces: bool = True
+    """Whether to estimate radiation pressure and the empirical accelerations, or to leave them out."""
+
+    def orbit(self, epoch: Instant, state: Floats) -> Orbit:
+        """With each force at its expected size."""
+        return Orbit(epoch, self._priors(state)[0], self.forces)
+
+    def sigmas(self, orbit: Orbit) -> Floats:
+        """The prior σ of each of the orbit's values: infinite for the state, and zero for a force that is held."""
+        return self._priors(orbit.values[:6])[1]
+
+    def drift(self, orbit: Orbit, t_s: Floats, now_s: float) -> Floats:
+        """The covariance by which the values at each earlier time differ from those now, since real forces wander."""
+        if not self.small_forces:
+            return np.zeros((len(t_s), PARAMETERS, PARAMETERS))
+        trajectory = propagate(orbit, min(float(t_s.min()), -DAY_S), now_s)  # the drag is judged over the last day
+        return drift_covariances(trajectory, wander_of(self.target, trajectory), t_s, now_s)
+
+    def _priors(self, state: Floats) -> tuple[Floats, Floats]:
+        values, sigmas = force_priors(self.target, state)
+        if not self.small_forces:
+            values[Parameter.RADIATION :] = sigmas[Parameter.RADIATION :] = 0.0
+        if self.drag_m2_kg is not None:
+            values[Parameter.DRAG], sigmas[Parameter.DRAG] = self.drag_m2_kg, 0.0
+        return values, sigmas
+
+
+def moved(orbit: Orbit, epoch: Instant) -> Orbit:
+    """The same orbit, with another epoch."""
+    t_s = epoch.seconds_since(orbit.epoch)
+    state = propagate(orbit, t_s, t_s).states(t_s)[0]
+    return replace(orbit, epoch=epoch, values=np.concatenate([state, orbit.values[6:]]))

@@ -1,0 +1,119 @@
+"""From a first orbit to the best one: rounds of editing, each followed by a batch fit or by a sweep of a filter."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.estimation.biases import Whitened, separated
+from rangegate.estimation.dynamics import Dynamics
+from rangegate.estimation.measurements import Measurements
+from rangegate.estimation.sweeps import sweep
+from rangegate.tracking.orbits.dynamics import Orbit, gravity_degree
+from rangegate.tracking.orbits.least_squares import fit_orbit
+from rangegate_kernel.arrays import Flags, Floats
+from rangegate_kernel.measurement_rows import Kind
+
+_ROUNDS = 16
+_SETTLED_SIGMAS = 0.05
+_MEDIAN_TO_SIGMA = 1.4826
+_FIRST_LENIENCE = 5.0
+"""Residuals against the first orbit are mostly its own error, so only gross ones are outliers."""
+_FEWEST_TO_EDIT = 12
+_FIRST_DOUBT_M = 1000.0
+_REOPENING = 100.0
+"""A sweep starts with so many times the last one's largest σ, and so forgets the measurements that it takes again."""
+_METRE_EQUALS = np.repeat([1.0, 1e-3], 3)
+
+
+class Method(StrEnum):
+    BATCH = "batch"
+    SWEEPS = "sweeps"
+    LINEARISED = "linearised"
+
+
+class Partials(StrEnum):
+    ANALYTIC = "analytic"
+    NUMERICAL = "numerical"
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    method: Method = Method.BATCH
+    partials: Partials = Partials.ANALYTIC
+    edit_sigmas: float | None = 4.0
+
+    @property
+    def numerical_partials(self) -> bool:
+        return self.partials is Partials.NUMERICAL
+
+
+class Refined(NamedTuple):
+    orbit: Orbit
+    residuals: Floats
+    """Of every row, less its sensor's bias."""
+    kept: Flags
+    rounds: int
+    converged: bool
+
+
+def refine(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options: FitOptions) -> Refined:
+    """The guess is only a start, and carries no weight."""
+    expected, prior_sigmas = dynamics.orbit(guess.epoch, guess.values[:6]).values, dynamics.sigmas(guess)
+    orbit = replace(guess, forces=replace(guess.forces, degree=gravity_degree(guess)))
+    kept = np.zeros(len(measurements), np.bool_)  # so that no bias is yet taken from rows that may be wild
+    residuals, sigmas, spread = _judged(orbit, measurements, kept)
+    doubt_m, rounds, settled = _FIRST_DOUBT_M, 0, False
+    while rounds < _ROUNDS:
+        limit = (options.edit_sigmas or np.inf) * (1.0 if rounds else _FIRST_LENIENCE)
+        fitting = (np.abs(residuals) <= limit * spread * sigmas) | (len(measurements) < _FEWEST_TO_EDIT)
+        if settled and np.array_equal(fitting, kept):
+            break
+        kept, rounds, before = fitting, rounds + 1, residuals
+        if options.method is Method.BATCH:
+            fit = fit_orbit(
+                orbit,
+                [Whitened(measurements.take(kept), orbit.epoch)],
+                prior_sigmas,
+                prior_values=expected,
+                numerical_partials=options.numerical_partials,
+            )
+            orbit, settled = fit.orbit, fit.converged
+        else:
+            # While the orbit is far off, wider σ keep the filter from trusting its linearisation.
+            rows = replace(measurements, sigmas=measurements.sigmas * spread).take(kept)
+            orbit, doubt_m = _swept(orbit, doubt_m, rows, dynamics, options)
+        residuals, sigmas, spread = _judged(orbit, measurements, kept)
+        if options.method is not Method.BATCH:
+            settled = bool(np.mean(((residuals - before) / (spread * sigmas))[kept] ** 2) < _SETTLED_SIGMAS**2)
+    return Refined(orbit, residuals, kept, rounds, settled)
+
+
+def _judged(orbit: Orbit, measurements: Measurements, kept: Flags) -> tuple[Floats, Floats, Floats]:
+    """Each row's residual, its σ with the bias's, and how many such σ the residuals of its kind really spread."""
+    residuals, _ = measurements.against(measurements.follow(orbit).states(measurements.since(orbit.epoch)))
+    used = replace(measurements, sigmas=np.where(kept, measurements.sigmas, np.inf))
+    _, bias, bias_variance = separated(used, residuals[:, None])
+    residuals, sigmas = residuals - bias[:, 0], np.sqrt(measurements.sigmas**2 + bias_variance)
+    spread = np.ones(len(residuals))
+    for rows in (measurements.views.kind == kind for kind in Kind):
+        if rows.any():
+            spread[rows] = max(_MEDIAN_TO_SIGMA * np.median(np.abs(residuals / sigmas)[rows]), 1.0)
+    return residuals, sigmas, spread
+
+
+def _swept(
+    orbit: Orbit, doubt_m: float, measurements: Measurements, dynamics: Dynamics, options: FitOptions
+) -> tuple[Orbit, float]:
+    """One sweep away from the end at which the orbit stands, and the σ with which to start the next."""
+    t_s = measurements.since(orbit.epoch)
+    swept = sweep(
+        replace(dynamics.orbit(orbit.epoch, orbit.values[:6]), forces=orbit.forces),
+        np.diag(np.concatenate([doubt_m * _METRE_EQUALS, dynamics.sigmas(orbit)[6:]])),
+        measurements,
+        backward=bool(abs(t_s[-1]) < abs(t_s[0])),
+        nominal=orbit if options.method is Method.LINEARISED else None,
+        numerical_partials=options.numerical_partials,
+    )
+    return swept.orbit, _REOPENING * float(np.max(np.sqrt(np.diag(swept.covariances[-1])) / _METRE_EQUALS))

@@ -168,7 +168,7 @@ def diffuse(belief: Filter, nodes: Nodes, t_s: float) -> None:
 
 @kernel
 def sweep(belief: Filter, nodes: Nodes, equations: Equations, refuse_sigmas: float) -> Floats:
-    """Uses points in turn, but those more than `refuse_sigmas` off. Returns each one's innovation and state variance."""
+    """Uses points in turn, but for those over `refuse_sigmas` off. Gives each one's innovation and state variance."""
     size = len(belief.state)
     projected = np.empty(size)
     innovations = np.zeros((len(equations.points), 2))

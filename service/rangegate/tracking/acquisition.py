@@ -106,7 +106,7 @@ class LineFinder:
 
 
 def find_chain(found: Detections, estimate: Estimate, observer: int, odds: Odds, tried: int) -> Sighting | None:
-    """Follows sparse returns with a trial filter. `tried` counts the search's detections, which share the false alarms."""
+    """Follows sparse returns with a trial filter. The search's `tried` detections share its false alarms."""
     t_s, residual_m, _ = found
     if len(t_s) < 3 or len(t_s) > _DENSEST_CHAIN_HZ * (t_s[-1] - t_s[0]):
         return None

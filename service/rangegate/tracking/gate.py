@@ -37,8 +37,8 @@ def hardware_gate_s(station: Station, middle_s: Floats, half_width_s: Floats) ->
 def echo_overlaps(station: Station, t_s: Floats, open_s: Floats, close_s: Floats) -> Flags:
     """Whether each shot's backscatter would fall in the gate of an earlier one.
 
-    Times about as close as the laser's period are taken as the firing times themselves, however uneven. Before the first
-    of them, and for times further apart, the laser is taken to fire evenly.
+    Times about as close as the laser's period are taken as the firing times themselves, however uneven. Before the
+    first of them, and for times further apart, the laser is taken to fire evenly.
     """
     period_s, blind_s = 1.0 / station.laser.rate_hz, 1e-6 * station.detector.backscatter_us
     shots_back = np.maximum(np.ceil((open_s - blind_s) / period_s), 1.0)

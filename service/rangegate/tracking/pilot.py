@@ -91,7 +91,7 @@ class Pilot:
             self.steering.plan(plan._replace(estimate=estimate), present_s)
 
     def hold(self, returns_s: Floats, now_s: float, present_s: float) -> bool:
-        """Ends the search at a lock. The estimate now holds what the operator's offsets found: says if any are dropped."""
+        """Ends the search at a lock. The estimate now holds what the offsets found: says if any are dropped."""
         if not self.steers:
             return False
         from_s, order = self._committed_s(present_s), self.steering.latest

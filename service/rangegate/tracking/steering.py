@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class Order:
 
     from_s: float
     plan: Search | Dither | None = None
-    offsets: Offsets = Offsets()
+    offsets: Offsets = field(default_factory=Offsets)
     half_width_ns: float | None = None
     """The operator's choice of gate."""
 
@@ -123,7 +123,7 @@ class Steering:
         if offsets.time_bias_ms:
             t_s = (t_s - 1e-3 * offsets.time_bias_ms).clip(EARLIEST_S, self._end_s)
         view, prediction = beam_and_gate[0].view(t_s, self._observer), predict(beam_and_gate[1], t_s, self._observer)
-        sky_rad = sky_rad + (ARCSEC_RAD * offsets.along_arcsec, ARCSEC_RAD * offsets.across_arcsec)
+        sky_rad = sky_rad + ARCSEC_RAD * np.array([offsets.along_arcsec, offsets.across_arcsec])
         half_width_ns = MARGIN * prediction.half_width_ns if half_width_m is None else half_width_m / METRES_PER_NS
         half_width_ns = np.minimum(order.half_width_ns or half_width_ns, generator.max_half_width_ns)
         aim.transmit_enu[rows] = turned(view.transmit, view.along, sky_rad)

@@ -99,6 +99,9 @@ class Tracker:
     def returns(self, observer: int = 0, first: int = 0) -> Returns:
         return self._channel(observer).ledger.returns(first)
 
+    def state(self, observer: int = 0) -> State:
+        return State.CLOSED if self._closed else self._channel(observer).state
+
     def status(self, observer: int = 0) -> Status:
         channel, estimator, now_s = self._channel(observer), self.estimator, self.present_s
         offsets = [
@@ -107,7 +110,7 @@ class Tracker:
         time_bias_ms, time_bias_sigma_ms = status.time_bias_ms(estimator.estimate, self._prior, now_s, observer)
         monitor = estimator.monitors[observer]
         return Status(
-            state=State.CLOSED if self._closed else channel.state,
+            state=self.state(observer),
             reason="the track was closed" if self._closed else channel.reason,
             present_s=now_s,
             counts=channel.ledger.counts,

@@ -1,0 +1,71 @@
+"""Compiles, or loads from the cache, every kernel that a track can need, so that none is compiled during a pass."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from rangegate.formats.crd import read_crd
+from rangegate.formats.elements import ElementSet, ElementSets
+from rangegate.timescales import Instant
+from rangegate.tracking.inputs import Shots
+from rangegate.tracking.memory import remember
+from rangegate.tracking.priors import resolve_prior
+from rangegate.tracking.setup import Observer, Preset, TrackSetup
+from rangegate.tracking.tracker import Tracker
+from rangegate_kernel.arc import states_itrf
+from rangegate_kernel.constants import EARTH_RADIUS_M
+from rangegate_stations.schema import Laser, Site, Station, Target
+
+_COMPILING = "Compiling the numerical kernels for this machine. That happens once, and may take a minute or two."
+_CRD = "H1 CRD 2 2020 1 1 0\nH2 na 1 1 1 4\nH3 na 0 0 0 0 1\nH4 0 2020 1 1 0 0 0 2020 1 1 0 0 2 0 0 0 0 1 0 2 0\n"
+_RANGE = "10 1.0 0.01 std 2 2 0 0 0 0\n"
+
+
+@contextmanager
+def announcing(report: Callable[[str], None]) -> Iterator[None]:
+    """Reports, once, if a kernel is not in the cache."""
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.said:
+                self.said = True
+                report(_COMPILING)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+def warm_up(report: Callable[[str], None]) -> None:
+    """Tracks a few seconds of a made-up pass with each filter, and opens the next from its memory."""
+    with announcing(report):
+        read_crd(_CRD + 200 * _RANGE, "a made-up pass")
+        start, target = Instant.from_iso("2020-01-01T00:10:00Z"), Target(name="made up", norad=1)
+        sets = ElementSets((ElementSet(target, start.plus(-600.0), 13.0, 0.01, 50.0, 0.0, 0.0, 0.0, 0.0),))
+        prior = resolve_prior(sets, target, start, 120.0)
+        overhead_m = states_itrf(prior.arc, np.array([60.0]))[0, :3]
+        site = Site(position_itrf_m=tuple(overhead_m * (EARTH_RADIUS_M - 2e3) / np.linalg.norm(overhead_m)))
+        station = Station(name="made up", site=site, laser=Laser(rate_hz=100.0, beam_half_angle_arcsec=15.0))
+        for preset in (Preset.DEFAULT, Preset.SORKA_1980):
+            setup = TrackSetup(start, target, prior, (Observer(station),), preset)
+            passes = remember(setup, _track(setup).close())
+            resolve_prior(sets, target, start.plus(6000.0), 120.0, remembered=passes, station=station, preset=preset)
+        _track(replace(setup, preset=Preset.DEFAULT), spacing_s=1.0)
+
+
+def _track(setup: TrackSetup, spacing_s: float = 0.01) -> Tracker:
+    tracker, t_s = Tracker(setup), np.arange(0.0, 12.0, spacing_s)
+    tof_s = tracker.prior_tof_s(t_s) + 1e-7
+    tracker.pointing(t_s[:10])
+    tracker.apply(Shots(t_s, tof_s, 20.0))
+    tracker.apply(Shots(t_s[:1], tof_s[:1]))
+    tracker.status()
+    return tracker

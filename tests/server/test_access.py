@@ -2,8 +2,8 @@
 
 import asyncio
 
+import httpx
 import pytest
-from starlette.testclient import TestClient, WebSocketDenialResponse
 
 from rangegate.errors import InputError
 from rangegate.replay.stations import StationDirectory
@@ -19,19 +19,33 @@ TRACK = "/v1/tracks/20260101-000000-00000"
 NETWORKED = {"host": "0.0.0.0", "token": "operator", "read_token": "display"}
 
 
-def client_of(folder, ready=True, **settings):
-    service = Service(Settings(folder, StationDirectory(), **settings))
-    service.ready = ready
-    return TestClient(make_app(service), base_url="http://127.0.0.1:8000")
+class InProcess:
+    def __init__(self, folder, ready=True, **settings):
+        service = Service(Settings(folder, StationDirectory(), **settings))
+        service.ready = ready
+        self._app = make_app(service)
 
+    def request(self, method, path, **headers):
+        client = httpx.AsyncClient(transport=httpx.ASGITransport(self._app), base_url="http://127.0.0.1:8000")
+        return asyncio.run(client.request(method, path, headers=headers))
 
-def socket_status(client, path, subprotocols=None, **headers):
-    try:
-        with client.websocket_connect(f"ws://127.0.0.1:8000{path}", subprotocols, headers=headers) as socket:
-            assert socket.accepted_subprotocol == (subprotocols and "rangegate")
-            return 101
-    except WebSocketDenialResponse as denial:
-        return denial.status_code
+    def socket_status(self, url, subprotocols=(), **headers):
+        path, _, query = url.partition("?")
+        pairs = [(name.encode(), value.encode()) for name, value in ({"host": "127.0.0.1:8000"} | headers).items()]
+        scope = {"type": "websocket", "path": path, "query_string": query.encode(), "headers": pairs}
+        sent = []
+
+        async def receive():
+            return {"type": "websocket.connect"}
+
+        async def send(message):
+            sent.append(message)
+
+        asyncio.run(self._app(scope | {"subprotocols": subprotocols}, receive, send))
+        if sent[0]["type"] != "websocket.accept":
+            return sent[0]["status"]
+        assert sent[0]["subprotocol"] == ("rangegate" if subprotocols else None)
+        return 101
 
 
 @pytest.mark.parametrize(
@@ -50,26 +64,26 @@ def test_a_service_does_not_start_without_a_usable_token(tmp_path, settings):
 
 
 def test_every_route_with_data_needs_a_token_and_every_change_the_full_one(tmp_path):
-    client = client_of(tmp_path, **NETWORKED)
-    paths = client.get("/openapi.json").json()["paths"]
+    client = InProcess(tmp_path, **NETWORKED)
+    paths = client.request("GET", "/openapi.json").json()["paths"]
     routes = [(method, path.replace("{id}", "x")) for path in paths for method in paths[path] if path != "/health"]
     assert len(routes) > 20
     for method, path in [*routes, ("get", "/v1/console/estimate")]:
         for token, refused in ((None, 401), ("", 401), ("operato", 401), ("display", None if method == "get" else 403)):
-            status = client.request(method, path, headers={} if token is None else {"authorization": f"Bearer {token}"})
+            status = client.request(method, path, **({} if token is None else {"authorization": f"Bearer {token}"}))
             assert status.status_code == refused if refused else status.status_code in (200, 404, 422), (method, path)
-    assert client.post(f"{TRACK}/close", headers={"authorization": "bearer operator"}).status_code == 404
-    assert [client.get(path).status_code for path in ("/", "/health", "/docs")] == [200, 200, 200]
+    assert client.request("POST", f"{TRACK}/close", authorization="bearer operator").status_code == 404
+    assert [client.request("GET", path).status_code for path in ("/", "/health", "/docs")] == [200, 200, 200]
 
 
 def test_tokens_on_sockets(tmp_path):
-    client = client_of(tmp_path, **NETWORKED)
-    assert [socket_status(client, path) for path in (f"{TRACK}/shots", f"{TRACK}/pointing", "/v1/console")] == [401] * 3
-    assert socket_status(client, f"{TRACK}/shots", authorization="Bearer display") == 403
-    assert socket_status(client, f"{TRACK}/shots", authorization="Bearer operator") == 101
-    assert socket_status(client, f"{TRACK}/pointing?token=display") == 101
-    assert socket_status(client, f"{TRACK}/pointing", ["rangegate", "token.display"]) == 101
-    assert socket_status(client, f"{TRACK}/pointing?token=%ff") == 401
+    client = InProcess(tmp_path, **NETWORKED)
+    assert [client.socket_status(path) for path in (f"{TRACK}/shots", f"{TRACK}/pointing", "/v1/console")] == [401] * 3
+    assert client.socket_status(f"{TRACK}/shots", authorization="Bearer display") == 403
+    assert client.socket_status(f"{TRACK}/shots", authorization="Bearer operator") == 101
+    assert client.socket_status(f"{TRACK}/pointing?token=display") == 101
+    assert client.socket_status(f"{TRACK}/pointing", ["rangegate", "token.display"]) == 101
+    assert client.socket_status(f"{TRACK}/pointing?token=%ff") == 401
 
 
 @pytest.mark.parametrize(
@@ -89,15 +103,18 @@ def test_tokens_on_sockets(tmp_path):
     ],
 )
 def test_no_foreign_page_can_steer(tmp_path, headers, allowed):
-    client = client_of(tmp_path, allowed_hosts=("proxy.example",))
-    assert client.post(f"{TRACK}/close", headers=headers).status_code == (404 if allowed else 403)
-    assert socket_status(client, f"{TRACK}/shots", **headers) == (101 if allowed else 403)
+    client = InProcess(tmp_path, allowed_hosts=("proxy.example",))
+    assert client.request("POST", f"{TRACK}/close", **headers).status_code == (404 if allowed else 403)
+    assert client.socket_status(f"{TRACK}/shots", **headers) == (101 if allowed else 403)
 
 
 def test_a_starting_service_says_so(tmp_path):
-    client = client_of(tmp_path, ready=False)
-    assert (client.get("/health").status_code, client.get("/health").json()["status"]) == (503, "starting")
-    assert client.get(TRACK).status_code == 503  # not 404: its open tracks are not back yet
+    client = InProcess(tmp_path, ready=False)
+    assert (client.request("GET", "/health").status_code, client.request("GET", "/health").json()["status"]) == (
+        503,
+        "starting",
+    )
+    assert client.request("GET", TRACK).status_code == 503  # not 404: its open tracks are not back yet
 
 
 def test_open_tracks_are_limited(tmp_path):

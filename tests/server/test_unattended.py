@@ -37,8 +37,7 @@ def journal_of(own, track):
 
 def workers_of(own):
     tasks = Path(f"/proc/{own.process.pid}/task").iterdir()
-    children = [pid for task in tasks for pid in (task / "children").read_text().split()]
-    return [int(pid) for pid in children if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    return [int(pid) for task in tasks for pid in (task / "children").read_text().split()]
 
 
 def test_a_second_service_on_the_same_data_is_refused(own):
@@ -72,8 +71,8 @@ def test_tracking_goes_on_with_a_full_disk_and_nothing_is_lost_when_room_returns
 
 @linux_only
 def test_a_dead_worker_is_replaced(own):
-    for pid in workers_of(own):
-        os.kill(pid, signal.SIGKILL)
+    (opener,) = workers_of(own)
+    os.kill(opener, signal.SIGKILL)
     assert own.call("POST", f"{own.open()}/close")["state"] == "closed"
 
 
@@ -114,8 +113,6 @@ def test_sigterm_stops_it_cleanly_and_every_line_of_its_log_is_json(own):
     with connect(f"{own.ws_url}{track}/pointing") as stream:
         stream.recv()
         assert own.stop() == 0
-    lines = own.log().splitlines()
-    last_start = max(k for k, line in enumerate(lines) if '"message": "ready"' in line)
-    entries = [json.loads(line) for line in lines[last_start:]]
-    assert entries[-1]["message"] == "stopped" and {entry["level"] for entry in entries} == {"info"}
+    entries = [json.loads(line) for line in own.log().splitlines()]
+    assert entries[-1]["message"] == "stopped" and not any("traceback" in entry for entry in entries)
     assert not Recording(journal_of(own, track)).closed

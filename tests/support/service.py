@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -131,9 +132,11 @@ def binary_frame(t_s, tof_s, until_s=math.nan, observer=0):
 @cache
 def _shared_service():
     folder = tempfile.TemporaryDirectory()
-    running = RunningService(folder.name).start()
+    running = RunningService(folder.name)
     atexit.register(folder.cleanup)
     atexit.register(running.stop)
+    with suppress(RuntimeError):  # each test then fails at once, rather than after a start of its own
+        running.start()
     return running
 
 
@@ -141,6 +144,7 @@ def _shared_service():
 def service():
     """One process for the whole test run, since starting it takes seconds. A test's tracks are closed after it."""
     running = _shared_service()
+    assert running.process.poll() is None, running.log()
     yield running
     for track in running.call("GET", "/v1/tracks", open=True, limit=500)["tracks"]:
         running.call("POST", f"/v1/tracks/{track['id']}/close")

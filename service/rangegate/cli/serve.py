@@ -8,7 +8,7 @@ import typer
 
 from rangegate.cli import options
 from rangegate.cli.data_dir import DataDirOption
-from rangegate.server.logs import LogFormat, start_logging
+from rangegate.server.logs import LogFormat
 
 
 def run(
@@ -59,6 +59,6 @@ def run(
         allowed_hosts=tuple(allow_host or ()),
         keep_days=keep_days,
         keep_gb=keep_gb,
+        log_format=log_format or (LogFormat.TEXT if sys.stderr.isatty() else LogFormat.JSON),
     )
-    start_logging(log_format or (LogFormat.TEXT if sys.stderr.isatty() else LogFormat.JSON))
     raise typer.Exit(serve(settings))

@@ -71,7 +71,7 @@ class Housekeeper:
     async def _tidy(self) -> None:
         service, settings = self._service, self._service.settings
         if service.clerk.idle_s > _CLERK_IDLE_S:
-            service.clerk.stop()
+            await service.clerk.rest()
         if settings.keep_days is None and settings.keep_gb is None:
             return
         oldest_unix_s = -math.inf if settings.keep_days is None else time.time() - settings.keep_days * DAY_S

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from enum import StrEnum
 from importlib.metadata import version
 
+import numpy as np
+
 from rangegate.errors import InputError
 from rangegate.formats.cpf import Cpf
 from rangegate.formats.fields import printable
@@ -21,11 +23,12 @@ from rangegate.storage.catalogue import Catalogue
 from rangegate.storage.directory import journal_path
 from rangegate.storage.recording import Recording, restore
 from rangegate.storage.records import Clock, Memory, Opening, pack
-from rangegate.timescales import Instant, leap_second_warning
+from rangegate.timescales import Instant
 from rangegate.tracking.memory import RememberedPass
 from rangegate.tracking.priors import OrbitCache, resolve_prior
 from rangegate.tracking.setup import Observer, TrackSetup
 from rangegate.tracking.tracker import Tracker
+from rangegate.warmup import warm_up
 from rangegate_stations.schema import Station, Target
 from rangegate_stations.targets import find_target
 
@@ -61,8 +64,6 @@ class Workshop:
         """Nothing but a reason for the process to start."""
 
     def warm_up(self) -> None:
-        from rangegate.warmup import warm_up
-
         warm_up(lambda _: None)
 
     def open_track(self, request: TrackRequest, now: Instant) -> tuple[bytes, Opening, Tracker]:
@@ -72,7 +73,7 @@ class Workshop:
             cause = f'was {age_s / 3600:.0f} hours ago by the wall clock; a recorded pass needs "clock": "data"'
             raise Refusal(cause, "start")
         text, source, target = self._prior(request)
-        notes = [*source.notes, *filter(None, [leap_second_warning(start)])]
+        notes = list(source.notes)
         observers = []
         for number, asked in enumerate([request, *request.others]):
             with _blaming(f"others[{number - 1}].station" if number else "station"):
@@ -96,7 +97,10 @@ class Workshop:
         own_notes = tuple(note for note in dict.fromkeys(notes) if note not in prior.notes)
         kept_text = text if len(text) <= _KEPT_PRIOR_CHARACTERS else ""
         opening = Opening(setup, request.clock, request.memory, now.iso(3), VERSION, own_notes, kept_text)
-        return pack(opening), opening, Tracker(setup)
+        tracker = Tracker(setup)
+        for observer in range(len(observers)):
+            tracker.pointing(np.zeros(1), observer)  # plans the mount's path here, and not on the event loop
+        return pack(opening), opening, tracker
 
     def coming_passes(self, request: PassesRequest, now: Instant) -> ComingPasses:
         from rangegate.tracking.passes import coming_passes

@@ -21,3 +21,5 @@ OPEN_TRACKS = 64
 CONNECTIONS = 256
 """Sockets and requests in progress."""
 WAITING_JOBS = 64
+JOB_S = 600.0
+"""A worker's time for one request, with room for a first compilation on a slow machine."""

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import multiprocessing
 import os
 import signal
 import socket
@@ -14,6 +13,7 @@ from rangegate.errors import InputError
 from rangegate.server import limits
 from rangegate.server.app import make_app
 from rangegate.server.housekeeping import Housekeeper
+from rangegate.server.logs import start_logging
 from rangegate.server.service import Service
 from rangegate.server.settings import Settings
 
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 def serve(settings: Settings) -> int:
     """Runs until SIGTERM or SIGINT, and returns the exit status."""
+    start_logging(settings.log_format)
     service = Service(settings)
     listener = _listen(settings.host, settings.port)
     config = uvicorn.Config(
@@ -80,7 +81,5 @@ async def _run(service: Service, server: uvicorn.Server, listener: socket.socket
     failed = working.done()
     working.cancel()
     await service.stop()
-    for worker in multiprocessing.active_children():
-        worker.terminate()
     log.info("stopped")
     return int(failed)

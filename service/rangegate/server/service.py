@@ -26,6 +26,7 @@ from rangegate.timescales import Instant
 from rangegate.tracking.memory import RememberedPass, remember
 from rangegate.tracking.outputs import State
 from rangegate.tracking.tracker import Tracker
+from rangegate.warmup import warm_up
 
 _CLOSED_TRACKS_IN_MEMORY = 2
 _SUMMARY = TypeAdapter(list[TrackState])
@@ -54,6 +55,7 @@ class Service:
         """Grows when a track opens or closes."""
         self.ready = self.stopping = False
         self.activity = "loading"
+        self._compiling = False
         self._opening = 0
         self._closing: dict[str, asyncio.Task[None]] = {}
         self._closed: dict[str, LiveTrack] = {}
@@ -64,15 +66,21 @@ class Service:
         return self.store.problem
 
     async def start(self) -> None:
-        from rangegate.warmup import warm_up
-
-        # The worker imports meanwhile, but loads its kernels afterwards, so that nothing is compiled twice.
-        started = asyncio.create_task(self.opener.run(Workshop.start))
         compiler = ThreadPoolExecutor(1)  # not the loop's own, which a stop would wait for
-        await asyncio.get_running_loop().run_in_executor(compiler, warm_up, self._report)
-        compiler.shutdown()
-        await started
-        await asyncio.gather(self.opener.run(Workshop.warm_up), self._resume())
+        warm = asyncio.get_running_loop().run_in_executor(compiler, warm_up, self._report)
+        compiler.shutdown(wait=False)
+
+        async def prepare_worker() -> None:
+            await self.opener.run(Workshop.start)
+            if self._compiling:  # so that nothing is compiled twice
+                await warm
+            await self.opener.run(Workshop.warm_up)
+
+        async def prepare_tracks() -> None:
+            await warm
+            await self._resume()
+
+        await asyncio.gather(prepare_worker(), prepare_tracks())
         gc.collect()
         gc.freeze()  # a full collection of all that is imported would stall ingest for a tenth of a second
         self.ready, self.activity = True, "ready"
@@ -81,8 +89,7 @@ class Service:
         """Open tracks stay open, and come back with the next service."""
         self.stopping = True
         await asyncio.gather(*self._closing.values(), return_exceptions=True)
-        self.opener.stop()
-        self.clerk.stop()
+        await asyncio.gather(self.opener.stop(), self.clerk.stop())
         await asyncio.to_thread(self.store.release)
 
     async def open(self, request: TrackRequest) -> LiveTrack:
@@ -147,7 +154,7 @@ class Service:
         self.changes += 1
 
     def _report(self, activity: str) -> None:
-        self.activity = activity
+        self.activity, self._compiling = activity, True
         log.info(activity)
 
     def _new_id(self) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rangegate.errors import InputError
 from rangegate.replay.stations import StationDirectory
+from rangegate.server.logs import LogFormat
 from rangegate_stations.schema import Target
 
 _TOKEN = re.compile(r"[A-Za-z0-9._~+-]+")  # what a header, a query and a websocket's subprotocol all can carry
@@ -25,6 +26,7 @@ class Settings:
     """Further names by which browsers reach the service, as through a proxy."""
     keep_days: float | None = None
     keep_gb: float | None = None
+    log_format: LogFormat = LogFormat.JSON
 
     def __post_init__(self) -> None:
         if not self.token and not is_loopback(self.host):

@@ -1,53 +1,34 @@
 """Processes for long jobs. In a thread, their Python would take the interpreter's lock away from ingest."""
 
 import asyncio
-import multiprocessing
-import os
-import signal
-import threading
+import pickle
+import sys
 import time
+from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from contextlib import suppress
+from typing import Concatenate, ParamSpec, TypeVar, cast
 
 from rangegate.server import limits
 from rangegate.server.jobs import Workshop
 from rangegate.server.refusals import Refusal
 from rangegate.server.settings import Settings
+from rangegate.server.worker_process import LENGTH_BYTES
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-
-_workshop: Workshop
-
-
-def _begin(settings: Settings, niceness: int) -> None:
-    global _workshop
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group; the service stops us
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    os.nice(niceness)
-    _workshop = Workshop(settings)
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(0)
-
-
-def _work(job: Callable[..., Result], arguments: Any, keywords: Any) -> Result:
-    return job(_workshop, *arguments, **keywords)
 
 
 class Worker:
     """One process, started on demand and again if it dies, that runs a `Workshop`'s methods in turn."""
 
     def __init__(self, settings: Settings, niceness: int) -> None:
-        self._arguments = settings, niceness
-        self._pool: ProcessPoolExecutor | None = None
+        self._greeting = pickle.dumps((settings, niceness))
+        self._process: Process | None = None
+        self._turn = asyncio.Lock()
         self._waiting = 0
         self._used_at = 0.0
+        self._stopped = False
 
     @property
     def idle_s(self) -> float:
@@ -60,22 +41,52 @@ class Worker:
             raise Refusal(f"{limits.WAITING_JOBS} long requests are waiting already", status=429)
         self._waiting += 1
         try:
-            for _ in range(2):  # the process may have died while idle
-                pool = self._pool = self._pool or ProcessPoolExecutor(
-                    1, multiprocessing.get_context("spawn"), _begin, self._arguments
-                )
-                try:
-                    # The first submission starts the process, and blocks until that has read its settings.
-                    return await asyncio.wrap_future(await asyncio.to_thread(pool.submit, _work, job, args, kwargs))
-                except BrokenProcessPool:
-                    if self._pool is pool:
-                        self._pool = None
-            raise Refusal("the worker process died on this request, perhaps for lack of memory", status=503)
+            async with self._turn:
+                outcome = pickle.loads(await self._answer(pickle.dumps((job, args, kwargs))))
         finally:
             self._waiting -= 1
             self._used_at = time.monotonic()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return cast(Result, outcome)
 
-    def stop(self) -> None:
-        if self._pool:
-            self._pool.shutdown(wait=False, cancel_futures=True)
-            self._pool = None
+    async def rest(self) -> None:
+        """Ends the process. The next job starts another."""
+        if process := self._process:
+            self._process = None
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.wait()
+
+    async def stop(self) -> None:
+        self._stopped = True
+        await self.rest()
+
+    async def _answer(self, request: bytes) -> bytes:
+        for _ in range(2):  # the process may have died while idle
+            if self._stopped:
+                raise Refusal("the service is stopping", status=503)
+            try:
+                return await asyncio.wait_for(self._exchange(request), limits.JOB_S)
+            except BaseException as error:
+                await self.rest()  # or its late answer would be taken for the next job's
+                if isinstance(error, TimeoutError):
+                    raise Refusal(f"this takes more than the limit of {limits.JOB_S:.0f} s", status=503) from None
+                if not isinstance(error, EOFError | OSError):
+                    raise
+        raise Refusal("the worker process died on this request, perhaps for lack of memory", status=503)
+
+    async def _exchange(self, request: bytes) -> bytes:
+        if self._process is None or self._process.returncode is not None:
+            command = sys.executable, "-P", "-m", "rangegate.server.worker_process"
+            # In a session of its own, it does not get the Ctrl-C that is meant for the service.
+            self._process = await asyncio.create_subprocess_exec(
+                *command, stdin=PIPE, stdout=PIPE, start_new_session=True
+            )
+            request = self._greeting + request
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests and replies
+        if requests.is_closing():
+            raise EOFError
+        requests.write(request)
+        return await replies.readexactly(int.from_bytes(await replies.readexactly(LENGTH_BYTES)))

@@ -44,7 +44,7 @@ async def _columns(track: LiveTrack, t_s: Floats, observer: int) -> bytes:
     def read(tracker: Tracker) -> bytes:
         pointing = tracker.pointing(t_s, observer)
         track.witness(pointing, observer)
-        state = State.CLOSED if track.closed else tracker.status(observer).state
+        state = State.CLOSED if track.closed else tracker.state(observer)
         columns = {name: column.tolist() for name, column in pointing._asdict().items()}
         head = {"state": state.value, "clock": track.clock.value, "present_s": track.present_s}
         return to_json(head | columns, inf_nan_mode="null")

@@ -1,0 +1,40 @@
+"""A worker's side of its pipes: pickled jobs in, pickled outcomes out. It ends when the service does."""
+
+import os
+import pickle
+import sys
+import traceback
+from contextlib import suppress
+from typing import Any
+
+from rangegate.errors import InputError
+from rangegate.server.jobs import Workshop
+from rangegate.server.logs import start_logging
+
+LENGTH_BYTES = 8
+
+
+def _outcome(workshop: Workshop, job: Any, arguments: Any, keywords: Any) -> bytes:
+    try:
+        return pickle.dumps(job(workshop, *arguments, **keywords), pickle.HIGHEST_PROTOCOL)
+    except (InputError, OSError) as error:
+        return pickle.dumps(error)
+    except Exception:
+        return pickle.dumps(RuntimeError(f"a worker failed:\n{traceback.format_exc()}"))
+
+
+def main() -> None:
+    with suppress(EOFError, BrokenPipeError), os.fdopen(os.dup(1), "wb") as replies:
+        os.dup2(2, 1)  # whatever a library prints must stay out of the replies
+        settings, niceness = pickle.load(sys.stdin.buffer)
+        start_logging(settings.log_format)
+        os.nice(niceness)
+        workshop = Workshop(settings)
+        while True:
+            reply = _outcome(workshop, *pickle.load(sys.stdin.buffer))
+            replies.write(len(reply).to_bytes(LENGTH_BYTES) + reply)
+            replies.flush()
+
+
+if __name__ == "__main__":
+    main()

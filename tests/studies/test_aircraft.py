@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure as Canvas
 
 from rangegate.studies import aircraft
 from rangegate.studies.aircraft.filters import Filter
 from rangegate.studies.aircraft.motion import jacobian
 from rangegate.studies.aircraft.profile import STEP_S, fly
-from rangegate.studies.aircraft.truth import FIRST_SIGMAS, truth_model
+from rangegate.studies.aircraft.truth import FIRST_SIGMAS, draw_measurements, truth_model
 from rangegate_kernel.constants import EARTH_J2
 
 
@@ -33,6 +34,18 @@ def test_the_extended_filter_does_as_the_steered_analysis_says(study, quantity):
 def test_j2_mends_the_line_of_sight_filter(study):
     name = "Filter II, last pointing error: Monte Carlo"
     assert study.ours(f"{name}, with J2") < 0.5 * study.ours(name)
+
+
+def test_every_plot_draws(study):
+    for plot in study.plots:
+        plot.draw(canvas := Canvas())
+        assert all(panel.lines for panel in canvas.axes)
+
+
+def test_the_readings_follow_the_seed(profile):
+    first, again, other = (draw_measurements(profile, 2, np.random.default_rng(seed)) for seed in (4, 4, 5))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
 
 
 def test_the_truth_has_42_states(profile):

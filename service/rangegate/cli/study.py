@@ -19,11 +19,11 @@ def run(
 ) -> None:
     """Run a paper's experiment, and show the published values beside ours."""
     study = run_study(name, seed)
-    if as_json:
-        print(json.dumps({"study": name, "seed": seed} | study.as_json(), indent=2))
-    else:
-        print_study(study, Console())
     if figures is not None:
         figures.mkdir(parents=True, exist_ok=True)
         for file in draw_study(name, study, figures):
             typer.echo(f"Drew {file}", err=True)
+    if as_json:
+        print(json.dumps({"study": name, "seed": seed} | study.as_json(), indent=2))
+    else:
+        print_study(study, Console())

@@ -12,6 +12,7 @@ from rangegate.tracking.outputs import Smoothed
 from rangegate.tracking.prior import Prior
 from rangegate.tracking.setup import TrackSetup
 from rangegate.tracking.site import Site, offset_m
+from rangegate.tracking.smoothing import time_bias_ms
 from rangegate_kernel import sorka_pass
 from rangegate_kernel.arc import POINTS, Arc, states_in_pass_frame
 from rangegate_kernel.arrays import Floats
@@ -146,12 +147,11 @@ class SorkaEstimator:
             return Smoothed(self._prior.arc, None, 0.0, t_s, tof_s)
         last = self._sorka.estimate
         residuals_m = np.concatenate([self.estimate.residuals_m(t_s[who], tof_s[who], who) for who in range(len(t_s))])
-        expected = states_in_pass_frame(self._first_prior.arc, last.t_s)[0]
-        late_s = (expected[:3] - last.state[:3]) @ expected[3:] / (expected[3:] @ expected[3:])
+        arc = arc_from(self._sorka.tuning, last, self._first_prior.arc)
         return Smoothed(
-            arc_from(self._sorka.tuning, last, self._first_prior.arc),
+            arc,
             2e12 * math.sqrt(np.mean(residuals_m**2)) / LIGHT_M_S,
-            1e3 * float(late_s),
+            time_bias_ms(self._first_prior.arc, arc, float(last.t_s[0])),
             t_s,
             tof_s,
             final_state(last),

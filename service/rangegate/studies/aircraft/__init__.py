@@ -28,8 +28,8 @@ CHOSEN = [
 REMARKS = [
     "The paper's errors are in figures that did not survive scanning, so its findings are compared as yes or no. It "
     "ran no Monte Carlo: the last two findings are what it expected of one.",
-    "Its last rates cannot be right: 59 mrad/s at 200 km or more needs a speed above 11 km/s. A tenth of each is of the "
-    "order of ours. Our last azimuth differs as well; the paper leaves the aircraft's height and the inclination open.",
+    "Its last rates cannot be right: 59 mrad/s at 200 km or more needs a speed above 11 km/s. A tenth of each is of "
+    "the order of ours. The last azimuth differs too; the paper leaves the aircraft's height and the inclination open.",
     "Untuned, both filters believe themselves better than they are, since they take the instruments' biases and "
     "scintillation for white noise. The paper tuned them until they did not.",
     "The paper puts the late divergence down to the nonlinear rates. Here Filter I's comes from an analysis with no "

@@ -1,0 +1,119 @@
+"""The paper's two sets of passes over Kootwijk, simulated from the full force model."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.simulation.truth import HISTORY_S
+from rangegate.timescales import Instant
+from rangegate.tracking.geodesy import geodetic, horizon_axes
+from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, Trajectory, propagate
+from rangegate.tracking.orbits.frames import EarthFrame
+from rangegate.tracking.setup import Observer
+from rangegate.tracking.site import Site
+from rangegate.tracking.sorka_estimator import post_at
+from rangegate_kernel.arc import Arc, states_in_pass_frame, states_itrf
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import EARTH_GM_M3_S2
+from rangegate_kernel.sorka import expected_range_m
+from rangegate_kernel.sorka_pass import Post, sight_from
+from rangegate_stations.profiles import resolve_profile
+from rangegate_stations.schema import Station
+
+HOUR_S = 3600.0
+LOWEST_ELEVATION_DEG = 20.0
+LOWEST_CULMINATION_DEG = 30.0
+DRAG_COEFFICIENT, RADIATION_COEFFICIENT = 2.2, 1.3
+AREA_M2 = 1.2
+
+
+class Plan(NamedTuple):
+    name: str
+    norad: int
+    mass_kg: float
+    axis_m: float
+    eccentricity: float
+    inclination_deg: float
+    first_pass: str
+    """When the satellite is at its northernmost, on Kootwijk's meridian."""
+    windows: tuple[tuple[float, int], ...]
+    """Each is an hour, counted from the first pass, and how many passes in a row are ranged from then on."""
+    interval_s: float
+    returns: int | None
+    range_sigma_m: float
+    first_sigmas: tuple[float, float]
+    """Of each component of the position (m) and of the velocity (m/s)."""
+
+
+GEOS_3 = Plan(
+    "GEOS-3", 7734, 345.9, 7221e3, 0.0014, 115.0, "1977-11-27T00:30", ((-1, 2), (24, 2)), 12.0, None, 1.0, (1e3, 1.0)
+)
+GEOS_1 = Plan(
+    "GEOS-1", 1726, 172.5, 8073e3, 0.0717, 59.4, "1978-07-11T01:00", ((-1, 3), (43, 5)), 4.0, 611, 0.25, (1.0, 0.03)
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """Times count from `start`, which is the first return's. States are in that moment's pass frame."""
+
+    plan: Plan
+    station: Station
+    post: Post
+    start: Instant
+    trajectory: Trajectory
+    truth: Arc
+    passes: list[Floats]
+    """The firing times of each pass."""
+
+    def states(self, t_s: Floats) -> Floats:
+        return states_in_pass_frame(self.truth, t_s)
+
+    def draw_ranges_m(self, rng: np.random.Generator) -> list[Floats]:
+        return [
+            np.array(
+                [expected_range_m(x, sight_from(self.post, t)) for t, x in zip(t_s, self.states(t_s), strict=True)]
+            )
+            + rng.normal(0.0, self.plan.range_sigma_m, len(t_s))
+            for t_s in self.passes
+        ]
+
+
+def _northernmost(plan: Plan, longitude_rad: float, when: Instant) -> Floats:
+    """The GCRS state a quarter of a turn after the ascending node, where the perigee is put."""
+    inclination_rad = np.radians(plan.inclination_deg)
+    meridian = np.array([np.cos(longitude_rad), np.sin(longitude_rad), 0.0])
+    up = abs(np.cos(inclination_rad)) * meridian + [0.0, 0.0, np.sin(inclination_rad)]
+    forward = np.sign(np.cos(inclination_rad)) * np.cross([0.0, 0.0, 1.0], meridian)
+    latus_m = plan.axis_m * (1.0 - plan.eccentricity**2)
+    velocity_m_s = np.sqrt(EARTH_GM_M3_S2 / latus_m) * (forward + plan.eccentricity * up)
+    to_gcrs = EarthFrame(when, 0.0, 0.0).to_gcrs(0.0)[0]
+    return np.concatenate([to_gcrs @ (latus_m * up), to_gcrs @ velocity_m_s])
+
+
+def simulate(plan: Plan, rng: np.random.Generator) -> Campaign:
+    station, epoch = resolve_profile("kootwijk"), Instant.from_iso(plan.first_pass)
+    site_m = np.array(station.site.position_on(epoch.mjd))
+    per_kg = AREA_M2 / plan.mass_kg
+    state = _northernmost(plan, geodetic(site_m)[1], epoch)
+    orbit = Orbit.of(epoch, state, ForceModel(degree=120), DRAG_COEFFICIENT * per_kg, RADIATION_COEFFICIENT * per_kg)
+    last_s = (plan.windows[-1][0] + 15) * HOUR_S
+    trajectory = propagate(orbit, -HISTORY_S, last_s)
+
+    t_s = np.arange(-HOUR_S, last_s, plan.interval_s)
+    line_m = states_itrf(trajectory.arc(epoch, t_s[0], last_s), t_s)[:, :3] - site_m
+    elevation_deg = np.degrees(np.arcsin(line_m @ horizon_axes(site_m)[2] / np.linalg.norm(line_m, axis=1)))
+    seen = np.flatnonzero(elevation_deg > LOWEST_ELEVATION_DEG)
+    stretches = np.split(seen, np.flatnonzero(np.diff(seen) > 1) + 1)
+    visible = [t_s[rows] for rows in stretches if elevation_deg[rows].max() > LOWEST_CULMINATION_DEG]
+    passes = [p for hour, count in plan.windows for p in [p for p in visible if p[0] > hour * HOUR_S][:count]]
+    if plan.returns:
+        lucky_s = rng.choice(np.concatenate(passes), plan.returns, replace=False)
+        passes = [np.intersect1d(shots_s, lucky_s) for shots_s in passes]
+
+    first_s = passes[0][0]
+    start = epoch.plus(first_s)
+    truth = trajectory.arc(start, -HOUR_S, last_s - first_s)
+    post = post_at(Site(Observer(station), start), last_s - first_s, 0.0)
+    return Campaign(plan, station, post, start, trajectory, truth, [shots_s - first_s for shots_s in passes])

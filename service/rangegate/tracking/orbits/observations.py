@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rangegate.tracking.bodies import tide_displacements_itrf_m
-from rangegate.tracking.geodesy import Position, horizon_axes
+from rangegate.tracking.geodesy import Position
 from rangegate.tracking.orbits.dynamics import PARAMETERS, Trajectory
-from rangegate.tracking.orbits.frames import turned
+from rangegate.tracking.orbits.frames import times
 from rangegate.tracking.orbits.least_squares import BiasTerm, Rows
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.ranging_rows import ranges_and_lines
+from rangegate_kernel.ranging_rows import range_rows
 from rangegate_kernel.troposphere import Air
 
 
@@ -43,18 +42,15 @@ class Ranges:
     """The name and σ (s) of an amount by which the station's clock is ahead."""
 
     def linearise(self, trajectory: Trajectory) -> Rows:
-        frame, t_s = trajectory.frame, self.t_s
-        to_gcrs, states = frame.to_gcrs(t_s), trajectory.states(t_s)
-        site_m = turned(to_gcrs, np.asarray(self.site_itrf_m) + tide_displacements_itrf_m(self.site_itrf_m, frame, t_s))
-        site = np.hstack([site_m, frame.carried_m_s(t_s, site_m)])
-        zenith = np.ascontiguousarray(to_gcrs @ horizon_axes(self.site_itrf_m)[2])
-        range_m, lines = ranges_and_lines(states, site, zenith, self.air)
-
+        t_s, site_itrf_m = times(self.t_s), np.array(self.site_itrf_m, float)
+        range_m, rate_m_s, lines = range_rows(
+            trajectory.frame.almanac, site_itrf_m, self.air, t_s, trajectory.states(t_s)
+        )
         biases = []
         if self.range_bias:
             biases.append(BiasTerm(*self.range_bias, np.ones(len(t_s))))
         if self.time_bias:
-            biases.append(BiasTerm(*self.time_bias, -np.sum(lines * (states - site)[:, 3:], axis=1)))
+            biases.append(BiasTerm(*self.time_bias, -rate_m_s))
         return Rows(
             0.5 * LIGHT_M_S * self.tof_s - (range_m - self.centre_of_mass_m),
             np.einsum("ki,kij->kj", lines, trajectory.partials(t_s)[:, :3]),

@@ -17,6 +17,7 @@ from rangegate.tracking.orbits.reference import Reference
 from rangegate.tracking.orbits.screening import (
     TARGET_BIAS,
     Fault,
+    Tolerances,
     diagnose,
     pass_evidence,
     station_bias,
@@ -27,8 +28,12 @@ from rangegate.tracking.orbits.unknown_forces import drift_covariances, is_spher
 from rangegate.tracking.prior import LEAD_IN_S, Prior
 from rangegate_stations.schema import Station, Target
 
-P = dict(linear=400.0, most=40, tails=1.3)
-
+_MOST_PASSES = 30
+_FEW_PASSES = 8
+_LINEAR_M = 400.0
+"""An orbit that moves further than this is integrated anew."""
+_LONG_TAILS = 1.3
+"""Real errors have longer tails than Gauss's, and a gate must hold them too."""
 _LEVELS = (0.5, 1.0, 2.0, 5.0, 15.0, 50.0)
 _SETTLED_M = 30.0
 _ROUNDS = 5
@@ -42,6 +47,7 @@ class _Outcome(NamedTuple):
     estimate: Estimate
     used: list[bool]
     scattered: list[bool]
+    usual: Tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,19 +69,23 @@ class Recall:
         if not estimate.kept[-1]:
             raise OrbitError("the newest does not fit the earlier ones, so there was a manoeuvre or a bad set")
         moved = self._moved(trajectory, estimate)[0]
-        prior = self._prior(source, moved, estimate)
+        prior = self._prior(source, moved, estimate, tolerances(self.target))
         # Sets that scatter more than usual are worse than usual in what they share too.
         freedom = ROWS * (estimate.kept.sum() - 1)
         return replace(prior, covariance_rac=prior.covariance_rac * max((estimate.misfit + ROWS) / (freedom + ROWS), 1))
 
     def with_passes(self, plain: Prior, passes: Sequence[RememberedPass], station: Station | None) -> Prior:
         """`passes` are oldest first. `plain` is the prior without them."""
-        passes, notes = passes[-P["most"] :], list(plain.notes)
-        outcome = self._fit(passes)
+        passes, notes = passes[-_MOST_PASSES:], list(plain.notes)
+        outcome = self._fit(passes, tolerances(self.target))
+        if not all(outcome.used) and len(passes) <= _FEW_PASSES:
+            # Where passes are few, a poor one still says far more than the source.
+            relaxed = self._fit(passes, outcome.usual.relaxed())
+            outcome = relaxed if sum(relaxed.used) > sum(outcome.used) else outcome
         since = max((k + 1 for k, used in enumerate(outcome.used) if used), default=0)
         if since and len(passes) - since - sum(outcome.scattered[since:]) >= 2:
             # The latest passes may be right, and all before them out of date.
-            latest, stations = self._fit(passes[since:]), {one.station for one in passes}
+            latest, stations = self._fit(passes[since:], outcome.usual), {one.station for one in passes}
             agreeing = [one.station for one, used in zip(passes[since:], latest.used, strict=True) if used]
             if len(agreeing) >= 2 and len(set(agreeing)) >= min(len(stations), 2):
                 notes.append(
@@ -92,7 +102,9 @@ class Recall:
         if not any(outcome.used):
             return replace(plain, notes=tuple(notes))
         source = f"{plain.source} and {counted(sum(outcome.used), 'earlier pass', 'earlier passes')}"
-        prior = replace(self._prior(source, outcome.trajectory, outcome.estimate), notes=tuple(notes), fallback=plain)
+        prior = replace(
+            self._prior(source, outcome.trajectory, outcome.estimate, outcome.usual), notes=tuple(notes), fallback=plain
+        )
         ranging = station_bias(station.pad, station.name) if station else None
         own = [one for one in passes if station_bias(one.pad, one.station) == ranging]
         return self._allowing_for(prior, faults[own[-1]]) if own and own[-1] in faults else prior
@@ -114,19 +126,19 @@ class Recall:
         """The trajectory with the estimate's change, and the most that it has moved from `since_s` until now."""
         t_s = np.linspace(self._now_s if since_s is None else since_s, self._now_s, 16)
         move_m = float(np.linalg.norm(trajectory.partials(t_s)[:, :3] @ estimate.change, axis=1).max())
-        if move_m < P["linear"]:
+        if move_m < _LINEAR_M:
             return trajectory.moved(estimate.change), move_m
         orbit = trajectory.orbit.plus(estimate.change)
         return propagate(orbit, min(t_s[0], trajectory.first_s), self._now_s + self.span_s, trajectory.step_s), move_m
 
-    def _fit(self, passes: Sequence[RememberedPass]) -> _Outcome:
+    def _fit(self, passes: Sequence[RememberedPass], usual: Tolerances) -> _Outcome:
         """A first round brings the trajectory near the passes; the later ones also judge the level of wander."""
         trajectory = self.reference.trajectory
         since_s = passes[0].start.seconds_since(trajectory.orbit.epoch)
         for round_ in range(_ROUNDS):
             stretches, pieces = (
                 self._stretches(trajectory, _SOURCE_DOUBT),
-                pass_evidence(passes, trajectory, self.target),
+                pass_evidence(passes, trajectory, usual),
             )
             evidence = stretches + [piece for piece in pieces if piece]
             estimate = self._collocate(trajectory, evidence, _LEVELS if round_ else (5.0,))
@@ -134,13 +146,12 @@ class Recall:
             if round_ and move_m < _SETTLED_M * round_**3:
                 kept = iter(estimate.kept[len(stretches) :])
                 used = [piece is not None and bool(next(kept)) for piece in pieces]
-                return _Outcome(trajectory, estimate, used, [piece is None for piece in pieces])
+                return _Outcome(trajectory, estimate, used, [piece is None for piece in pieces], usual)
         raise OrbitError("the fit does not settle")
 
-    def _prior(self, source: str, trajectory: Trajectory, estimate: Estimate) -> Prior:
+    def _prior(self, source: str, trajectory: Trajectory, estimate: Estimate, usual: Tolerances) -> Prior:
         to_rac = onto_rac(trajectory.states(self._now_s)[0]) @ trajectory.partials(self._now_s)[0]
-        covariance = P["tails"] ** 2 * to_rac @ estimate.covariance @ to_rac.T
-        usual = tolerances(self.target)
+        covariance = _LONG_TAILS**2 * to_rac @ estimate.covariance @ to_rac.T
         target_m = math.hypot(*estimate.biases.get(TARGET_BIAS, (0.0, usual.target_m)))
         return Prior(
             source,

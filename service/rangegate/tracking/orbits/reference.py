@@ -40,10 +40,10 @@ class Stretch:
         """`doubt` multiplies both spreads."""
         rows, state = self.positions.linearise(trajectory), trajectory.states(self.anchor_s)[0]
         to_local = onto_rac(state) @ trajectory.partials(self.anchor_s)[0, :, :6]
-        own = doubt * np.linalg.solve(to_local, error_shapes(state, self.own))
-        wanted = np.column_stack([rows.residuals, rows.partials])
-        fitted = np.linalg.lstsq(rows.partials[:, :6] @ own, wanted)[0]
-        shared = np.linalg.solve(error_shapes(state, self.own), error_shapes(state, self.shared))
+        own = error_shapes(state, self.own)
+        design = doubt * rows.partials[:, :6] @ np.linalg.solve(to_local, own)
+        fitted = np.linalg.solve(design.T @ design, design.T @ np.column_stack([rows.residuals, rows.partials]))
+        shared = np.linalg.solve(own, error_shapes(state, self.shared))
         biases = tuple(BiasTerm(f"source {k}", 1.0, column) for k, column in enumerate(shared.T))
         return Evidence(float(self.positions.t_s.mean()), fitted[:, 0], fitted[:, 1:], biases)
 

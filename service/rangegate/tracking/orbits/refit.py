@@ -11,7 +11,6 @@ import numpy as np
 from rangegate.errors import InputError
 from rangegate.formats.elements import ElementSet
 from rangegate.timescales import Instant
-from rangegate.tracking.geodesy import rac_axes
 from rangegate.tracking.orbits.dynamics import (
     ForceModel,
     Orbit,
@@ -31,20 +30,23 @@ from rangegate.tracking.orbits.element_sets import (
     sgp4_states_gcrs,
     sinking_m_s,
 )
-from rangegate.tracking.orbits.frames import EarthFrame
+from rangegate.tracking.orbits.frames import EarthFrame, turned
 from rangegate.tracking.orbits.least_squares import fit_orbit, solve
 from rangegate.tracking.orbits.observations import Positions
 from rangegate.tracking.orbits.reference import Reference, Sinking, Stretch, fit_reference
-from rangegate.tracking.orbits.uncertainty import Spread
+from rangegate.tracking.orbits.uncertainty import Spread, orbit_axes
 from rangegate.tracking.orbits.unknown_forces import force_priors
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_RADIUS_M
 from rangegate_stations.schema import Target
 
-P = dict(
-    days=4.0, low=7.0, high=12.0, degree=30, own=(15.0, 80.0, 20.0, 1.5), shared=(15.0, 70.0, 30.0, 0.3), sinkfloor=0.3
-)
+_OWN = Spread(15.0, 65.0, 20.0, 1.5)
+_SHARED = Spread(15.0, 55.0, 30.0, 0.3)
+"""A refitted set's own error, and that which its neighbours share: about three times what geodetic spheres show."""
 
+_RECENT_S = 4 * DAY_S
+_HALF_SPAN_S, _DEEP_SPACE_HALF_SPAN_S = 7 * DAY_S, 12 * DAY_S
+_SMOOTHING_DEGREE = 30
 _MOST_SETS = 16
 _SAMPLES = 97
 _DISAGREEMENT_SIGMAS = 3.0
@@ -69,9 +71,7 @@ def _gap(older: ElementSet, newer: ElementSet) -> tuple[float, float]:
         states, others = newer.states_teme(newer.epoch, t_s), older.states_teme(newer.epoch, t_s)
     except InputError:
         return math.inf, math.inf
-    apart_m = np.array(
-        [rac_axes(one[:3], one[3:]) @ (other - one)[:3] for one, other in zip(states, others, strict=True)]
-    )
+    apart_m = turned(orbit_axes(states), (others - states)[:, :3])
     rms_m = np.sqrt(np.mean(apart_m**2, axis=0))
     spread = sgp4_spread(newer, newer.epoch.seconds_since(older.epoch))
     radial_m = math.hypot(spread.radial_m, spread.along_m * newer.eccentricity)
@@ -88,7 +88,7 @@ def choose_sets(sets: Sequence[ElementSet]) -> Choice:
 
     kept, refused = [newest], []
     for one in reversed(sets[-_MOST_SETS:-1]):
-        if newest.epoch.seconds_since(one.epoch) > P["days"] * DAY_S:
+        if newest.epoch.seconds_since(one.epoch) > _RECENT_S:
             break
         gap_m, gap_sigmas = _gap(one, kept[-1])
         if gap_sigmas < _DISAGREEMENT_SIGMAS:
@@ -124,7 +124,7 @@ def _fitted_span_s(element_set: ElementSet) -> Floats:
     SGP4 lacks terms of up to a month's period, from the Moon and from resonances. Over the set's own span they cancel.
     The spans are not published: these are the ones over which real sets agree with laser-ranged orbits.
     """
-    half_s = DAY_S * (P["high"] if element_set.mean_motion_rev_day < _DEEP_SPACE_REV_DAY else P["low"])
+    half_s = _DEEP_SPACE_HALF_SPAN_S if element_set.mean_motion_rev_day < _DEEP_SPACE_REV_DAY else _HALF_SPAN_S
     while half_s > DAY_S and drag_doubt_m(element_set, half_s) > _SPAN_DRAG_M:
         half_s *= 0.8
     first_s, last_s = (-half_s, half_s) if is_centred(element_set) else (-max(0.7 * half_s, DAY_S), 0.0)
@@ -145,7 +145,7 @@ def _smoothed(
     frame = EarthFrame(epoch, min(t_s[0] for t_s in spans_s) - DAY_S, max(t_s[-1] for t_s in spans_s) + DAY_S)
     values, sigmas = force_priors(target, sgp4_states_gcrs(newest, frame, 0.0)[0])
     guess = Orbit(epoch, values, forces)
-    guess = replace(guess, forces=replace(forces, degree=min(gravity_degree(guess), P["degree"])))
+    guess = replace(guess, forces=replace(forces, degree=min(gravity_degree(guess), _SMOOTHING_DEGREE)))
     # Each set's drag term bends its path along the track, and that must be free to differ from the drag's.
     sigmas[Parameter.ALONG_COS :], sigmas[Parameter.ALONG] = 0.0, _BENDING_M_S2 if newest.bstar else 0.0
     blocks = [_positions(one, frame, t_s) for one, t_s in zip(sets, spans_s, strict=True)]
@@ -171,21 +171,19 @@ def _stretch(element_set: ElementSet, trajectory: Trajectory, change: Floats) ->
     t_s = epoch_s + _day_s(element_set)
     position_m = trajectory.states(t_s)[:, :3] + trajectory.partials(t_s)[:, :3] @ change
     scale = looseness(element_set) * (1.0 if is_centred(element_set) else _OLD_CATALOGUE)
-    own = Spread(
-        *(scale * np.array(P["own"]) + drag_doubt_m(element_set, 0.5 * DAY_S) * np.array([0.02, 0.5, 0.0, 0.01]))
-    )
+    own = Spread(*(scale * np.array(_OWN) + drag_doubt_m(element_set, 0.5 * DAY_S) * np.array([0.02, 0.5, 0.0, 0.01])))
     return Stretch(
         Positions(t_s, position_m, 10.0 * own.along_m),
         epoch_s + _node_passage_s(element_set),
         own,
-        Spread(*(scale * np.array(P["shared"]))),
+        Spread(*(scale * np.array(_SHARED))),
     )
 
 
 def _sinking(element_set: ElementSet) -> Sinking:
     rate_m_s = sinking_m_s(element_set)
     # Where drag is slight, a set's drag term mostly stands for other forces.
-    sigma_m_s = math.hypot(DRAG_DOUBT * rate_m_s, P["sinkfloor"] * looseness(element_set) / DAY_S)
+    sigma_m_s = math.hypot(DRAG_DOUBT * rate_m_s, 0.3 * looseness(element_set) / DAY_S)
     return Sinking(np.array([-DAY_S, 0.0]), rate_m_s, sigma_m_s)
 
 

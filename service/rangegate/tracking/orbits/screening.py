@@ -14,8 +14,6 @@ from rangegate.tracking.orbits.observations import Ranges
 from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Target
 
-P = dict(point=0.015, passb=0.03, passt=15e-6, station=0.05, target=0.02)
-
 TARGET_BIAS = "target"
 
 _MOST_POINTS = 40
@@ -24,19 +22,23 @@ _TESTABLE_POINTS = ROWS + 3
 
 
 class Tolerances(NamedTuple):
-    """The 1σ errors of healthy ranges, in metres."""
+    """The 1σ errors of ranges: of one normal point, and the biases of a pass, a station and all ranges to a target."""
 
     point_m: float
     pass_m: float
+    pass_s: float
     station_m: float
     target_m: float
+
+    def relaxed(self) -> "Tolerances":
+        """For a station whose position or calibration is some decimetres off."""
+        return self._replace(point_m=0.15, pass_m=1.0, pass_s=3e-4)
 
 
 def tolerances(target: Target) -> Tolerances:
     """Where the reflector's place is not known, it may be a metre from the centre of mass, and turn with the body."""
-    if target.centre_of_mass_m:
-        return Tolerances(P["point"], P["passb"], P["station"], P["target"])
-    return Tolerances(0.05, 0.3, P["station"], 1.0)
+    healthy = Tolerances(0.015, 0.03, 15e-6, 0.05, 0.02)
+    return healthy if target.centre_of_mass_m else healthy._replace(point_m=0.05, pass_m=0.3, target_m=1.0)
 
 
 def station_bias(pad: int, name: str) -> str:
@@ -45,9 +47,9 @@ def station_bias(pad: int, name: str) -> str:
 
 def _rows(one: RememberedPass, trajectory: Trajectory) -> tuple[float, Rows]:
     """The pass's middle time, and its rows at a σ of 1 m, with the partials of a range and a time bias."""
-    chosen = np.unique(np.linspace(0, len(one.t_s) - 1, _MOST_POINTS).round().astype(int))
-    t_s = one.start.seconds_since(trajectory.orbit.epoch) + np.array(one.t_s)[chosen]
-    tof_s = np.array(one.tof_s)[chosen]
+    chosen = slice(None, None, math.ceil(len(one.t_s) / _MOST_POINTS))
+    t_s = one.start.seconds_since(trajectory.orbit.epoch) + np.array(one.t_s[chosen])
+    tof_s = np.array(one.tof_s[chosen])
     ranges = Ranges(t_s, tof_s, one.site_itrf_m, one.air, one.centre_of_mass_m, 1.0, ("range", 1.0), ("time", 1.0))
     return float(t_s.mean()), ranges.linearise(trajectory)
 
@@ -73,7 +75,7 @@ def _scatter_m(rows: Rows) -> tuple[float, Rows]:
 def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual: Tolerances) -> Evidence:
     """Eliminates the pass's own range and time bias, and keeps the six combinations of ranges that tell of the orbit."""
     ones, rates_m_s = (term.partials for term in rows.biases)
-    columns = [max(usual.pass_m, sigma_m) * ones, P["passt"] * rates_m_s, rows.partials, ones, rows.residuals]
+    columns = [max(usual.pass_m, sigma_m) * ones, usual.pass_s * rates_m_s, rows.partials, ones, rows.residuals]
     stacked = np.zeros((2 + max(len(ones), ROWS), 4 + rows.partials.shape[1]))
     stacked[0, 0] = stacked[1, 1] = 1.0
     stacked[2 : 2 + len(ones)] = np.column_stack(columns) / sigma_m
@@ -85,9 +87,8 @@ def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual
     return Evidence(t_s, kept[:, -1], kept[:, 2:-2], biases)
 
 
-def pass_evidence(passes: Sequence[RememberedPass], trajectory: Trajectory, target: Target) -> list[Evidence | None]:
+def pass_evidence(passes: Sequence[RememberedPass], trajectory: Trajectory, usual: Tolerances) -> list[Evidence | None]:
     """For each pass its evidence, or None where its ranges lie on no orbit at all."""
-    usual = tolerances(target)
     linearised = [_rows(one, trajectory) for one in passes]
     scattered = [_scatter_m(rows) for _, rows in linearised]
     measured_m = [scatter_m for scatter_m, _ in scattered if scatter_m < _WORST_SCATTER_M]
@@ -97,7 +98,7 @@ def pass_evidence(passes: Sequence[RememberedPass], trajectory: Trajectory, targ
     evidence: list[Evidence | None] = []
     for one, (t_s, _), (scatter_m, rows) in zip(passes, linearised, scattered, strict=True):
         # Ranges are not linear in a large error of the orbit. This allowance vanishes as the fit closes in.
-        curvature_m = float(np.median(rows.residuals**2)) / 2e6
+        curvature_m = float(np.sort(rows.residuals**2)[len(rows.residuals) // 2]) / 2e6
         sigma_m = math.hypot(typical_m if math.isnan(scatter_m) else max(scatter_m, usual.point_m), curvature_m)
         sound = math.isfinite(sigma_m) and not scatter_m > worst_m + min(curvature_m, 100.0)
         evidence.append(_compress(t_s, rows, sigma_m, one, usual) if sound else None)

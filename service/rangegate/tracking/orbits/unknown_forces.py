@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangegate.tracking.orbits.dynamics import PARAMETERS, Parameter, Trajectory, perigee
+from rangegate.tracking.orbits.dynamics import PARAMETERS, Orbit, Parameter, Trajectory, gravity_degree, perigee
+from rangegate.tracking.orbits.uncertainty import orbit_axes
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
 from rangegate_kernel.forces import FIRST_FORCE, SUNLIGHT_PA
@@ -14,34 +15,53 @@ from rangegate_stations.schema import Target
 _DRAG_COEFFICIENT, _REFLECTIVITY = 2.2, 1.1
 _USUAL_AREA_TO_MASS_M2_KG = 0.012
 
-P = dict(
-    tide=3e-8,
-    tidepow=4,
-    srp=0.1,
-    tau=1000.0,
-    along=0.01,
-    dragwhite=0.3,
-    dragwalk=0.25,
-    radwalk=0.02,
-    revwalk=0.05,
-    rev=0.2,
-    alongc=0.003,
-    alongwalk=0.001,
-    radial=0.3,
-    inpass=1.0,
-    across=1.0,
-)
+_OCEAN_TIDES_M_S2 = 3e-8
+"""At a height of 1,000 km."""
+
+
+class _Doubts(NamedTuple):
+    """1σ, as shares of the radiation pressure, or for those along the track, of all that is not modelled."""
+
+    radiation: float
+    radiation_a_day: float
+    radiation_unmodelled: float
+    """Earthshine, heat, and the turning of the body."""
+    along: float
+    along_a_day: float
+    along_noise: float
+
+
+_SPHERE = _Doubts(0.1, 0.02, 0.1, 0.003, 0.001, 0.01)
+_ANY_BODY = _Doubts(2.0, 0.1, 0.4, 0.05, 0.01, 0.05)
+_ONCE_A_REVOLUTION, _ONCE_A_REVOLUTION_A_DAY, _RADIAL = 0.2, 0.05, 0.3
+_DRAG_NOISE, _DRAG_A_DAY = 0.3, 0.25
 
 
 def is_sphere(target: Target) -> bool:
     """Only a sphere has one offset from its centre of mass, and one area, from every side."""
-    return target.centre_of_mass_m > 0 and target.area_to_mass_m2_kg is not None
+    return target.centre_of_mass_m != 0 and target.area_to_mass_m2_kg is not None
+
+
+def _doubts(target: Target) -> _Doubts:
+    return _SPHERE if is_sphere(target) else _ANY_BODY
 
 
 def _unmodelled_m_s2(target: Target, state: Floats, radiation_m2_kg: float) -> float:
-    """Ocean tides and changes of the gravity field; earthshine, heat and, on all but a sphere, attitude."""
-    tides_m_s2 = P["tide"] * (1.15 * EARTH_RADIUS_M / perigee(state)[0]) ** P["tidepow"]
-    return math.hypot(tides_m_s2, (P["srp"] if is_sphere(target) else 0.4) * SUNLIGHT_PA * radiation_m2_kg)
+    """What the full force model lacks."""
+    tides_m_s2 = _OCEAN_TIDES_M_S2 * (1.15 * EARTH_RADIUS_M / perigee(state)[0]) ** 4
+    return math.hypot(tides_m_s2, _doubts(target).radiation_unmodelled * SUNLIGHT_PA * radiation_m2_kg)
+
+
+def _omitted_m_s2(orbit: Orbit) -> float:
+    """What an orbit's own force model leaves out of the full one. Kaula's rule sizes the gravity field's rest."""
+    model, radius_m = orbit.forces, perigee(orbit.values)[0]
+    ratio, degree = EARTH_RADIUS_M / radius_m, gravity_degree(orbit)
+    lowest = max(min(degree, degree if model.order is None else model.order), 1 + model.with_j22) + 1
+    return math.hypot(
+        3e-5 / lowest * ratio**lowest * EARTH_GM_M3_S2 / radius_m**2,
+        0.0 if model.sun_and_moon else 1.5e-13 * radius_m,
+        0.0 if model.tides else 4e-7 * ratio**4,
+    )
 
 
 def force_priors(target: Target, state: Floats) -> tuple[Floats, Floats]:
@@ -52,11 +72,11 @@ def force_priors(target: Target, state: Floats) -> tuple[Floats, Floats]:
     values[Parameter.DRAG], values[Parameter.RADIATION] = _DRAG_COEFFICIENT * area_m2_kg, _REFLECTIVITY * area_m2_kg
     # The air's density is three times the model's when the Sun is active. Debris may be as light as foil.
     sigmas[Parameter.DRAG] = (1.5 if target.area_to_mass_m2_kg else 10.0) * values[Parameter.DRAG]
-    sigmas[Parameter.RADIATION] = (0.1 if is_sphere(target) else 2.0) * values[Parameter.RADIATION]
+    sigmas[Parameter.RADIATION] = _doubts(target).radiation * values[Parameter.RADIATION]
     unmodelled_m_s2 = _unmodelled_m_s2(target, state, values[Parameter.RADIATION])
-    sigmas[Parameter.ALONG] = (P["alongc"] if is_sphere(target) else 0.05) * unmodelled_m_s2
-    sigmas[Parameter.ALONG_COS : Parameter.RADIAL] = P["rev"] * unmodelled_m_s2
-    sigmas[Parameter.RADIAL] = P["radial"] * unmodelled_m_s2
+    sigmas[Parameter.ALONG] = _doubts(target).along * unmodelled_m_s2
+    sigmas[Parameter.ALONG_COS : Parameter.RADIAL] = _ONCE_A_REVOLUTION * unmodelled_m_s2
+    sigmas[Parameter.RADIAL] = _RADIAL * unmodelled_m_s2
     return values, sigmas
 
 
@@ -89,21 +109,21 @@ def wander_of(target: Target, trajectory: Trajectory) -> Wander:
     radiation_m2_kg = max(abs(values[Parameter.RADIATION]), 0.5 * usual[Parameter.RADIATION])
     drag_m_s2 = 0.5 * perigee(values)[1] * drag_m2_kg * sinking_per_drag(trajectory, -DAY_S, 0.0)
     unmodelled_m_s2 = _unmodelled_m_s2(target, values[:6], radiation_m2_kg)
-    sphere = is_sphere(target)
+    noise_m_s2, doubts = math.hypot(unmodelled_m_s2, _omitted_m_s2(trajectory.orbit)), _doubts(target)
 
-    # These forces hold their direction for about a radian of the orbit. Tides do no lasting work, so that the period,
-    # which a push along the track changes, is far steadier than the rest.
-    held_s = P["tau"] * 1e-3 / perigee(values)[1]
-    along_m_s2 = math.hypot((P["along"] if sphere else 0.05) * unmodelled_m_s2, P["dragwhite"] * drag_m_s2)
+    # These forces hold their direction for about a radian of the orbit. Gravity does no lasting work, so that the
+    # period, which a push along the track changes, is far steadier than the rest.
+    held_s = 1.0 / perigee(values)[1]
+    along_m_s2 = math.hypot(doubts.along_noise * noise_m_s2, _DRAG_NOISE * drag_m_s2)
     daily = np.zeros(PARAMETERS)
-    daily[Parameter.DRAG] = P["dragwalk"] * drag_m2_kg
-    daily[Parameter.RADIATION] = (P["radwalk"] if sphere else 0.1) * radiation_m2_kg
-    daily[Parameter.ALONG] = (P["alongwalk"] if sphere else 0.01) * unmodelled_m_s2
-    daily[Parameter.ALONG_COS : Parameter.RADIAL] = P["revwalk"] * unmodelled_m_s2
+    daily[Parameter.DRAG] = _DRAG_A_DAY * drag_m2_kg
+    daily[Parameter.RADIATION] = doubts.radiation_a_day * radiation_m2_kg
+    daily[Parameter.ALONG] = doubts.along_a_day * unmodelled_m_s2
+    daily[Parameter.ALONG_COS : Parameter.RADIAL] = _ONCE_A_REVOLUTION_A_DAY * unmodelled_m_s2
     return Wander(
-        held_s * np.array([unmodelled_m_s2, along_m_s2, P["across"] * unmodelled_m_s2]) ** 2,
+        held_s * np.array([noise_m_s2, along_m_s2, noise_m_s2]) ** 2,
         daily[FIRST_FORCE:] ** 2 / DAY_S,
-        P["inpass"] * held_s * (unmodelled_m_s2**2 + drag_m_s2**2),
+        held_s * (noise_m_s2**2 + drag_m_s2**2),
     )
 
 
@@ -114,14 +134,11 @@ def drift_covariances(trajectory: Trajectory, wander: Wander, t_s: Floats, now_s
     slice_s = (now_s - first_s) / slices
     middles_s = now_s - slice_s * (np.arange(slices) + 0.5)
     states, partials = trajectory.states(middles_s), trajectory.partials(middles_s)
-    radial, across = states[:, :3], np.cross(states[:, :3], states[:, 3:])
-    axes = np.stack([radial, np.cross(across, radial), across], axis=2)
-    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
 
     # A kick of the velocity, or a step of a force, as the change of the epoch's values that has the same future.
     back = np.linalg.inv(partials[:, :, :6])
     kicks = np.zeros((slices, PARAMETERS, 3 + len(wander.forces)))
-    kicks[:, :6, :3] = back[:, :, 3:] @ axes
+    kicks[:, :6, :3] = back[:, :, 3:] @ orbit_axes(states).transpose(0, 2, 1)
     kicks[:, :6, 3:] = -back @ partials[:, :, FIRST_FORCE:]
     kicks[:, FIRST_FORCE:, 3:] = np.eye(len(wander.forces))
     kicks *= np.sqrt(slice_s * np.concatenate([wander.acceleration_rac_m2_s3, wander.forces]))

@@ -1,0 +1,89 @@
+"""`rangegate passes`."""
+
+import json
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rangegate.cli import options
+from rangegate.cli.data_dir import DataDirOption
+from rangegate.cli.terminal import announce_compiling, plain
+from rangegate.storage.records import Memory
+from rangegate.timescales import Instant
+
+if TYPE_CHECKING:
+    from rangegate.tracking.passes import ComingPass
+
+_HEADING = "Rise (UTC)           Top       Set        Azimuth   Highest  Gate ± ns      Aim ″  Sky    Target"
+
+
+def run(
+    prior: options.PriorOption,
+    station: Annotated[
+        str,
+        typer.Option(
+            "--station",
+            metavar="PROFILE",
+            envvar="RANGEGATE_STATION",
+            help="A profile's file or name, or a pad number of --stations.",
+        ),
+    ],
+    target: options.TargetOption = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="ISO 8601; now unless given.")] = None,
+    hours: Annotated[float, typer.Option(help="How far ahead to look.")] = 24.0,
+    memory: Annotated[Memory, typer.Option(help="Which of the stored passes may help.")] = Memory.STATION,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    data_dir: DataDirOption = None,
+    stations: options.StationsOption = None,
+    eccentricities: options.EccentricitiesOption = None,
+    targets: options.TargetsOption = None,
+    eop: options.EopOption = None,
+    leap_seconds: options.LeapSecondsOption = None,
+) -> None:
+    """List a target's coming passes, with the gate and the aim uncertainty to expect at the first shot."""
+    from rangegate.formats.prior_file import choose_target
+    from rangegate.replay.recordings import known_target
+    from rangegate.replay.stations import StationDirectory
+    from rangegate.storage.catalogue import Catalogue
+    from rangegate.storage.directory import default_data_dir
+    from rangegate.tracking.passes import LONGEST_SPAN_S, coming_passes
+
+    options.use_earth_tables(eop, leap_seconds)
+    span_s = 3600 * options.number_in("--hours", hours, 0.01, LONGEST_SPAN_S / 3600)
+    when = Instant.from_iso(start) if start else Instant.from_unix(time.time())
+    source = options.load_prior(prior)
+    chosen = known_target(choose_target(source, target), options.own_targets(targets))
+    pad = station if station.isdecimal() else None
+    found = StationDirectory.load(None if pad else station, stations, eccentricities).find(pad, when.mjd)
+    own = found.station if memory is Memory.STATION else None
+    catalogue = Catalogue(data_dir or default_data_dir())
+    remembered = [] if memory is Memory.NONE else catalogue.remembered(chosen, when, own)
+    with announce_compiling():
+        passes = coming_passes(source, chosen, found.station, when, span_s, remembered=remembered)
+
+    for note in dict.fromkeys([*source.notes, *found.warnings, *(note for one in passes for note in one.notes)]):
+        typer.echo(plain(f"note: {note}"), err=True)
+    if as_json:
+        listed = [one._asdict() for one in passes]
+        typer.echo(json.dumps({"target": chosen.name, "station": found.station.name, "passes": listed}, default=_iso))
+    else:
+        _print_table(f"{chosen.name} over {found.station.name}, {hours:g} h from {when.iso(0)}", passes)
+
+
+def _iso(when: Instant) -> str:
+    return when.iso(0)
+
+
+def _print_table(title: str, passes: Sequence["ComingPass"]) -> None:
+    typer.echo(plain(f"{title}: {passes[0].prior if passes else 'no pass'}"))
+    if passes:
+        typer.echo(_HEADING)
+    for one in passes:
+        typer.echo(
+            f"{_iso(one.rise)[:19].replace('T', ' ')}  {_iso(one.culmination)[11:19]}  {_iso(one.set)[11:19]}  "
+            f"{one.rise_azimuth_deg:3.0f}°→{one.set_azimuth_deg:3.0f}°  {one.max_elevation_deg:6.1f}°  "
+            f"{one.gate_half_width_ns:9,.1f}  {one.aim_sigma_arcsec:9,.2f}  "
+            f"{'day' if one.daylight else 'night':5}  {'sunlit' if one.sunlit else 'in shadow'}"
+        )

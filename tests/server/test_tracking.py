@@ -209,7 +209,7 @@ def test_a_moving_observers_path_may_come_as_a_stream(service):
         t = np.arange(first, last, 1.0)
         return {"t": t.tolist(), "position_itrf_m": (site + np.outer(t, [0, 0, 100.0])).tolist()}
 
-    fixed, whole, streamed = service.open(), service.open(path=path(0, 200)), service.open(path=path(0, 20))
+    fixed, whole, streamed = (service.open(path=p, troposphere_removed=True) for p in (None, path(0, 200), path(0, 20)))
     service.call("POST", f"{streamed}/path", path(20, 200))
     fixed_s, whole_s, streamed_s = (
         service.call("GET", f"{track}/pointing", t=120)["predicted_tof_s"][0] for track in (fixed, whole, streamed)

@@ -8,7 +8,7 @@ from rangegate.errors import InputError
 from rangegate.storage import codec
 from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording
-from rangegate.storage.records import Clock, Closing, Memory, Opening, Witness, pack, unpack
+from rangegate.storage.records import Clock, Closing, Memory, Opening, Rows, Witness, pack, unpack
 from rangegate.timescales import Instant
 from rangegate.tracking import inputs
 from rangegate.tracking.inputs import Shots
@@ -50,7 +50,7 @@ RECORDS = [
     inputs.RejectLock(),
     inputs.Reset(observer=1),
     inputs.Inhibit(on=True, reason="aircraft"),
-    Witness(0, *rng.random(6).tolist()),
+    Witness(Rows(1.0, 0.1, 50, 0), *rng.random(5).tolist()),
     Closing(),
 ]
 

@@ -6,7 +6,6 @@ import pickle
 
 import numpy as np
 import pytest
-from rangegate.tracking.tracker import Tracker
 
 from rangegate.errors import InputError
 from rangegate.replay.stations import StationDirectory
@@ -16,10 +15,11 @@ from rangegate.server.settings import Settings
 from rangegate.storage import checkpoints
 from rangegate.storage import store as module
 from rangegate.storage.recording import Recording, audit
-from rangegate.storage.records import Closing, Witness, pack
+from rangegate.storage.records import Closing, Rows, Witness, pack
 from rangegate.storage.store import Store
 from rangegate.timescales import Instant
 from rangegate.tracking.inputs import SetOffsets, Shots
+from rangegate.tracking.tracker import Tracker
 from support.service import track_request
 
 TRACK = "20260421-031000-00000"
@@ -89,7 +89,7 @@ def test_an_audit_finds_a_prediction_that_differs(tmp_path, stopped):
     store, told = Store(tmp_path), stopped[1].pointing(AHEAD_S)
     journal = store.resume(TRACK)[2]
     for pointing in (told, told._replace(gate_open_s=told.gate_open_s + 2e-9)):
-        journal.append(pack(Witness.of(pointing, 0)))
+        journal.append(pack(Witness.of(Rows(AHEAD_S[0], 1.0, len(AHEAD_S), 0), pointing)))
     assert audit(Recording(journal.path)) == (2, 1, pytest.approx(2.0), 0.0)
 
 

@@ -15,7 +15,7 @@ from rangegate.server import limits
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import TrackState
 from rangegate.storage.journal import Journal
-from rangegate.storage.records import Clock, Closing, Opening, Witness, pack
+from rangegate.storage.records import Clock, Closing, Opening, Rows, Witness, pack
 from rangegate.timescales import Instant
 from rangegate.tracking.inputs import (
     Angles,
@@ -147,12 +147,13 @@ class LiveTrack:
             **vars(status),
         )
 
-    def witness(self, pointing: Pointing, observer: int) -> None:
-        """Journals a row of what is being given out, about once a second. Call it with the lock held."""
-        present_s = self._tracker.present_s
+    def pointing(self, rows: Rows) -> Pointing:
+        """Also journals a row of what is given out, about once a second. Call it with the lock held."""
+        pointing, present_s = rows.pointing(self._tracker), self._tracker.present_s
         if self.journal and not self.closed and present_s >= self._witnessed_s + _WITNESS_EVERY_S:
             self._witnessed_s = present_s
-            self.journal.append(pack(Witness.of(pointing, observer)))
+            self.journal.append(pack(Witness.of(rows, pointing)))
+        return pointing
 
     def snapshot(self) -> tuple[int, bytes] | None:
         """The journal's size and the tracker at that point. Call it with the lock held."""

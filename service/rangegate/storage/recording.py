@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import astuple, fields
+from dataclasses import astuple
 from pathlib import Path
 from typing import NamedTuple
 
@@ -85,14 +85,13 @@ def audit(recording: Recording) -> Audit:
     tracker, differences = Tracker(recording.setup), []
     for record in recording.records():
         if isinstance(record, Witness):
-            again = Witness.of(tracker.pointing(np.array([record.t]), record.observer), record.observer)
-            differences.append(np.subtract(astuple(again), astuple(record)))
+            again = Witness.of(record.asked, record.asked.pointing(tracker))
+            differences.append(np.subtract(astuple(again)[1:], astuple(record)[1:]))
         elif not isinstance(record, Opening | Closing):
             tracker.apply(record)
-    table = np.abs(np.reshape(differences, (-1, len(fields(Witness)))))
-    worst = Witness(*table.max(axis=0, initial=0.0))
-    gate_s = max(worst.predicted_tof_s, worst.gate_open_s, worst.gate_close_s)
-    return Audit(len(table), int(table.any(axis=1).sum()), 1e9 * gate_s, max(worst.azimuth_deg, worst.elevation_deg))
+    table = np.abs(np.reshape(differences, (-1, 5)))
+    gate_s, aim_deg = (float(columns.max(initial=0.0)) for columns in (table[:, :3], table[:, 3:]))
+    return Audit(len(table), int(table.any(axis=1).sum()), 1e9 * gate_s, aim_deg)
 
 
 def restore(path: Path) -> Tracker:

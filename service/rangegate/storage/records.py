@@ -4,7 +4,7 @@ import math
 import struct
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from typing import Any, Self, cast
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from rangegate.tracking import inputs
 from rangegate.tracking.inputs import ClockTick, Input, Shots
 from rangegate.tracking.outputs import Pointing
 from rangegate.tracking.setup import TrackSetup
+from rangegate.tracking.tracker import Tracker
 
 
 class Clock(StrEnum):
@@ -44,22 +45,32 @@ class Opening:
     """As it was given, unless that was as long as a catalogue. A replay needs only the setup."""
 
 
+class Rows(NamedTuple):
+    """A request for pointing."""
+
+    first_s: float
+    step_s: float
+    length: int
+    observer: int
+
+    def pointing(self, tracker: Tracker) -> Pointing:
+        return tracker.pointing(self.first_s + self.step_s * np.arange(self.length, dtype=np.float64), self.observer)
+
+
 @dataclass(frozen=True)
 class Witness:
-    """One row of pointing that was given out live, against which a replay can be checked."""
+    """The first row of some pointing that was given out live, against which a replay can be checked."""
 
-    observer: int
-    t: float
+    asked: Rows
     predicted_tof_s: float
-    azimuth_deg: float
-    elevation_deg: float
     gate_open_s: float
     gate_close_s: float
+    azimuth_deg: float
+    elevation_deg: float
 
     @classmethod
-    def of(cls, pointing: Pointing, observer: int) -> Self:
-        """From the first row."""
-        return cls(observer, *(float(getattr(pointing, column.name)[0]) for column in fields(cls)[1:]))
+    def of(cls, asked: Rows, pointing: Pointing) -> Self:
+        return cls(asked, *(float(getattr(pointing, column.name)[0]) for column in fields(cls)[1:]))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import asyncio
 from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, Query, Response, WebSocket
 from pydantic_core import to_json
 
@@ -13,10 +12,10 @@ from rangegate.server.refusals import Refusal
 from rangegate.server.replies import PointingColumns, Polynomial, Polynomials
 from rangegate.server.routes.common import ObserverQuery, TrackId, conversation
 from rangegate.server.service import Service
+from rangegate.storage.records import Rows
 from rangegate.tracking.gate_polynomials import fit_gate_polynomials
 from rangegate.tracking.outputs import State
 from rangegate.tracking.tracker import Tracker
-from rangegate_kernel.arrays import Floats
 
 From = Annotated[
     float | None,
@@ -29,28 +28,28 @@ _INLINE_REACH_S = 60.0
 """Rows further from the present than this may need the orbit or the mount's path worked out first."""
 
 
-def _times(track: LiveTrack, first_s: float, step_s: float, count: int) -> Floats:
+def _rows(track: LiveTrack, first_s: float | None, step_s: float, count: int, observer: int) -> Rows:
+    check_observer(observer, len(track.setup.observers))
+    first_s = track.present_s if first_s is None else first_s
     end_s = min(track.setup.prior.end_s, limits.POINTING_S)
     if (last_s := first_s + step_s * (count - 1)) > end_s:
         cause = f"reaches {last_s:.0f} s, and this track's predictions end at {end_s:.0f} s"
         raise Refusal(cause, "t" if first_s > end_s else "count")
-    return first_s + step_s * np.arange(count, dtype=np.float64)
+    return Rows(first_s, step_s, count, observer)
 
 
-async def _columns(track: LiveTrack, t_s: Floats, observer: int) -> bytes:
+async def _columns(track: LiveTrack, rows: Rows) -> bytes:
     """`PointingColumns` as JSON."""
-    check_observer(observer, len(track.setup.observers))
 
     def read(tracker: Tracker) -> bytes:
-        pointing = tracker.pointing(t_s, observer)
-        track.witness(pointing, observer)
-        state = State.CLOSED if track.closed else tracker.state(observer)
+        pointing = track.pointing(rows)
+        state = State.CLOSED if track.closed else tracker.state(rows.observer)
         columns = {name: column.tolist() for name, column in pointing._asdict().items()}
         head = {"state": state.value, "clock": track.clock.value, "present_s": track.present_s}
         return to_json(head | columns, inf_nan_mode="null")
 
-    present_s = track.present_s
-    short = len(t_s) <= _INLINE_ROWS and max(present_s - t_s[0], t_s[-1] - present_s) <= _INLINE_REACH_S
+    reach_s = abs(rows.first_s - track.present_s) + rows.step_s * (rows.length - 1)
+    short = rows.length <= _INLINE_ROWS and reach_s <= _INLINE_REACH_S
     return await (track.read(read) if short else track.read_in_thread(read))
 
 
@@ -75,8 +74,7 @@ def pointing_router(service: Service) -> APIRouter:
         A websocket on the same path sends the same from the present on: `count` rows (50) every `interval` s (0.2).
         """
         track = await service.track(track_id)
-        t_s = _times(track, track.present_s if t is None else t, step, count)
-        return Response(await _columns(track, t_s, observer), media_type="application/json")
+        return Response(await _columns(track, _rows(track, t, step, count, observer)), media_type="application/json")
 
     @router.websocket("/pointing")
     async def stream_pointing(
@@ -95,7 +93,7 @@ def pointing_router(service: Service) -> APIRouter:
                 while not gone.done():
                     closed, first_s = track.closed, track.present_s
                     rows = int(min(count, 1 + max(track.setup.prior.end_s - first_s, 0.0) / step))
-                    message = await _columns(track, _times(track, first_s, step, rows), observer)
+                    message = await _columns(track, _rows(track, first_s, step, rows, observer))
                     if gone.done():
                         return None
                     await socket.send_text(message.decode())
@@ -115,8 +113,7 @@ def pointing_router(service: Service) -> APIRouter:
     ) -> Polynomials:
         """The time of flight as short polynomials, good to 10 ps. One that would miss that is halved."""
         track = await service.track(track_id)
-        check_observer(observer, len(track.setup.observers))
-        first_s = float(_times(track, track.present_s if t is None else t, span, count + 1)[0])
+        first_s = _rows(track, t, span, count + 1, observer).first_s
         pieces = await track.read_in_thread(
             lambda tracker: fit_gate_polynomials(
                 lambda t_s: tracker.pointing(t_s, observer).predicted_tof_s, first_s, span * count, longest_s=span

@@ -66,17 +66,14 @@ def test_angles_from_a_table_and_their_bias(tmp_path):
 
 
 def test_a_table_of_range_rates_alone(tmp_path):
-    def rate_m_s(tof_s):
-        return 0.5 * LIGHT_M_S * tof_s
-
-    true_m_s = rate_m_s(sky().truth.tof_s(T_S + 0.01) - sky().truth.tof_s(T_S - 0.01)) / 0.02
-    run = replay(tmp_path, table(T_S, range_rate_m_s=true_m_s, range_rate_sigma_m_s=0.001), "--no-refit")
-    prior = replay(tmp_path, table(T_S, range_rate_m_s=true_m_s), "--no-refit", "--preset", "prior")
+    t_s = np.arange(0.0, 240.0, 2.0)
+    true_m_s = 0.5 * LIGHT_M_S * (sky().truth.tof_s(t_s + 0.01) - sky().truth.tof_s(t_s - 0.01)) / 0.02
+    rates = table(t_s, range_rate_m_s=true_m_s, range_rate_sigma_m_s=0.001)
+    run, prior = (replay(tmp_path, rates, "--no-refit", "--preset", preset) for preset in ("default", "prior"))
     assert set(run.column("status")) == {"no_range"}
-    used, unused = (
-        np.abs(np.diff(rate_m_s(one.column("predicted_tof_s") - sky().truth.tof_s(T_S))))[-20:] for one in (run, prior)
-    )
-    assert np.median(used) < 0.1 * np.median(unused)
+    assert "takes no angles or range rates" in prior.printed
+    used_ns, unused_ns = (1e9 * abs(one.column("predicted_tof_s") - sky().truth.tof_s(t_s))[-1] for one in (run, prior))
+    assert used_ns < min(0.6 * unused_ns, run.column("gate_half_width_ns")[-1])
 
 
 def test_a_path_replaces_the_stations_site(tmp_path):

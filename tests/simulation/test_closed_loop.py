@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rangegate.tracking.tracker import Tracker
 
 from rangegate.simulation.links import TrackerLink
 from rangegate.simulation.loop import observe
@@ -13,6 +12,7 @@ from rangegate.simulation.results import result_of, time_to_lock_s, yield_pct
 from rangegate.simulation.scenario import Scenario
 from rangegate.tracking.inputs import RejectLock, Reset
 from rangegate.tracking.outputs import State
+from rangegate.tracking.tracker import Tracker
 from rangegate_stations.schema import Detector, GateGenerator
 from replay.replaying import sky
 

@@ -40,7 +40,7 @@ class PassDisplay:
             self._out.print(self._row(step), style=_STYLES.get(step.state))
             self._since.clear()
         for event in events:
-            self._out.print(plain(f"{event.t_s:7.1f}  {event.kind}: {event.text}"), style="dim")
+            self._out.print(plain(f"{event.t_s:7.1f}  – {event.text}"), style="dim")
 
     def _row(self, step: Step) -> str:
         seconds = STEP_S * len(self._since)

@@ -89,7 +89,8 @@ def _gate_against_prior(axes: "Axes", t_s: Floats, centre_ns: Floats, half_width
         t_s, centre_ns - half_width_ns, centre_ns + half_width_ns, color=_GATE, alpha=0.25, linewidth=0, label="gate"
     )
     axes.set_ylim(limits)
-    axes.legend(loc="upper right", markerscale=4)
+    for handle in axes.legend(loc="upper right").get_lines():
+        handle.set_markersize(8)
 
 
 def _final_residuals(axes: "Axes", tracker: Tracker, observer: int, returns: Returns) -> None:

@@ -14,6 +14,7 @@ from rangegate.tracking.setup import TrackSetup
 from rangegate.tracking.tracker import Tracker
 
 SAMPLE_S = 0.5
+_MOST_IN_A_GAP = 20
 
 
 class Sample(NamedTuple):
@@ -47,9 +48,12 @@ class Trace:
         samples = self.samples[observer]
         if samples and math.floor(t_s / SAMPLE_S) <= math.floor(samples[-1].t_s / SAMPLE_S):
             return
-        gate, status = tracker.predict(np.array([t_s]), observer), tracker.status(observer)
-        tof_s, half_width_ns = float(gate.tof_s[0]), float(gate.half_width_ns[0])
-        samples.append(Sample(t_s, tof_s, half_width_ns, status.time_bias_ms, status.time_bias_sigma_ms))
+        # Through a gap in the returns the estimate stood still, so what it says now is what it said then.
+        since_s = samples[-1].t_s if samples else t_s
+        times_s = np.linspace(since_s, t_s, 1 + min(max(round((t_s - since_s) / SAMPLE_S), 1), _MOST_IN_A_GAP))[1:]
+        gate, status = tracker.predict(times_s, observer), tracker.status(observer)
+        for row in np.column_stack([times_s, gate.tof_s, gate.half_width_ns]).tolist():
+            samples.append(Sample(row[0], row[1], row[2], status.time_bias_ms, status.time_bias_sigma_ms))
 
 
 def _pieces(shots: Shots) -> Iterator[Shots]:

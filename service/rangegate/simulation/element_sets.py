@@ -1,4 +1,4 @@
-"""Element sets for a simulated orbit, made as a catalogue makes them: SGP4 fitted to recent days, and a little off."""
+"""Element sets for a simulated orbit, made as a catalogue makes them: SGP4 fitted to a numerical orbit, a little off."""
 
 import math
 from dataclasses import replace
@@ -15,10 +15,10 @@ from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2
 from rangegate_stations.schema import Target
 
 SETS = 3
-ERROR_M = np.array([0.0, 25.0, 25.0, 25.0, 25.0, 100.0])
+ERROR_M = np.array([0.0, 15.0, 15.0, 25.0, 25.0, 70.0])
 """1σ in each equinoctial element, as a length: once for what all the sets share, and again for each set's own."""
 
-_FIT_SPAN_S, _FIT_POINTS, _ITERATIONS = 3.0 * DAY_S, 301, 4
+_HALF_SPAN_S, _FIT_POINTS, _ITERATIONS = 4.0 * DAY_S, 401, 3
 _NUDGE = 1e-7
 
 
@@ -45,7 +45,7 @@ def tle_text(sets: list[ElementSet]) -> str:
 
 def _fitted(truth: Trajectory, target: Target, epoch_s: float, error_m: Floats) -> ElementSet:
     """Gauss–Newton in equinoctial elements, which stay regular for a circular orbit, and in the drag term."""
-    t_s = epoch_s - np.linspace(0.0, _FIT_SPAN_S, _FIT_POINTS)
+    t_s = epoch_s + np.array(sorted(np.linspace(-_HALF_SPAN_S, _HALF_SPAN_S, _FIT_POINTS), key=abs))
     to_teme = truth.frame.teme_to_itrf(t_s).transpose(0, 2, 1) @ truth.frame.to_itrf(t_s)
     states = truth.states(t_s)
     true_m = turned(to_teme, states[:, :3])
@@ -55,8 +55,8 @@ def _fitted(truth: Trajectory, target: Target, epoch_s: float, error_m: Floats) 
         return _with_elements(blank, values).states_teme(truth.orbit.epoch, t_s[:points])[:, :3].ravel()
 
     values = np.append(_equinoctial(true_m[0], to_teme[0] @ states[0, 3:]), 0.0)
-    # Osculating elements are far enough from mean ones that the whole span would not converge: begin with two hours.
-    for points in (10, 10, 10, 60, 60) + (_FIT_POINTS,) * _ITERATIONS:
+    # Osculating elements are far enough from mean ones that the whole span would not converge: begin nearby.
+    for points in (9, 9, 9, 51) + (_FIT_POINTS,) * _ITERATIONS:
         now_m = positions_m(values, points)
         slopes = np.column_stack([positions_m(values + nudge, points) - now_m for nudge in _NUDGE * np.eye(7)]) / _NUDGE
         # Where there is no air, nothing fixes the drag term: a weak pull to zero does.

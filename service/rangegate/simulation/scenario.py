@@ -21,7 +21,7 @@ class Scenario(Section):
     seed: int = Field(1, ge=0)
     """It decides the day, the orbit, the prior's error and every photon."""
     seconds: float = Field(120.0, ge=1, le=3600)
-    height_km: float = Field(900.0, ge=350, le=25_000)
+    height_km: float = Field(1000.0, ge=350, le=25_000)
     prior_error: float = Field(1.0, ge=0, le=100)
     """How wrong the element sets are beyond SGP4's own error, against those of a geodetic satellite."""
 

@@ -83,7 +83,7 @@ class Sky:
 def make_sky(scenario: Scenario) -> Sky:
     station, rng = scenario.station, np.random.default_rng([scenario.seed, 0])
     weather = standard_weather(geodetic(station.site.position_itrf_m)[2])
-    trajectory, start = daylight_pass(station, scenario.height_km, scenario.seconds, rng)
+    trajectory, start = daylight_pass(station, scenario.height_km, rng)
     sets = element_sets(trajectory, TARGET, start, scenario.prior_error, rng)
     ahead_s = start.seconds_since(trajectory.orbit.epoch)
     frame = EarthFrame(start, -2 * _SPARE_S, scenario.seconds + 2 * _SPARE_S)

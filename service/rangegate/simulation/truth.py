@@ -13,8 +13,8 @@ from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2
 from rangegate_stations.schema import Station
 
-HISTORY_S = 6.5 * DAY_S
-"""How far back the truth runs, for the element sets that are made from it."""
+SPAN_S = (-7.2 * DAY_S, 4.0 * DAY_S)
+"""How far the truth runs to either side, for the element sets that are made from it."""
 RISE_DEG = 20.0
 
 _FORCES = ForceModel(degree=120)
@@ -26,9 +26,7 @@ _UNMODELLED_M_S2 = 2e-9
 _LONGEST_HALF_PASS_S = 4 * 3600.0
 
 
-def daylight_pass(
-    station: Station, height_km: float, seconds: float, rng: np.random.Generator
-) -> tuple[Trajectory, Instant]:
+def daylight_pass(station: Station, height_km: float, rng: np.random.Generator) -> tuple[Trajectory, Instant]:
     """A trajectory, and the whole second at which it has risen to 20°."""
     site_m = np.array(station.site.position_itrf_m)
     hour = rng.uniform(9.5, 14.5) - math.degrees(geodetic(site_m)[1]) / 15.0
@@ -39,7 +37,7 @@ def daylight_pass(
     state_gcrs = _state_at_culmination(site_m, sight, 1e3 * height_km, culmination, rng)
     orbit = Orbit.of(culmination, state_gcrs, _FORCES, _DRAG_M2_KG, _RADIATION_M2_KG)
     orbit.values[Parameter.ALONG_COS : Parameter.ACROSS_SIN + 1] = rng.normal(0.0, _UNMODELLED_M_S2, 4)
-    trajectory = propagate(orbit, -HISTORY_S, seconds + 60.0)
+    trajectory = propagate(orbit, *SPAN_S)
     return trajectory, culmination.plus(_rise_s(trajectory, site_m))
 
 

@@ -14,7 +14,7 @@ from rangegate.tracking.outputs import Event
 
 TICK_S = 0.2
 _SCENE_LASTS_S = 10.0
-_UNWATCHED_KEPT = 4
+_UNWATCHED_KEPT = 2
 
 
 class Board:

@@ -15,7 +15,7 @@ import numpy as np
 from rangegate.console.pacing import then_rest
 from rangegate.console.thinning import thin
 from rangegate.server.live import LiveTrack
-from rangegate.tracking.outputs import Returns
+from rangegate.tracking.outputs import Event, Returns
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.verdicts import Verdict
@@ -77,7 +77,7 @@ class History:
         self._recent_first = 0
         self._gated_s = 0
         self._totals = Counter[str]()
-        self._reviewed: tuple[int, int, int] | None = None
+        self._reviewed: tuple[Event | None, int, int] | None = None
 
     def changed_since(self, revision: int, most: int) -> list[Second]:
         """The earliest changes after that revision."""
@@ -99,15 +99,11 @@ class History:
                     await self._trace_gate(track, second)
         self._gated_s = newest
 
-    async def _take(self, track: LiveTrack, first: int) -> tuple[int, int, int]:
-        """Thins what has changed from that return on. Gives the count of events, and of what the seconds lack."""
+    async def _take(self, track: LiveTrack, first: int) -> tuple[Event | None, int, int]:
+        """Thins what has changed from that return on. Gives the last turn of events, and what the seconds lack."""
         async with then_rest():
-            returns, counts, events = await track.read(
-                lambda tracker: (
-                    tracker.returns(self.observer, first),
-                    tracker.counts(self.observer),
-                    len(tracker.events),
-                )
+            returns, counts, turn = await track.read(
+                lambda tracker: (tracker.returns(self.observer, first), tracker.counts(self.observer), _turn(tracker))
             )
         tallies = await _tallied(returns)
         for t in sorted(tallies, reverse=True):  # the newest are in sight
@@ -119,7 +115,7 @@ class History:
         if tallies:
             newest = max(tallies)
             self._recent_first = min(tally.first for t, tally in tallies.items() if t > newest - _RECENT_S)
-        return events, counts.received - self._totals["received"], counts.accepted - self._totals["accepted"]
+        return turn, counts.received - self._totals["received"], counts.accepted - self._totals["accepted"]
 
     async def _redraw(self, track: LiveTrack, t: int, tally: Tally, returns: Returns) -> None:
         second = await self._second(track, t)
@@ -148,7 +144,7 @@ class History:
         t_s, edges_s = await track.read(read)
         if edges_s:
             rows = np.column_stack([t_s, *(second.residuals_ns(t_s, edge_s) for edge_s in edges_s)])
-            second.gate, second.gate_samples = _changes(rows.round(2).tolist()), len(t_s)
+            second.gate, second.gate_samples = _corners(rows).round(2).tolist(), len(t_s)
             self._touch(second)
 
     async def _second(self, track: LiveTrack, t: int) -> Second | None:
@@ -190,14 +186,15 @@ async def _tallied(returns: Returns) -> dict[int, Tally]:
     return tallies
 
 
-def _changes(gate: list[list[float]]) -> list[list[float]]:
-    """The first row, and those where an edge has moved by a tenth of the gate's width."""
-    kept = gate[:1]
-    for row in gate[1:]:
-        _, open_ns, close_ns = kept[-1]
-        if max(abs(row[1] - open_ns), abs(row[2] - close_ns)) > 0.1 * (close_ns - open_ns):
-            kept.append(row)
-    return kept
+def _turn(tracker: Tracker) -> Event | None:
+    """The last event that may have changed verdicts. A command that does so brings a change of state too."""
+    return next((event for event in reversed(tracker.events) if event.kind != "command"), None)
+
+
+def _corners(gate: Floats) -> Floats:
+    """The first and last rows, and those on either side of a step. Straight lines between them give the rest."""
+    steps = abs(np.diff(gate[:, 1:], axis=0)).max(axis=1) > 0.05 * (gate[1:, 2] - gate[1:, 1])
+    return gate[np.append(steps, True) | np.append(True, steps)]
 
 
 def _members(values: object) -> str:

@@ -8,7 +8,7 @@ from rangegate.console.history import KEPT_S
 from rangegate.tracking.outputs import State
 from rangegate.tracking.tracker import Tracker
 
-_AHEAD_S = np.array([0.0, 0.2, 0.4, 0.7, 1.0, 1.5, 2.0, 3.0, 4.0, 8.0, 16.0, 36.0])
+_AHEAD_S = np.arange(0.0, 4.0, 0.2)
 _SHOWN_COLUMNS = ("azimuth_deg", "elevation_deg", "predicted_tof_s", "fire_allowed")
 _CURVE_STEP_S = 2.0
 _CURVE_AHEAD_S = 1800.0

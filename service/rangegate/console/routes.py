@@ -11,7 +11,7 @@ from rangegate.console.board import Boards
 from rangegate.console.feed import Feed
 from rangegate.console.present import read_estimate
 from rangegate.errors import InputError
-from rangegate.server.live import LiveTrack
+from rangegate.server.live import LiveTrack, check_observer
 from rangegate.server.service import Service
 
 _STATIC = Path(__file__).parent / "static"
@@ -36,7 +36,7 @@ def console_router(service: Service) -> APIRouter:
 
     async def find(track_id: str, observer: int) -> LiveTrack:
         track = await service.track(track_id)
-        track.check_observer(observer)
+        check_observer(observer, len(track.setup.observers))
         return track
 
     @router.get("/console/{name}")

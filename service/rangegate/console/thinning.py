@@ -9,7 +9,8 @@ from rangegate_kernel.verdicts import Verdict
 
 POINTS_PER_KIND = 200
 _CLUSTER_SIZES = (3, 6, 12, 24)
-_CHANCE_CLUSTERS_PER_SECOND = 0.01
+_CHANCE_CLUSTERS_PER_SECOND = 0.003
+_LEAST_CONTRAST = 4  # where a search's gates overlap, the noise itself is denser
 _BACKGROUND_NEIGHBOURS = 100
 _MOST_EXAMINED = 8_000
 
@@ -58,7 +59,9 @@ def clustered(residual_ns: Floats) -> Flags:
         density_per_ns = np.maximum(below_per_ns[:-size], above_per_ns[size:])
         expected = np.maximum(density_per_ns * (ascending_ns[size:] - ascending_ns[:-size]), 1e-12)
         log_chance = size * np.log(expected) - expected - math.lgamma(size + 1)  # Poisson
-        starts = np.flatnonzero((3 * expected < size) & (log_chance < math.log(_CHANCE_CLUSTERS_PER_SECOND / count)))
+        starts = np.flatnonzero(
+            (_LEAST_CONTRAST * expected < size) & (log_chance < math.log(_CHANCE_CLUSTERS_PER_SECOND / count))
+        )
         edges[starts] += 1
         edges[starts + size + 1] -= 1
     crowded = np.empty(count, bool)

@@ -14,8 +14,8 @@ export class BeamPlot {
     surface.shape(frame, { fill: palette.well, stroke: palette.line });
     surface.line([[box.left, y0], [box.right, y0]], { stroke: palette.line });
     surface.line([[x0, box.top], [x0, box.bottom]], { stroke: palette.line });
-    surface.text("along →", box.right - 6, y0 + 10, { align: "right", size: 10, family: palette.sans });
-    surface.text("↑ across", x0 + 6, box.top + 11, { align: "left", size: 10, family: palette.sans });
+    surface.text("along →", box.right - 6, box.bottom - 11, { align: "right", size: 10, family: palette.sans });
+    surface.text("↑ across", box.left + 6, box.top + 11, { align: "left", size: 10, family: palette.sans });
     const room = Math.min(x0 - box.left, y0 - box.top) - 6;
     if (!track?.ready || room < 10) return;
 

@@ -25,6 +25,7 @@ export class Feed {
     this.#drop();
     this.#query = query;
     this.#activeMs = performance.now();
+    if (this.state === "live") this.#enter("connecting"); // an earlier pass may take a while to rebuild
     const url = new URL(`v1/console?${new URLSearchParams(query)}`, document.baseURI);
     url.protocol = url.protocol.replace("http", "ws");
     const socket = (this.#socket = openWithToken(url));

@@ -6,6 +6,8 @@ import { STATE_SIGNS } from "./readouts.js";
 
 const SIGNS = { ...STATE_SIGNS, diverged: "▲", command: "›", prior: "·" };
 
+const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
 let rows = new Map();
 
 /** Rows that are there stay untouched, and with them the reader's place and selection. */
@@ -24,6 +26,6 @@ function rowOf({ t_s, kind, text }, startUnixS) {
     { className: kind },
     element("time", {}, clock(startUnixS + t_s)),
     element("b", { title: kind }, SIGNS[kind] ?? "·"),
-    element("span", {}, text),
+    element("span", {}, kind in STATE_SIGNS && kind !== "closed" ? `${capitalised(kind)}: ${text}` : capitalised(text)),
   );
 }

@@ -7,7 +7,8 @@ import {
 
 export const STATE_SIGNS = { waiting: "○", searching: "◎", locked: "●", coasting: "◐", closed: "■" };
 
-const GATE_MODES = { auto: "automatic", hold: "held", fixed: "set by hand" };
+const GATE_MODES = { auto: "auto", hold: "held", fixed: "set" };
+const STATION_SILENT_S = 10;
 const LIMIT_PERCENT = 80; // where a monitor's bar has its mark
 
 const FIGURES = ["state", "return-rate", "accepted", "spread", "time-bias", "gate-width", "laser", "chi-square", "low-pass"];
@@ -31,7 +32,7 @@ export function showReadouts(track) {
   byId("monitor-tile").classList.toggle("alert", Math.max(...Object.values(monitors)) >= 1);
 }
 
-function describe({ id, observer, scene, now, open }) {
+function describe({ id, observer, scene, now, open, stoppedS }) {
   const { status, pointing, gate_ahead } = now;
   const [major, minor] = status.aim_ellipse_arcsec;
   const measured = status.counts.accepted > 0;
@@ -55,11 +56,13 @@ function describe({ id, observer, scene, now, open }) {
   if (open) {
     texts["return-rate"] = rate(status.return_rate_hz);
     texts["noise-rate"] = `noise ${rate(status.noise_rate_hz)}`;
+    // On the data clock, time stands still when the station falls silent, and so would the last rate.
+    if (stoppedS > STATION_SILENT_S) Object.assign(texts, { "return-rate": "No data", "noise-rate": `for ${duration(stoppedS)}` });
   }
   if (pointing) {
     const [, openNs, closeNs] = gate_ahead[0];
     texts["gate-width"] = `± ${flightTime((closeNs - openNs) / 2)}`;
-    texts["gate-detail"] = `${GATE_MODES[status.gate_mode]} · 99% in ${flightTime(status.gate_half_width_ns)}`;
+    texts["gate-detail"] = `${GATE_MODES[status.gate_mode]} · 99% ±${flightTime(status.gate_half_width_ns)}`;
     texts.laser = pointing.fire_allowed ? "May fire" : "✕ No fire";
     texts["laser-detail"] = pointing.fire_allowed ? "advice, no interlock" : whyNoFire(scene, now);
     const range = `${count(Math.round(pointing.predicted_tof_s * 1e6 * METRES_PER_NS))} km`;

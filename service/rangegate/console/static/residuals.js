@@ -11,6 +11,7 @@ import { strideFor } from "./view.js";
 const MOST_POINTS_DRAWN = 60_000; // of each kind
 const SCROLL_FRAME_MS = 30;
 const BIN_PIXELS = 3;
+const LONGEST_STEP_S = 0.25;
 const LONGEST_GATE_GAP_S = 3;
 
 export class ResidualPlot {
@@ -81,21 +82,23 @@ export class ResidualPlot {
     this.#drawGate(ahead, [4, 4]);
   }
 
-  /** A row holds until the next. Where the gate only drifts with the estimate, rows are joined directly. */
+  /** Rows close together stand on either side of a step. Others are joined directly, as the gate drifts. */
   #drawGate(rows, dash) {
     const { axes, view, surface } = this;
     const [opens, closes] = [[], []];
-    rows.forEach(([t, open, close], k) => {
-      const add = (openNs, closeNs) => {
-        // Far beyond the plot, a canvas loses precision and spends ages on dashes.
-        const y = (ns) => clamp(axes.y(ns - view.referenceNs(t)), -2000, 4000);
-        opens.push([axes.x(t), y(openNs)]);
-        closes.push([axes.x(t), y(closeNs)]);
-      };
-      const [, openBefore, closeBefore] = rows[k - 1] ?? rows[k];
-      const movedNs = Math.max(Math.abs(open - openBefore), Math.abs(close - closeBefore));
-      if (movedNs > 0.4 * Math.min(close - open, closeBefore - openBefore)) add(openBefore, closeBefore);
-      add(open, close);
+    const add = (t, [, openNs, closeNs]) => {
+      // Far beyond the plot, a canvas loses precision and spends ages on dashes.
+      const y = (ns) => clamp(axes.y(ns - view.referenceNs(t)), -2000, 4000);
+      opens.push([axes.x(t), y(openNs)]);
+      closes.push([axes.x(t), y(closeNs)]);
+    };
+    rows.forEach((row, k) => {
+      const before = rows[k - 1] ?? row;
+      const movedNs = Math.max(Math.abs(row[1] - before[1]), Math.abs(row[2] - before[2]));
+      if (row[0] - before[0] < LONGEST_STEP_S && movedNs > 0.1 * (row[2] - row[1])) {
+        for (const side of [before, row]) add((before[0] + row[0]) / 2, side);
+      }
+      add(row[0], row);
     });
     if (!dash.length) surface.line([...opens, ...closes.toReversed()], { fill: palette.gate, opacity: 0.07 });
     for (const edge of [opens, closes]) surface.line(edge, { stroke: palette.gate, dash });
@@ -173,7 +176,7 @@ export class ResidualPlot {
     );
     surface.text(String(full), axes.left - 8, top + 6, { align: "right" });
     surface.text("0", axes.left - 8, bottom - 5, { align: "right" });
-    surface.text("accepted a second", axes.histogram.left, (top + bottom) / 2, { align: "left", family: palette.sans });
+    surface.text("accepted a second", axes.histogram.left + 2, (top + bottom) / 2, { align: "left", family: palette.sans });
   }
 
   #drawPointer() {

@@ -31,7 +31,7 @@ export function paintSky(surface, track) {
   for (const elevation of [30, 60]) {
     surface.circle(centreX, centreY, (radius * (90 - elevation)) / 90, { stroke: palette.line });
     const [x, y] = place([0, elevation]);
-    surface.text(`${elevation}°`, x + 4, y + 8, { colour: palette.faint, size: 10, align: "left" });
+    surface.text(`${elevation}°`, x + 4, y - 7, { colour: palette.faint, size: 10, align: "left" });
   }
   [..."NESW"].forEach((name, k) => {
     surface.line([[centreX, centreY], place([90 * k, 0])], { stroke: palette.grid });

@@ -51,6 +51,11 @@ export class Track {
     return share < 1 ? fromS + share * (this.presentS - fromS) : this.presentS;
   }
 
+  /** For how long the present has not moved. */
+  get stoppedS() {
+    return (performance.now() - this.#glide.beganMs) / 1000;
+  }
+
   /** A new connection tells everything again. */
   forgetHistory() {
     this.seconds.clear();
@@ -59,11 +64,10 @@ export class Track {
 
   take({ scene, now, events, seconds, oldest_s }) {
     if (scene) this.scene = { ...scene, start_unix_s: unixSeconds(scene.start) };
-    if (now) {
-      const fromS = this.now ? this.shownPresentS : now.status.present_s;
-      this.#glide = { fromS, beganMs: performance.now() };
-      this.now = now;
+    if (now && now.status.present_s !== this.now?.status.present_s) {
+      this.#glide = { fromS: this.now ? this.shownPresentS : now.status.present_s, beganMs: performance.now() };
     }
+    this.now = now ?? this.now;
     if (events?.length) this.events = this.events.concat(events).slice(-EVENTS_KEPT);
     for (const second of seconds) {
       for (const kind of KINDS) second[kind] = Float64Array.from(second[kind]);

@@ -122,14 +122,15 @@ export class View {
     const [low, high] = extent;
     const height = Math.max(high - low, 0.1);
     if (this.#refit || low < this.lowNs || high > this.highNs || 3 * height < this.highNs - this.lowNs) {
-      const margin = (this.fit === "track" ? 0.85 : 0.62) * height;
+      const margin = (this.fit === "track" ? 0.85 : 0.58) * height;
       [this.lowNs, this.highNs] = [(low + high) / 2 - margin, (low + high) / 2 + margin];
       this.#refit = false;
     }
   }
 
   #trackExtent(seconds) {
-    return quantiles(this.#residuals(seconds, ["accepted"]), 0.001);
+    const accepted = quantiles(this.#residuals(seconds, ["accepted"]), 0.001);
+    return accepted ?? quantiles(this.#residuals(seconds, ["clustered"]), 0.1);
   }
 
   #wholeExtent(seconds) {

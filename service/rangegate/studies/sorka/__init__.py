@@ -37,7 +37,7 @@ CHOSEN = [
     "the along-track position to the radial velocity.",
     'The paper\'s "generally less than" is compared with our 90th percentile.',
     "Today's tracker makes one run. Its first pass starts as the paper's does, and the others from its memory and "
-    "three simulated element sets that are older than the first pass.",
+    "three element sets dated before the first pass, made as `rangegate simulate` makes them.",
 ]
 REMARKS = [
     "In the paper the filter diverged after the fourth return without damping, and the iteration mattered little. "
@@ -51,7 +51,8 @@ REMARKS = [
     "Our velocity error in pass 2 is larger than the paper's, though within the filter's σ. How much of the noise "
     "between passes a pass removes depends on its shape, and on correlations that the paper does not give.",
     "Today's errors are flattered: its force model differs from the simulated truth only beyond degree 90 and in the "
-    "size of drag and radiation pressure.",
+    "size of drag and radiation pressure, and the element sets are fitted to the true orbit on both sides of their "
+    "epochs.",
 ]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangegate.simulation.truth import HISTORY_S
+from rangegate.simulation.truth import SPAN_S
 from rangegate.timescales import Instant
 from rangegate.tracking.geodesy import geodetic, horizon_axes
 from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, Trajectory, propagate
@@ -99,7 +99,7 @@ def simulate(plan: Plan, rng: np.random.Generator) -> Campaign:
     state = _northernmost(plan, geodetic(site_m)[1], epoch)
     orbit = Orbit.of(epoch, state, ForceModel(degree=120), DRAG_COEFFICIENT * per_kg, RADIATION_COEFFICIENT * per_kg)
     last_s = (plan.windows[-1][0] + 15) * HOUR_S
-    trajectory = propagate(orbit, -HISTORY_S, last_s)
+    trajectory = propagate(orbit, *SPAN_S)
 
     t_s = np.arange(-HOUR_S, last_s, plan.interval_s)
     line_m = states_itrf(trajectory.arc(epoch, t_s[0], last_s), t_s)[:, :3] - site_m

@@ -30,6 +30,8 @@ class Hunt(NamedTuple):
     """The narrowest band's half-width."""
     side_m: float
     """How far beside a line the gate is known to have been open."""
+    thinning_m: float
+    """The shortest distance over which the noise can thin by a factor of e."""
     nearest_m: float
     farthest_m: float
     """A line's end lies between these two distances from the prediction."""
@@ -43,6 +45,8 @@ class Line(NamedTuple):
     slope_m_s: float
     band_m: float
     noise_per_m_s: float
+    log_chance: float
+    """The logarithm of the probability that noise gives its end such a line."""
 
 
 class _Buckets(NamedTuple):
@@ -174,7 +178,11 @@ def log_binomial_tail(hits: float, misses: float, share: float) -> float:
 
 @kernel
 def find_line(t_s: Floats, residual_m: Floats, first_end: int, hunt: Hunt) -> Line:
-    """The first line that noise cannot explain, among those that end at `first_end` or later. Times ascend."""
+    """The first line that noise cannot explain, or else the best, among those that end at `first_end` or later.
+
+    The times ascend.
+    """
+    best = Line(-1, 0.0, 0.0, 0.0, 0.0)
     buckets = _empty_buckets(residual_m, hunt.slope_m_s * hunt.window_s + hunt.band_m)
     near, sides = np.empty((_MOST_NEIGHBOURS, 3)), np.empty((2, _SIDES))
     votes, cast = np.zeros(_MOST_BINS + 4, np.int64), np.empty(_MOST_NEIGHBOURS, np.int64)
@@ -187,16 +195,20 @@ def find_line(t_s: Floats, residual_m: Floats, first_end: int, hunt: Hunt) -> Li
                 slope_m_s, inside = _vote(near, count, hunt, band_m, votes, cast)
                 if inside == 0:
                     continue
-                beside, width_m = _noise_beside(buckets, t, residual, Line(end, slope_m_s, band_m, 0.0), hunt, sides)
+                beside, width_m = _noise_beside(buckets, t, residual, Line(end, slope_m_s, band_m, 0.0, 0.0), hunt, sides)
                 slopes = _BANDS * (1.0 + 2.0 * hunt.slope_m_s * hunt.window_s / band_m)
-                # One of those inside went to fix the slope.
-                chance = log_binomial_tail(inside - 1.0, beside, 2.0 * band_m / (2.0 * band_m + width_m))
-                if chance + math.log(slopes) < hunt.log_chance:
-                    return Line(end, slope_m_s, band_m, beside / (width_m * hunt.window_s))
+                # At the gate's opening edge the band may hold denser noise than the one side that it has.
+                denser = min(1.1 * math.exp((band_m + 0.5 * width_m) / hunt.thinning_m), 2.5)
+                share = 2.0 * band_m * denser / (2.0 * band_m * denser + width_m)
+                chance = log_binomial_tail(inside - 1.0, beside, share)  # one of those inside went to fix the slope
+                if chance + math.log(slopes) < best.log_chance:
+                    best = Line(end, slope_m_s, band_m, beside / (width_m * hunt.window_s), chance + math.log(slopes))
+            if best.log_chance < hunt.log_chance:
+                break
         b = _bucket(buckets, residual)
         buckets.t_s[buckets.fills[b]], buckets.residual_m[buckets.fills[b]] = t, residual
         buckets.fills[b] += 1
-    return Line(-1, 0.0, 0.0, 0.0)
+    return best
 
 
 @kernel

@@ -33,7 +33,7 @@ BOOKS = np.dtype(
 SENSOR = np.dtype(
     [
         ("observer", "i8"),
-        ("range_bias", "i8"),  # where this state is; the zenith delay's error follows it
+        ("range_bias", "i8"),  # where this state is; the zenith delay's error and the returns' wander follow it
         ("beam_bias", "i8"),  # where the beam's pointing errors, along and across, are; or -1
         ("zenith_m", "f8"),
         ("offset_m", "f8"),  # added to the geometric range
@@ -57,7 +57,7 @@ POINT = np.dtype(
         ("variance", "f8"),
         ("zenith_m", "f8"),
         ("axis_enu", "f8", 3),  # of a direction: a sky axis at right angles to it
-        ("bias", "i8"),  # the first of the two bias states that it sees, or -1
+        ("bias", "i8"),  # the first of the bias states that it sees, or -1
         ("bias_partials", "f8", 2),
     ]
 )
@@ -101,6 +101,13 @@ class Equations(NamedTuple):
     rows: Floats
 
 
+class History(NamedTuple):
+    """A sweep's belief just before (0) and just after (1) each point, for a smoother. It may be empty."""
+
+    states: Floats
+    roots: Floats
+
+
 _LONGEST_HOP_S = 40.0
 
 
@@ -110,7 +117,7 @@ def range_equation(lines: Sightlines, first: int, weights: Weights, sensor: Reco
     for j in range(6):
         row[j] = blend(lines, first, weights, RANGE_PARTIALS + j)
     mapped = blend(lines, first, weights, MAPPING)
-    row[sensor.range_bias], row[sensor.range_bias + 1] = 1.0, mapped
+    row[sensor.range_bias], row[sensor.range_bias + 1], row[sensor.range_bias + 2] = 1.0, mapped, 1.0
     return float(blend(lines, first, weights, RANGE) + sensor.zenith_m * mapped + sensor.offset_m)
 
 
@@ -128,7 +135,7 @@ def range_of(tof_s: float) -> float:
 
 
 @inner_kernel
-def wander_m2(books: Record, lines: Sightlines, t_s: float) -> float:
+def drift_m2(books: Record, lines: Sightlines, t_s: float) -> float:
     """The range variance that process noise adds between the filter's own time and another."""
     gap_s = abs(t_s - lines.first_s - books.noise_node * lines.step_s)
     return float(books.process_noise_m2_s3 * gap_s * gap_s * gap_s / 3.0)
@@ -166,8 +173,16 @@ def diffuse(belief: Filter, nodes: Nodes, t_s: float) -> None:
         add_noise(belief.root, noise_root)
 
 
+@inner_kernel
+def _record(belief: Filter, history: History, k: int, side: int) -> None:
+    for i in range(len(belief.state) if len(history.states) else 0):
+        history.states[k, side, i] = belief.state[i]
+        for j in range(len(belief.state)):
+            history.roots[k, side, i, j] = belief.root[i, j]
+
+
 @kernel
-def sweep(belief: Filter, nodes: Nodes, equations: Equations, refuse_sigmas: float) -> Floats:
+def sweep(belief: Filter, nodes: Nodes, equations: Equations, refuse_sigmas: float, history: History) -> Floats:
     """Uses points in turn, but for those over `refuse_sigmas` off. Gives each one's innovation and state variance."""
     size = len(belief.state)
     projected = np.empty(size)
@@ -183,9 +198,13 @@ def sweep(belief: Filter, nodes: Nodes, equations: Equations, refuse_sigmas: flo
                 _push(motion, axis, 0.0, math.sqrt(point.variance), noise_root, 3 + axis)
             noise_root[point.bias, 6] = point.value
             add_noise(belief.root, noise_root)
-            continue
+        _record(belief, history, k, 0)
         innovation, predicted = equations.residuals[k] - inner(row, belief.state), project(belief.root, row, projected)
         innovations[k, 0], innovations[k, 1] = innovation, predicted
-        if innovation**2 <= refuse_sigmas**2 * (predicted + point.variance):
+        if point.kind != Kind.KICK and innovation**2 <= refuse_sigmas**2 * (predicted + point.variance):
             update(belief.state, belief.root, projected, innovation, predicted, point.variance)
+        _record(belief, history, k, 1)
     return innovations
+
+
+NO_HISTORY = History(np.empty((0, 2, 0)), np.empty((0, 2, 0, 0)))

@@ -10,7 +10,7 @@ from rangegate_kernel.arrays import Floats, Record, Records
 from rangegate_kernel.compiling import inner_kernel, kernel
 from rangegate_kernel.divergence import diverges
 from rangegate_kernel.forecast import Batch, Forecast, is_due, write_row
-from rangegate_kernel.linear_filter import Filter, Kind, Nodes, diffuse, inner, range_equation, range_of, wander_m2
+from rangegate_kernel.linear_filter import Filter, Kind, Nodes, diffuse, inner, range_equation, range_of, drift_m2
 from rangegate_kernel.sightlines import (
     ACROSS_PARTIALS,
     ALONG,
@@ -36,6 +36,9 @@ _LEAST_BELIEF = 0.1
 """An unmarked return is used if it is at least this likely to be true, and is weighted by how likely."""
 _LEAST_VARIANCE_M2 = 0.008**2
 _SPREAD_MEMORY = 300.0
+_TAIL_M2 = 0.012**2
+_UNKNOWN_SPREAD_M2, _FEW = 0.05**2, 20.0
+"""The stated gate allows for real returns' long tails, and for a spread that few returns have measured yet."""
 
 
 class Outcome(IntEnum):
@@ -79,7 +82,8 @@ def _predict_row(belief: Filter, sight: Sight, forecast: Forecast, row: Floats, 
     lines, sensor, t_s = sight.lines, sight.sensor[0], forecast.t_s[forecast.made[0]]
     first, weights = stencil(lines, t_s)
     range_m = range_equation(lines, first, weights, sensor, row) + inner(row, belief.state)
-    variance_m2 = project(belief.root, row, projected) + wander_m2(belief.books[0], lines, t_s) + sensor.variance_m2
+    variance_m2 = project(belief.root, row, projected) + drift_m2(belief.books[0], lines, t_s) + sensor.variance_m2
+    variance_m2 += _TAIL_M2 + _UNKNOWN_SPREAD_M2 * (_FEW / (_FEW + sensor.samples)) ** 2
     transmit, along = _direction(lines, first, weights, TRANSMIT), _direction(lines, first, weights, ALONG)
     along_rad, across_rad = _turn_rad(lines, first, weights, belief.state)
     write_row(
@@ -205,7 +209,7 @@ def absorb(
         residual_m = range_of(batch.tof_s[k]) - range_equation(lines, first, weights, sensor, row)
         innovation_m = residual_m - inner(row, belief.state)
         predicted_m2 = project(belief.root, row, projected)
-        noise_m2 = sensor.variance_m2 + wander_m2(books, lines, t_s)
+        noise_m2 = sensor.variance_m2 + drift_m2(books, lines, t_s)
         variance_m2 = predicted_m2 + noise_m2
         normalised = innovation_m / math.sqrt(variance_m2)
         weight = _belief_in(sensor, mark, normalised**2, variance_m2)

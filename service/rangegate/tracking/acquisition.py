@@ -1,11 +1,13 @@
 """Looks for the target among returns that nothing vouches for."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rangegate.tracking.estimator import Estimate
+from rangegate.tracking.scatter import scatter_about_parabola
 from rangegate_kernel.arrays import Floats, Ints
 from rangegate_kernel.detection import Hunt, find_line, follow_chain
 
@@ -13,6 +15,7 @@ FALSE_LINES_PER_S = 1e-8
 """An upper bound on how often pure noise gives a line."""
 FALSE_CHAINS = 1e-6
 """An upper bound on the chance that sparse noise gives a chain, in a whole search."""
+_FALSE_GLIMPSES_PER_S = 0.3
 LONGEST_WINDOW_S = 12.0
 CHAIN_LENGTH = 16
 
@@ -32,6 +35,12 @@ class Sighting(NamedTuple):
     text: str
 
 
+class Glimpse(NamedTuple):
+    """Too little for a lock, but worth a second look at where the beam and the gate were then."""
+
+    t_s: float
+
+
 class Detections(NamedTuple):
     """Those not yet matched, in time order."""
 
@@ -48,6 +57,8 @@ class Odds(NamedTuple):
     least_gate_m: float
     gate_m: float | None
     """Half-widths: the narrowest gate that the station has, and the one in use if that is known."""
+    dwell_s: float
+    """How long the beam stays in one place."""
     leniency: float = 1.0
     """By how much the operator's word raises the false-alarm probability near the prediction."""
 
@@ -68,37 +79,44 @@ class LineFinder:
         """A bound on any window's length, for a gate of up to 10 km."""
         return min(self._window_s(rate_hz, 1e4, self._near_slope_m_s), self._straight_s)
 
-    def find(self, found: Detections) -> Sighting | None:
+    def find(self, found: Detections) -> Sighting | Glimpse | None:
         t_s, residual_m, first_new = found
         if len(t_s) < 5 or t_s[-1] == t_s[0]:
             return None
-        rate_hz = len(t_s) / (t_s[-1] - t_s[0])
-        sample_m = np.sort(residual_m[:: len(t_s) // 200 + 1])
-        width_m = max(1.25 * float(sample_m[-1 - len(sample_m) // 10] - sample_m[len(sample_m) // 10]), 1.0)
-        side_m = min(self._odds.gate_m or max(0.5 * width_m, self._odds.least_gate_m), _WIDEST_SIDE_M)
-        near_m = _NEAR_SIGMAS * self._sigma_m + 2.0
-        log_chance = math.log(FALSE_LINES_PER_S / max(rate_hz, 1.0))
-
-        # A track far from the prediction shows that the covariance is wrong, and may be as wrong about the slope.
-        far_slope_m_s = max(5.0 * self._near_slope_m_s, 10.0)
-        near_s = min(self._window_s(rate_hz, width_m, self._near_slope_m_s), self._straight_s)
-        far_s = min(self._window_s(rate_hz, width_m, far_slope_m_s), 0.5 * self._straight_s)
-        lenient = log_chance + math.log(self._odds.leniency)
-        for hunt in (
-            Hunt(near_s, self._near_slope_m_s, self._band_m, side_m, 0.0, near_m, lenient),
-            Hunt(far_s, far_slope_m_s, self._band_m, side_m, near_m, _FARTHEST_M, log_chance),
-        ):
+        rate_hz, glimpse = max(len(t_s) / (t_s[-1] - t_s[0]), 1.0), None
+        for hunt in self._hunts(rate_hz, residual_m):
             first = int(t_s.searchsorted(t_s[first_new] - hunt.window_s))
             line = find_line(t_s[first:], residual_m[first:].clip(-_FARTHEST_M, _FARTHEST_M), first_new - first, hunt)
-            if line.end >= 0:
-                end = first + line.end
+            end = first + line.end
+            if line.log_chance < math.log(_FALSE_GLIMPSES_PER_S / rate_hz):
                 age_s = t_s[end] - t_s[: end + 1]
                 off_m = residual_m[end] - residual_m[: end + 1] - line.slope_m_s * age_s
                 members = np.flatnonzero((np.abs(off_m) <= line.band_m) & (age_s <= hunt.window_s))
+                if line.log_chance >= hunt.log_chance:
+                    glimpse = glimpse or Glimpse(float(t_s[members[len(members) * 2 // 3]]))
+                    continue
                 expected = 2.0 * line.band_m * hunt.window_s * line.noise_per_m_s
                 text = f"{len(members)} returns in a line where noise would put {expected:.1f}"
-                return Sighting(members, line.noise_per_m_s, text)
-        return None
+                kept = members[scatter_about_parabola(t_s[members], residual_m[members])[1]]
+                return Sighting(kept, line.noise_per_m_s, text)
+        return glimpse
+
+    def _hunts(self, rate_hz: float, residual_m: Floats) -> Iterator[Hunt]:
+        odds, sample_m = self._odds, np.sort(residual_m[:: len(residual_m) // 200 + 1])
+        width_m = max(1.25 * float(sample_m[-1 - len(sample_m) // 10] - sample_m[len(sample_m) // 10]), 1.0)
+        side_m = min(odds.gate_m or max(0.5 * width_m, odds.least_gate_m), _WIDEST_SIDE_M)
+        thinning_m = min(width_m, 2.0 * (odds.gate_m or math.inf)) / 2.75  # as if the gate never closed
+        near_m, log_chance = _NEAR_SIGMAS * self._sigma_m + 2.0, math.log(FALSE_LINES_PER_S / (3.0 * rate_hz))
+        window_s = min(self._window_s(rate_hz, width_m, self._near_slope_m_s), self._straight_s)
+        lenient = log_chance + math.log(odds.leniency)
+        near = Hunt(window_s, self._near_slope_m_s, self._band_m, side_m, thinning_m, 0.0, near_m, lenient)
+        if window_s > 3.0 * odds.dwell_s:
+            yield near._replace(window_s=1.5 * odds.dwell_s)  # for a beam that only passes by
+        yield near
+        # A track far from the prediction shows that the covariance is wrong, and may be as wrong about the slope.
+        slope_m_s = max(5.0 * self._near_slope_m_s, 10.0)
+        window_s = min(self._window_s(rate_hz, width_m, slope_m_s), 0.5 * self._straight_s)
+        yield Hunt(window_s, slope_m_s, self._band_m, side_m, thinning_m, near_m, _FARTHEST_M, log_chance)
 
     @staticmethod
     def _window_s(rate_hz: float, width_m: float, slope_m_s: float) -> float:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rangegate.tracking.acquisition import CHAIN_LENGTH, Detections, LineFinder, Odds, Sighting, find_chain
+from rangegate.tracking.acquisition import CHAIN_LENGTH, Detections, Glimpse, LineFinder, Odds, Sighting, find_chain
 from rangegate.tracking.estimator import Estimate, Estimator, blank_forecast
 from rangegate.tracking.gate import METRES_PER_NS
 from rangegate.tracking.ledger import REACH, Ledger, count_accepted
@@ -17,6 +17,7 @@ from rangegate.tracking.linear_estimator import LinearEstimator
 from rangegate.tracking.lock import Lock
 from rangegate.tracking.outputs import Event, State
 from rangegate.tracking.pilot import Pilot
+from rangegate.tracking.search import dwell_s
 from rangegate.tracking.setup import Preset, TrackSetup
 from rangegate_kernel.arrays import Floats, Ints
 from rangegate_kernel.forecast import Batch
@@ -182,6 +183,7 @@ class Channel:
             estimator.spread_m(self.observer),
             METRES_PER_NS * self.station.gate.min_half_width_ns,
             self.pilot.gate_half_width_m,
+            dwell_s(self.station),
             _HINT_LENIENCY if now_s < self._hinted_until_s else 1.0,
         )
         finder = LineFinder(estimator.estimate, self.observer, now_s, odds)
@@ -191,6 +193,9 @@ class Channel:
         if found.first_new == len(numbers):
             return
         sighting = finder.find(found)
+        if isinstance(sighting, Glimpse):
+            self.pilot.look_again(sighting.t_s, self._track.present_s)
+            sighting = None
         if sighting is None and rate_hz < 2 * CHAIN_LENGTH:
             numbers, found = self._unmatched(max(self._done - CHAIN_LENGTH, 0), first_new)
             sighting = find_chain(found, estimator.estimate, self.observer, odds, self._done - self._searched)
@@ -219,9 +224,9 @@ class Channel:
             self._track.note(Event(now_s, "prior", f"The track lay outside the prediction: {remedy}", self.observer))
         rate_hz = (len(members) - 1) / max(float(np.ptp(found.t_s)), 1e-3)
         lock = Lock(now_s, now_s, rate_hz, len(members), 30.0 * sighting.noise_per_m_s, 30.0)
-        self._expect_noise(lock)
         before = self.ledger.accepted
-        self._reconsider(members)
+        self._reconsider(members, vouched=True)
+        self._expect_noise(lock)
         numbers, others = self._unmatched(self.ledger.first_from(found.t_s[0] - _BACKFILL_S, self._done), self._done)
         later = others.t_s >= found.t_s[0]
         self._reconsider(np.concatenate([numbers[later], numbers[~later][::-1]]))
@@ -248,10 +253,12 @@ class Channel:
         if diverged:
             self._recover(vouched=batch.marks[taken - 1] == Mark.DATA)
 
-    def _reconsider(self, numbers: Ints) -> None:
+    def _reconsider(self, numbers: Ints, vouched: bool = False) -> None:
         """Offers returns to the filter again. A divergence among them is not acted on."""
         batch, taken = self.ledger.chosen(numbers), 0
         monitors = self._track.estimator.monitors
+        if vouched:
+            batch.marks[:] = Mark.DATA
         while taken < len(numbers):
             count, diverged = self._track.estimator.absorb(
                 Batch(*(c[taken:] for c in batch)), _NO_FORECAST, self.observer

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.tracking.linearisation import (
+    Grid,
     LinearEstimate,
     Linearisation,
-    arc_beside,
     grid_for,
     latest_due_s,
     prior_root,
@@ -17,16 +17,17 @@ from rangegate.tracking.linearisation import (
 from rangegate.tracking.outputs import Smoothed
 from rangegate.tracking.points import bend_m, equations_of, new_points
 from rangegate.tracking.prior import Prior
+from rangegate.tracking.scatter import scatter_about_parabola
 from rangegate.tracking.setup import TrackSetup
 from rangegate.tracking.site import Site
-from rangegate.tracking.smoothing import normal_points, time_bias_ms
+from rangegate.tracking.smoothing import smooth
 from rangegate.tracking.states import StateLayout
 from rangegate_kernel import linear_shots
 from rangegate_kernel.arrays import Flags, Floats, Records
 from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_kernel.divergence import MONITOR
 from rangegate_kernel.forecast import Batch, Forecast
-from rangegate_kernel.linear_filter import BOOKS, POINT, Filter, Kind, sweep
+from rangegate_kernel.linear_filter import BOOKS, NO_HISTORY, POINT, Filter, Kind, sweep
 from rangegate_kernel.linear_shots import BEND_M, REFUSE_SIGMAS, Outcome, Stores
 from rangegate_kernel.troposphere import Air
 
@@ -40,12 +41,13 @@ class Model(NamedTuple):
     """What the filter assumes. A divergence loosens it."""
 
     prior: Prior
+    grid: Grid
     root: Floats
     process_noise_m2_s3: float
 
     @classmethod
-    def of(cls, prior: Prior) -> "Model":
-        return cls(prior, prior_root(prior), prior.process_noise_m2_s3)
+    def of(cls, prior: Prior, sites: list[Site]) -> "Model":
+        return cls(prior, grid_for(prior, sites), prior_root(prior), prior.process_noise_m2_s3)
 
 
 class LinearEstimator:
@@ -59,7 +61,7 @@ class LinearEstimator:
         self._books["first_s"] = np.inf
         self._points = np.zeros(256, POINT)
         self.monitors = np.zeros(len(setup.observers), MONITOR)
-        self._model = Model.of(setup.prior)
+        self._model = Model.of(setup.prior, self.sites)
         self.estimate = self._unswept(self._model, np.zeros(6))
 
     @property
@@ -97,7 +99,7 @@ class LinearEstimator:
         """Uses measurements other than returns, and says which of them passed the filter's test."""
         equations, until_s = equations_of(points, self.estimate)
         innovations, variances = sweep(
-            self.estimate.belief, self.estimate.about.nodes(until_s), equations, refuse_sigmas
+            self.estimate.belief, self.estimate.about.nodes(until_s), equations, refuse_sigmas, NO_HISTORY
         ).T
         used: Flags = innovations**2 <= refuse_sigmas**2 * (variances + points["variance"])
         self._store(points[used], int(self._books["points"][0]))
@@ -134,7 +136,7 @@ class LinearEstimator:
         self.monitors[observer] = 0.0
         if self._books["points"][0] == 0:
             self._sensors[observer] = self.layout.sensors(self._airs)[observer]
-            self._model = Model.of(self._setup.prior)
+            self._model = Model.of(self._setup.prior, self.sites)
             self.estimate = self._unswept(self._model, np.zeros(6))
         else:
             self._refit(self._model, self._stored())
@@ -150,28 +152,24 @@ class LinearEstimator:
         self._refit(self._model, stored, iterations=1)
 
     def smoothed(self) -> Smoothed:
-        estimate, points = self.frozen(), self._points[: self._books["points"][0]]
-        points = np.concatenate([points, np.zeros(len(self._sensors), POINT)])
+        estimate = self.frozen()
+        points = np.concatenate([self._points[: self._books["points"][0]], np.zeros(len(self._sensors), POINT)])
         _close_cells(estimate, points)
         points = points[: estimate.belief.books["points"][0]]
-        ranges = points[points["kind"] == Kind.RANGE]
-        arc = arc_beside(self.prior.arc, estimate.about.deviation + estimate.belief.state[:6])
-        spreads_m2 = self._sensors["variance_m2"][np.unique(ranges["observer"])]
-        return Smoothed(
-            arc,
-            2e12 * math.sqrt(spreads_m2.mean()) / LIGHT_M_S if len(ranges) else None,
-            time_bias_ms(self._setup.prior.arc, arc, float(np.median(points["t_s"])) if len(points) else 0.0),
-            *normal_points(ranges, estimate, self._setup.target.normal_point_s),
-        )
+        estimate.belief = self._prior_belief(self._model, estimate.about.deviation, estimate.belief.books)
+        return smooth(self._setup, estimate, points[np.argsort(points["t_s"], kind="stable")])
 
-    def _unswept(self, model: Model, deviation: Floats) -> LinearEstimate:
+    def _prior_belief(self, model: Model, deviation: Floats, books: Records) -> Filter:
         """The prior, as seen from the trajectory with this deviation."""
-        about = Linearisation(model.prior.arc, grid_for(model.prior, self.sites), deviation, self.sites, self._airs)
         fading = self.layout.fading(model.prior)
         state, root = np.zeros(len(fading)), np.diag(fading[:, 0])
         state[:6], root[:6, :6] = -deviation, model.root
-        self._books["process_noise_m2_s3"], self._books["noise_node"] = model.process_noise_m2_s3, 0
-        return LinearEstimate(about, Filter(state, root, fading, self._books), self._sensors)
+        books["process_noise_m2_s3"], books["noise_node"] = model.process_noise_m2_s3, 0
+        return Filter(state, root, fading, books)
+
+    def _unswept(self, model: Model, deviation: Floats) -> LinearEstimate:
+        about = Linearisation(model.prior.arc, model.grid, deviation, self.sites, self._airs)
+        return LinearEstimate(about, self._prior_belief(model, deviation, self._books), self._sensors)
 
     def _refit(self, model: Model, points: Records, iterations: int = _MOST_ITERATIONS) -> Floats:
         """Gauss–Newton: uses all the points about the latest estimate, until that stays put. Returns the last sweep."""
@@ -186,7 +184,7 @@ class LinearEstimator:
             if len(points) == 0:
                 break
             equations, until_s = equations_of(ordered, estimate)
-            innovations[order] = sweep(estimate.belief, estimate.about.nodes(until_s), equations, np.inf)
+            innovations[order] = sweep(estimate.belief, estimate.about.nodes(until_s), equations, np.inf, NO_HISTORY)
             if bend_m(estimate, int(ordered["observer"][-1]), ordered["t_s"][[0, -1]]) < BEND_M:
                 break
             deviation = deviation + estimate.belief.state[:6]
@@ -198,7 +196,7 @@ class LinearEstimator:
         if not skip_present:
             yield model, None
         if fallback is not None:
-            model = Model.of(fallback)
+            model = Model.of(fallback, self.sites)
             yield model, f"dropped back to the plain prior ({fallback.source})"
         if len(stored) and model.process_noise_m2_s3 < _MOST_PROCESS_NOISE_M2_S3:
             looser = model._replace(process_noise_m2_s3=100.0 * model.process_noise_m2_s3)
@@ -214,7 +212,7 @@ class LinearEstimator:
         judged = points["kind"] == Kind.RANGE
         judged[: max(len(points) - trials - _MOST_TRIALS, 0)] = False
         variances = variances + np.maximum(points["variance"], self.spread_m(observer) ** 2)
-        return bool(np.all(innovations[judged] ** 2 < _FITS_SIGMAS**2 * variances[judged]))
+        return bool(np.sum(innovations[judged] ** 2 > _FITS_SIGMAS**2 * variances[judged]) <= trials // 6)
 
     def _kick(self, stored: Records, trials: Records, misses_m: Floats, observer: int) -> str:
         """Lets the track jump just before the trials: a step in the station's ranges, a manoeuvre, or a wild start."""
@@ -230,9 +228,7 @@ class LinearEstimator:
     def _expect_spread(self, t_s: Floats, misses_m: Floats, observer: int) -> None:
         """Returns that scatter about a parabola by more than the spread held so far show that it was too small."""
         if len(t_s) >= 6 and 0.0 < np.ptp(t_s) < 30.0:
-            powers = np.vander((t_s - t_s.mean()) / np.ptp(t_s), 3)
-            scatter_m = misses_m - powers @ np.linalg.lstsq(powers, misses_m)[0]
-            variance_m2 = (1.48 * np.median(np.abs(scatter_m))) ** 2 * len(t_s) / (len(t_s) - 3)
+            variance_m2 = scatter_about_parabola(t_s, misses_m)[0] ** 2
             if variance_m2 > self._sensors["variance_m2"][observer]:
                 self._sensors["variance_m2"][observer], self._sensors["samples"][observer] = variance_m2, 4.0
 

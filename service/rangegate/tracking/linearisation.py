@@ -51,15 +51,20 @@ def prior_root(prior: Prior) -> Floats:
     scale = np.sqrt(np.diag(prior.covariance_rac))
     values, vectors = np.linalg.eigh(prior.covariance_rac / np.outer(scale, scale))
     back = follow(prior.arc, 0.0, _start(np.zeros(6)), np.array([EARLIEST_S]))[0, :6].T
-    return np.asarray(back @ from_rac @ (scale[:, None] * vectors * np.sqrt(values.clip(min=0.0))))
+    return np.asarray(back @ from_rac @ (scale[:, None] * vectors * np.sqrt(values.clip(min=1e-12))))
 
 
-def arc_beside(arc: Arc, deviation: Floats) -> Arc:
-    """The orbit that lies so far from an arc at the filter's epoch."""
-    t_s = arc.first_s + arc.step_s * np.arange(len(arc.position_itrf_m))
-    x, y, z = follow(arc, EARLIEST_S, _start(deviation), t_s)[:, 6, :3].T
+def arc_beside(arc: Arc, deviation: Floats, corrections: Floats) -> Arc:
+    """The orbit that lies so far from an arc at the filter's epoch, with a small correction of that for each node."""
+    t_s = node_times_s(arc)
+    motions = follow(arc, EARLIEST_S, _start(deviation), t_s)
+    x, y, z = (motions[:, 6, :3] + np.vecmat(corrections, motions[:, :6, :3])).T
     cos, sin = np.cos(EARTH_SPIN_RAD_S * t_s), np.sin(EARTH_SPIN_RAD_S * t_s)
     return arc._replace(position_itrf_m=arc.position_itrf_m + np.stack([cos * x + sin * y, cos * y - sin * x, z], 1))
+
+
+def node_times_s(arc: Arc) -> Floats:
+    return arc.first_s + arc.step_s * np.arange(len(arc.position_itrf_m), dtype=float)
 
 
 class Linearisation:

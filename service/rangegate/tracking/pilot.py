@@ -74,6 +74,13 @@ class Pilot:
             Search(self._station, self._observer, from_s, near, wide, _PATIENCE_S[kind], widest_m), from_s
         )
 
+    def look_again(self, seen_s: float, present_s: float) -> None:
+        """Takes a search back to where it glimpsed a track, unless the glimpse is from before its last pause ended."""
+        plan = self.steering.latest.plan
+        if isinstance(plan, Search) and seen_s >= max(plan.start_s, plan.held_until_s):
+            from_s = self._committed_s(present_s)
+            self.steering.plan(plan.held(seen_s, from_s), from_s)
+
     def recentre(self, present_s: float) -> None:
         """Goes on with the search, about the estimate as it now is."""
         order = self.steering.latest

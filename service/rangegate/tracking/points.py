@@ -21,7 +21,7 @@ def new_points(kind: Kind, observer: int, t_s: Floats, **fields: Floats | float)
 
 def equations_of(points: Records, estimate: LinearEstimate) -> tuple[Equations, float]:
     """Each point's residual and partials about the estimate's trajectory, and the latest point's time."""
-    residuals, rows = np.zeros(len(points)), np.zeros((len(points), len(estimate.belief.state) + 1))
+    residuals, rows = np.zeros(len(points)), np.zeros((len(points), len(estimate.belief.state) + 1))  # one to spare
     until_s = float(points["t_s"].max(initial=0.0))
     for observer, kind in set(zip(points["observer"].tolist(), points["kind"].tolist(), strict=True)):
         if kind == Kind.KICK:
@@ -36,7 +36,7 @@ def equations_of(points: Records, estimate: LinearEstimate) -> tuple[Equations, 
             residuals[chosen], rows[chosen, :6], bias_partials = _ranges(these, lines)
             residuals[chosen] -= estimate.sensors["offset_m"][observer]
         biased = these["bias"] >= 0
-        for k in range(2):
+        for k in range(bias_partials.shape[1]):
             rows[chosen[biased], these["bias"][biased] + k] += bias_partials[biased, k]
     return Equations(points, residuals, np.ascontiguousarray(rows[:, :-1])), until_s
 
@@ -49,7 +49,8 @@ def _ranges(points: Records, lines: Sightlines) -> tuple[Floats, Floats, Floats]
     table = rows_at(lines, points["t_s"].copy())
     mapping = table[:, column.MAPPING]
     residuals_m = points["value"] - table[:, column.RANGE] - points["zenith_m"] * mapping
-    return residuals_m, _part(table, column.RANGE_PARTIALS, 6), np.stack([np.ones(len(points)), mapping], axis=1)
+    ones = np.ones(len(points))
+    return residuals_m, _part(table, column.RANGE_PARTIALS, 6), np.stack([ones, mapping, ones], axis=1)
 
 
 def _range_rates(points: Records, lines: Sightlines) -> tuple[Floats, Floats, Floats]:

@@ -2,11 +2,12 @@
 
 The uncertainty is cut into cells: a beam's width on the sky, and a gate's width in range. Each fruitless visit halves a
 cell's claim, and the strongest claim goes next. So the likeliest cells come first, and come round again more and more
-rarely as the search spreads, in case a cloud hid the target. The order is a function of time alone.
+rarely and for longer as the search spreads, in case the target is faint or a cloud hid it. The order is a function of
+time alone, but for a pause on a cell that gave a glimpse of a track.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _REVISIT = math.log(2.0)
 _MOST_CELLS = 20_000
 _ROUND_DWELLS = 25
 """The cells are laid out anew this often, as the target crosses the sky."""
+_HELD_DWELLS = 4
 _BLOCK_DWELLS = 5
 """Once patience has run out, every third block of this many dwells goes to the wide guess."""
 
@@ -67,7 +69,8 @@ def cell_order(sigmas: Floats) -> Floats:
     last_claim = 0.5 * (_REACH_SIGMAS / _HEAVY_TAIL) ** 2
     visits = claims[:, None] + _REVISIT * np.arange(int(last_claim / _REVISIT) + 1)
     cell, visit = np.nonzero(visits <= last_claim)
-    return np.asarray(cells[cell[np.argsort(visits[cell, visit], kind="stable")]])
+    order = np.argsort(visits[cell, visit], kind="stable")
+    return np.asarray(cells[np.repeat(cell[order], np.minimum(1 + visit[order] // 2, 3))])
 
 
 @dataclass(eq=False)
@@ -80,14 +83,23 @@ class Search:
     patience_s: float
     """How long the near guess has the beam to itself."""
     widest_half_m: float
+    held_dwell: float = 0.0
+    held_until_s: float = -math.inf
     _visits: dict[tuple[bool, int], tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_visits": {}}
 
+    def held(self, seen_s: float, from_s: float) -> "Search":
+        """This search, paused from a time on the cell that it was on at another."""
+        pause_s = _HELD_DWELLS * dwell_s(self.station)
+        dwell = float(self.steps(np.array([seen_s]))[0][0])
+        return replace(self, start_s=self.start_s + pause_s, held_dwell=dwell, held_until_s=from_s + pause_s)
+
     def steps(self, t_s: Floats) -> tuple[Floats, Floats]:
         """For each time, the number of its dwell, and whether that goes to the wide guess."""
         dwell = np.floor((t_s - self.start_s) / dwell_s(self.station) + 1e-6).clip(min=0.0)
+        dwell[t_s < self.held_until_s - 1e-6] = self.held_dwell
         overdue = dwell - math.ceil(self.patience_s / dwell_s(self.station))
         return dwell, (overdue >= 0) & (overdue // _BLOCK_DWELLS % 3 == 0)
 

@@ -1,11 +1,53 @@
-"""What a finished pass comes to: its time bias, and its returns as normal points."""
+"""What a finished pass comes to: the orbit that all its returns give, its time bias, and its normal points."""
+
+import math
 
 import numpy as np
 
-from rangegate.tracking.linearisation import LinearEstimate
+from rangegate.tracking.linearisation import LinearEstimate, arc_beside, node_times_s
+from rangegate.tracking.outputs import Smoothed
+from rangegate.tracking.points import equations_of
+from rangegate.tracking.setup import TrackSetup
 from rangegate_kernel.arc import Arc, states_in_pass_frame
 from rangegate_kernel.arrays import Floats, Records
 from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.linear_filter import History, Kind, sweep
+
+
+def smooth(setup: TrackSetup, estimate: LinearEstimate, points: Records) -> Smoothed:
+    """From the points in time order, and an estimate that holds the prior. That is used up."""
+    about, ranges = estimate.about, points[points["kind"] == Kind.RANGE]
+    if len(points) == 0:
+        return Smoothed(about.arc, None, 0.0, *_normal_points(ranges, estimate, setup.target.normal_point_s))
+    states = _smoothed_states(estimate, points)
+    corrections = np.column_stack([np.interp(node_times_s(about.arc), points["t_s"], x) for x in states.T[:6]])
+    arc = arc_beside(about.arc, about.deviation, corrections)
+    spreads_m2 = estimate.sensors["variance_m2"][np.unique(ranges["observer"])]
+    return Smoothed(
+        arc,
+        2e12 * math.sqrt(spreads_m2.mean()) / LIGHT_M_S if len(ranges) else None,
+        time_bias_ms(setup.prior.arc, arc, float(np.median(points["t_s"]))),
+        *_normal_points(ranges, estimate, setup.target.normal_point_s),
+    )
+
+
+def _smoothed_states(estimate: LinearEstimate, points: Records) -> Floats:
+    """The state at each point, given all of them (Rauch, Tung and Striebel)."""
+    belief, size, grid = estimate.belief, len(estimate.belief.state), estimate.about.grid
+    history = History(np.empty((len(points), 2, size)), np.empty((len(points), 2, size, size)))
+    equations, until_s = equations_of(points, estimate)
+    nodes = estimate.about.nodes(until_s)
+    sweep(belief, nodes, equations, np.inf, history)
+
+    gaps_s = grid.step_s * np.diff((points["t_s"] - nodes.first_s) // grid.step_s)
+    after, before = history.roots[:-1, 1], history.roots[1:, 0]
+    whiten = np.linalg.inv(before)
+    carried = whiten @ (np.exp(-gaps_s[:, None] / belief.fading[:, 1])[:, :, None] * after)
+    gains = after @ carried.mT @ whiten
+    states = history.states[:, 1].copy()
+    for k in range(len(points) - 2, -1, -1):
+        states[k] += gains[k] @ (states[k + 1] - history.states[k + 1, 0])
+    return states
 
 
 def time_bias_ms(prior: Arc, improved: Arc, t_s: float) -> float:
@@ -14,7 +56,7 @@ def time_bias_ms(prior: Arc, improved: Arc, t_s: float) -> float:
     return float(1e3 * (expected[:3] - found[:3]) @ expected[3:] / (expected[3:] @ expected[3:]))
 
 
-def normal_points(
+def _normal_points(
     ranges: Records, estimate: LinearEstimate, window_s: float
 ) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
     """Each observer's firing times and times of flight: the mean residual of each window, put back on the estimate."""

@@ -13,9 +13,13 @@ from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 from rangegate_kernel.linear_filter import SENSOR
 from rangegate_kernel.troposphere import Air
 
+_NIL_M = 1e-6
+"""The σ of a state that is known: the smoother needs a covariance that has an inverse."""
 _ZENITH_SIGMA_M = 0.005
 _UNMEASURED_ZENITH_SIGMA_M = 0.04
 """The pressure strays from the standard atmosphere's by about 15 hPa."""
+_WANDER = Bias(sigma=0.004, correlation_s=10.0)
+"""Ranges wander by millimetres with the target's spin and the signal's strength, which no number of shots averages."""
 _POINTING_CORRELATION_S = 120.0
 """A mount's errors change as it crosses the sky."""
 _FIRST_SAMPLES = 4.0
@@ -34,9 +38,10 @@ class StateLayout:
         self.range_rate: list[int] = []
         for observer in setup.observers:
             station, biases = observer.station, observer.biases
-            self.range.append(self._add(biases.range_m or Bias(sigma=setup.prior.range_bias_sigma_m or 1e-6)))
+            self.range.append(self._add(biases.range_m or Bias(sigma=_NIL_M)))
             zenith_sigma_m = _ZENITH_SIGMA_M if observer.weather else _UNMEASURED_ZENITH_SIGMA_M
-            self._add(Bias(sigma=1e-6 if observer.troposphere_removed else zenith_sigma_m))
+            self._add(Bias(sigma=_NIL_M if observer.troposphere_removed else zenith_sigma_m))
+            self._add(_WANDER)
             pointing = None
             if setup.steering and station.laser.beam_half_angle_arcsec and station.mount.pointing_error_arcsec:
                 pointing = Bias(sigma=station.mount.pointing_error_arcsec, correlation_s=_POINTING_CORRELATION_S)
@@ -55,7 +60,7 @@ class StateLayout:
         states = np.array(self._states)
         for observer, index in zip(self._setup.observers, self.range, strict=True):
             if observer.biases.range_m is None:
-                states[index, 0] = prior.range_bias_sigma_m
+                states[index, 0] = max(prior.range_bias_sigma_m, _NIL_M)
         return states
 
     def sensors(self, airs: Sequence[Air]) -> Records:

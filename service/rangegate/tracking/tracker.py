@@ -145,7 +145,7 @@ class Tracker:
 
     def note(self, event: Event) -> None:
         if len(self.events) < _MOST_EVENTS:
-            self.events.append(event)
+            self.events.append(event._replace(t_s=round(event.t_s, 3)))
 
     def _new_estimator(self) -> Estimator:
         setup = replace(self.setup, observers=tuple(self._observers))

@@ -107,11 +107,11 @@ def _lost_passes(fitted: FittedOrbit) -> list[str]:
     return lines
 
 
-def short(value: float | None) -> str:
-    """Three digits, with no exponent for everyday sizes."""
+def short(value: float | None, digits: int = 3) -> str:
+    """So many digits, with no exponent for everyday sizes."""
     if value is None:
         return "–"
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
 def table_of(text_columns: list[str], number_columns: list[str]) -> Table:

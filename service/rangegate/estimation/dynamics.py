@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.dynamics import PARAMETERS, ForceModel, Orbit, Parameter, propagate
+from rangegate.tracking.orbits.dynamics import PARAMETERS, ForceModel, Orbit, Parameter, propagate, table_step_s
 from rangegate.tracking.orbits.unknown_forces import drift_covariances, force_priors, wander_of
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S
@@ -48,8 +48,13 @@ class Dynamics:
         return values, sigmas
 
 
+def fine_step_s(orbit: Orbit) -> float:
+    """A step at which it does not matter where an integration starts. At the usual one that is worth a decimetre."""
+    return table_step_s(orbit.values) / 2.0
+
+
 def moved(orbit: Orbit, epoch: Instant) -> Orbit:
     """The same orbit, with another epoch."""
     t_s = epoch.seconds_since(orbit.epoch)
-    state = propagate(orbit, t_s, t_s).states(t_s)[0]
+    state = propagate(orbit, t_s, t_s, fine_step_s(orbit)).states(t_s)[0]
     return replace(orbit, epoch=epoch, values=np.concatenate([state, orbit.values[6:]]))

@@ -116,9 +116,9 @@ class Measurements:
             if sensor.bias_sigma:
                 yield sensor, np.flatnonzero(self.sensor == number)
 
-    def follow(self, orbit: Orbit) -> Trajectory:
+    def follow(self, orbit: Orbit, step_s: float | None = None) -> Trajectory:
         t_s = self.since(orbit.epoch)
-        return propagate(orbit, float(t_s.min()), float(t_s.max()))
+        return propagate(orbit, float(t_s.min()), float(t_s.max()), step_s)
 
     def against(self, states: Floats) -> tuple[Floats, Floats]:
         """Observed less computed for a state at each row, and the computed values' derivatives by those states."""
@@ -138,7 +138,7 @@ class Measurements:
         """The same rows as they would be measured of these states: exactly, or with random noise and biases."""
         values = predict(self.views, states)[0]
         if rng is not None:
-            values += self.sigmas * rng.standard_normal(len(self))
+            values += np.nan_to_num(self.sigmas, posinf=0.0) * rng.standard_normal(len(self))
             for sensor, rows in self.biased():
                 values[rows] += _random_bias(sensor, self.t_s[rows], rng)
         return replace(self, values=values)

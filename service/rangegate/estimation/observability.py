@@ -10,7 +10,7 @@ from rangegate.estimation.measurements import Measurements
 from rangegate.tracking.orbits.dynamics import OrbitError, Trajectory
 from rangegate.tracking.orbits.uncertainty import onto_rac
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.constants import EARTH_GM_M3_S2
+from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 
 COMPONENTS = tuple(
     f"{axis} {quantity}" for quantity in ("position", "velocity") for axis in ("radial", "along-track", "across-track")
@@ -48,6 +48,8 @@ class Observability:
         """Why the orbit is not fixed."""
         if self.rank < 6:
             return f"they see only {self.rank} of its 6 dimensions"
+        if self.sigmas_m[0] > EARTH_RADIUS_M:
+            return f"they say next to nothing of its weakest direction ({self.in_words(0)})"
         return f"it could be {self.sigmas_m[0] / 1e3:,.1f} km off in its weakest direction ({self.in_words(0)})"
 
 

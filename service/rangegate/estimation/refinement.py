@@ -1,5 +1,6 @@
 """From a first orbit to the best one: rounds of editing, each followed by a batch fit or by a sweep of a filter."""
 
+import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
@@ -7,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.estimation.biases import Whitened, separated
-from rangegate.estimation.dynamics import Dynamics
+from rangegate.estimation.dynamics import Dynamics, fine_step_s
 from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.sweeps import sweep
-from rangegate.tracking.orbits.dynamics import Orbit, gravity_degree
+from rangegate.tracking.orbits.dynamics import Orbit, Trajectory, gravity_degree
 from rangegate.tracking.orbits.least_squares import fit_orbit
 from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.measurement_rows import Kind
@@ -62,9 +63,10 @@ def refine(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options
     """The guess is only a start, and carries no weight."""
     expected, prior_sigmas = dynamics.orbit(guess.epoch, guess.values[:6]).values, dynamics.sigmas(guess)
     orbit = replace(guess, forces=replace(guess.forces, degree=gravity_degree(guess)))
+    step_s = None if options.method is Method.BATCH else fine_step_s(guess)
     kept = np.zeros(len(measurements), np.bool_)  # so that no bias is yet taken from rows that may be wild
-    residuals, sigmas, spread = _judged(orbit, measurements, kept)
-    doubt_m, rounds, settled = _FIRST_DOUBT_M, 0, False
+    residuals, sigmas, spread = _judged(measurements.follow(orbit, step_s), measurements, kept)
+    doubt_m, change, rounds, settled = _FIRST_DOUBT_M, math.inf, 0, False
     while rounds < _ROUNDS:
         limit = (options.edit_sigmas or np.inf) * (1.0 if rounds else _FIRST_LENIENCE)
         fitting = (np.abs(residuals) <= limit * spread * sigmas) | (len(measurements) < _FEWEST_TO_EDIT)
@@ -84,15 +86,18 @@ def refine(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options
             # While the orbit is far off, wider σ keep the filter from trusting its linearisation.
             rows = replace(measurements, sigmas=measurements.sigmas * spread).take(kept)
             orbit, doubt_m = _swept(orbit, doubt_m, rows, dynamics, options)
-        residuals, sigmas, spread = _judged(orbit, measurements, kept)
+        residuals, sigmas, spread = _judged(measurements.follow(orbit, step_s), measurements, kept)
         if options.method is not Method.BATCH:
-            settled = bool(np.mean(((residuals - before) / (spread * sigmas))[kept] ** 2) < _SETTLED_SIGMAS**2)
+            # Each sweep integrates anew, so that over days they go on differing by centimetres.
+            last, change = change, math.sqrt(np.mean(((residuals - before) / (spread * sigmas))[kept] ** 2))
+            if rounds > 1 and (change < _SETTLED_SIGMAS or last / 2.0 < change < 1.0):
+                return Refined(orbit, residuals, kept, rounds, True)
     return Refined(orbit, residuals, kept, rounds, settled)
 
 
-def _judged(orbit: Orbit, measurements: Measurements, kept: Flags) -> tuple[Floats, Floats, Floats]:
+def _judged(trajectory: Trajectory, measurements: Measurements, kept: Flags) -> tuple[Floats, Floats, Floats]:
     """Each row's residual, its σ with the bias's, and how many such σ the residuals of its kind really spread."""
-    residuals, _ = measurements.against(measurements.follow(orbit).states(measurements.since(orbit.epoch)))
+    residuals, _ = measurements.against(trajectory.states(measurements.since(trajectory.orbit.epoch)))
     used = replace(measurements, sigmas=np.where(kept, measurements.sigmas, np.inf))
     _, bias, bias_variance = separated(used, residuals[:, None])
     residuals, sigmas = residuals - bias[:, 0], np.sqrt(measurements.sigmas**2 + bias_variance)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rangegate.estimation.dynamics import fine_step_s
 from rangegate.estimation.linear_steps import bias_sigmas, linear_steps, with_pauses
 from rangegate.estimation.measurements import Measurements
-from rangegate.tracking.orbits.dynamics import PARAMETERS, Orbit, propagate
+from rangegate.tracking.orbits.dynamics import PARAMETERS, Orbit, OrbitError, propagate
 from rangegate.tracking.orbits.least_squares import with_numerical_partials
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.sweep_filter import History, run_filter
@@ -17,11 +18,12 @@ RENEWAL_M = 10.0
 would change a range by under 0.1 mm."""
 
 _FEWEST_ROWS, _MOST_ROWS = 4, 1024
+_RUNAWAY = np.repeat([1e10, 1e5], 3)
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The filter's estimates after each measurement, in the order in which it took them."""
+    """The filter's estimates after each row, in the order in which it took them. Process noise adds `with_pauses`."""
 
     orbit: Orbit
     """The last estimate, with the epoch of the last measurement."""
@@ -65,9 +67,11 @@ def sweep(
     done, ahead = 0, _FEWEST_ROWS
     while done < count:
         rows = slice(done, moments[np.searchsorted(moments, min(done + ahead, count))])
+        if not np.all(np.abs(reference.values[:6]) < _RUNAWAY):
+            raise OrbitError("the filter's estimate has run away")
         chunk = measurements.take(rows)
         t_s = chunk.since(reference.epoch)
-        trajectory = propagate(reference, float(t_s.min()), float(t_s.max()), through_ground=True)
+        trajectory = propagate(reference, float(t_s.min()), float(t_s.max()), fine_step_s(reference), through_ground=True)
         if numerical_partials:
             trajectory = with_numerical_partials(trajectory, free)
         steps, part = linear_steps(trajectory, chunk, process_noise_m2_s3), History._make(h[rows] for h in history)
@@ -80,11 +84,5 @@ def sweep(
             reference, deviation[:PARAMETERS] = reference.plus(deviation[:PARAMETERS]), 0.0
         done, ahead = done + taken, min(max(2 * taken, _FEWEST_ROWS), _MOST_ROWS)
 
-    real = np.isfinite(measurements.sigmas)
-    return Sweep(
-        reference.plus(deviation[:PARAMETERS]),
-        measurements.t_s[real],
-        states[real],
-        history.root[real] @ history.root[real].mT,
-        history.innovation[real],
-    )
+    covariances = history.root @ history.root.mT
+    return Sweep(reference.plus(deviation[:PARAMETERS]), measurements.t_s, states, covariances, history.innovation)

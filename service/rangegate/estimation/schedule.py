@@ -1,0 +1,57 @@
+"""The measurements that a set of observers would make of an orbit."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rangegate.errors import InputError
+from rangegate.estimation.measurements import Measurements, ObservedPass, Series
+from rangegate.tracking.mount_horizon import horizon_deg
+from rangegate.tracking.orbits.dynamics import Trajectory
+from rangegate.tracking.setup import Observer
+from rangegate.tracking.site import Site
+from rangegate_kernel.arrays import Flags, Floats
+from rangegate_kernel.constants import EARTH_RADIUS_M
+from rangegate_kernel.measurement_rows import Kind
+
+_TOP_OF_AIR_M = EARTH_RADIUS_M + 100e3
+
+
+def schedule(
+    trajectory: Trajectory, observers: Sequence[Observer], sigmas: Mapping[Kind, float], t_s: Floats
+) -> Measurements:
+    """Exact measurements of each kind, at those of the times when each observer has the target in view.
+
+    The times, and those of the observers' paths, are since the orbit's epoch. An azimuth's σ is on the sky.
+    """
+    epoch = trajectory.orbit.epoch
+    target_m = trajectory.frame.states_to_itrf(t_s, trajectory.states(t_s))[:, :3]
+    passes = []
+    for observer in observers:
+        in_view, cos_elevation = _in_view(observer, Site(observer, epoch), t_s, target_m)
+        seen = np.flatnonzero(in_view)
+        for rows in np.split(seen, np.flatnonzero(np.diff(seen) > 1) + 1):
+            series = [
+                Series(kind, t_s[rows], np.zeros(len(rows)), sigma / cos_elevation[rows] ** (kind == Kind.AZIMUTH))
+                for kind, sigma in sigmas.items()
+            ]
+            passes += [ObservedPass(epoch, observer, series)] if len(rows) else []
+    if not passes:
+        raise InputError(f"no observer sees the target between {epoch.iso(0)} and {epoch.plus(t_s[-1]).iso(0)}")
+    measurements = Measurements.of(passes)
+    return measurements.simulated(trajectory.states(measurements.t_s))
+
+
+def _in_view(observer: Observer, site: Site, t_s: Floats, target_itrf_m: Floats) -> tuple[Flags, Floats]:
+    """Above the horizon mask or, from space, clear of the Earth's air. It also gives the elevation's cosine."""
+    site_m, _, horizon = site.at(t_s)
+    line_m = target_itrf_m - site_m
+    range_m = np.linalg.norm(line_m, axis=1)
+    east, north, up = np.matvec(horizon, line_m).T / range_m
+    above_mask = np.degrees(np.arcsin(up)) > horizon_deg(observer.station, np.degrees(np.arctan2(east, north)))
+    nearest = np.clip(-np.vecdot(site_m, line_m) / range_m**2, 0.0, 1.0)
+    clear = np.linalg.norm(site_m + nearest[:, None] * line_m, axis=1) > _TOP_OF_AIR_M
+    in_view = np.where(np.linalg.norm(site_m, axis=1) > _TOP_OF_AIR_M, clear, above_mask)
+    if observer.path is not None:
+        in_view &= (t_s >= observer.path.t_s[0]) & (t_s <= observer.path.t_s[-1])
+    return in_view, np.hypot(east, north)

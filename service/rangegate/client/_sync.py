@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any, Self
 
 import httpx
@@ -122,6 +123,7 @@ class ShotStream:
     def __init__(self, endpoint: Endpoint, calls: TrackCalls) -> None:
         self._endpoint, self._calls = endpoint, calls
         self._socket: ClientConnection | None = None
+        self._closing = ExitStack()
 
     def send(self, t: Numbers = (), tof: Numbers = (), until: float | None = None, **fields: Any) -> Receipt:
         message = encoded(self._calls.message(t=t, tof=tof, until=until, **fields))
@@ -133,9 +135,8 @@ class ShotStream:
                 time.sleep(retries.pause_after(fault))
 
     def close(self) -> None:
-        socket, self._socket = self._socket, None
-        if socket:
-            socket.close()
+        self._socket = None
+        self._closing.close()
 
     def __enter__(self) -> Self:
         return self
@@ -145,7 +146,9 @@ class ShotStream:
 
     def _exchange(self, message: str) -> str | bytes:
         try:
-            self._socket = self._socket or connect(**self._endpoint.socket_settings(self._calls.path("/shots"), {}))
+            if self._socket is None:
+                settings = self._endpoint.socket_settings(self._calls.path("/shots"), {})
+                self._socket = self._closing.enter_context(connect(**settings))
             self._socket.send(message)
             return self._socket.recv(self._endpoint.timeout_s)
         except BaseException:

@@ -39,8 +39,10 @@ class _Course:
         if t_s < self.approach.t_s[-1]:
             angles_deg, rates_deg_s = self.approach.at(np.array([t_s]))
             return Setpoint(Axes(*angles_deg[0].tolist()), Axes(*rates_deg_s[0].tolist()))
-        latest = self.follower.latest  # it may have been renewed since `t_s` was read from the clock
-        aim = self.follower.at(max(t_s, latest.t[0]) if latest else t_s)
+        latest = self.follower.latest
+        if latest is None or self.follower.stale:
+            raise Stale(f"the newest prediction is {self.follower.age_s:.1f} s old")
+        aim = latest.at(max(t_s, latest.t[0]))  # the rows may have been renewed since `t_s` was read from the clock
         rates = Axes(aim.mount_azimuth_rate_deg_s, aim.mount_elevation_rate_deg_s)
         back_s = t_s - aim.t
         angles = Axes(
@@ -65,7 +67,9 @@ class Controller:
         """Until the track closes, an interrupt comes or a fault is raised. In each case the mount is stopped."""
         sun = SunZone(self.station, Instant.from_iso(self.track.state().start), _LONGEST_TRACK_S)
         count = math.ceil(10.0 * (self.max_age_s + 3.0))
-        with self.track.follow(0.1, count, 0.1, max_age_s=self.max_age_s, websocket=False) as follower:
+        with self.track.follow(
+            0.1, count, min(0.2, self.max_age_s / 4.0), max_age_s=self.max_age_s, websocket=False
+        ) as follower:
             self.driver.connect()
             try:
                 self._keep_following(follower, sun)

@@ -13,13 +13,13 @@ import sys
 import time
 
 import numpy as np
-from rangegate.tracking.tracker import Tracker
 
 from rangegate.simulation.hardware import firing_times_s, first_photons
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
 from rangegate.tracking.inputs import Shots
 from rangegate.tracking.outputs import State
+from rangegate.tracking.tracker import Tracker
 
 LIMIT_DETECTIONS_S = 300_000
 RATE_HZ, HALF_GATE_S, BATCH, ROWS = 1e6, 2e-6, 1000, 6

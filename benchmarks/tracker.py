@@ -11,13 +11,13 @@ import sys
 import time
 
 import numpy as np
-from rangegate.tracking.tracker import Tracker
 
 from peers import Pass, brahe_update, filterpy_update, orekit_update
 from rangegate.simulation.recorded import recorded_pass
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
 from rangegate.tracking.inputs import Shots
+from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arc import states_in_pass_frame
 from rangegate_kernel.constants import EARTH_SPIN_RAD_S
 

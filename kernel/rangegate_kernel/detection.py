@@ -195,7 +195,8 @@ def find_line(t_s: Floats, residual_m: Floats, first_end: int, hunt: Hunt) -> Li
                 slope_m_s, inside = _vote(near, count, hunt, band_m, votes, cast)
                 if inside == 0:
                     continue
-                beside, width_m = _noise_beside(buckets, t, residual, Line(end, slope_m_s, band_m, 0.0, 0.0), hunt, sides)
+                trial = Line(end, slope_m_s, band_m, 0.0, 0.0)
+                beside, width_m = _noise_beside(buckets, t, residual, trial, hunt, sides)
                 slopes = _BANDS * (1.0 + 2.0 * hunt.slope_m_s * hunt.window_s / band_m)
                 # At the gate's opening edge the band may hold denser noise than the one side that it has.
                 denser = min(1.1 * math.exp((band_m + 0.5 * width_m) / hunt.thinning_m), 2.5)

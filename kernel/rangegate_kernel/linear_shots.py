@@ -10,7 +10,7 @@ from rangegate_kernel.arrays import Floats, Record, Records
 from rangegate_kernel.compiling import inner_kernel, kernel
 from rangegate_kernel.divergence import diverges
 from rangegate_kernel.forecast import Batch, Forecast, is_due, write_row
-from rangegate_kernel.linear_filter import Filter, Kind, Nodes, diffuse, inner, range_equation, range_of, drift_m2
+from rangegate_kernel.linear_filter import Filter, Kind, Nodes, diffuse, drift_m2, inner, range_equation, range_of
 from rangegate_kernel.sightlines import (
     ACROSS_PARTIALS,
     ALONG,

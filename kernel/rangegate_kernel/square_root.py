@@ -28,7 +28,7 @@ def project(root: Floats, row: Floats, projected: Floats) -> float:
 
 @inner_kernel
 def update(state: Floats, root: Floats, projected: Floats, innovation: float, predicted: float, noise: float) -> None:
-    """Potter's scalar update, in place. `predicted` is what `project` returned, and `noise` the measurement's variance."""
+    """Potter's scalar update, in place. `predicted` is from `project`, and `noise` the measurement's variance."""
     size = len(state)
     total = predicted + noise
     step = innovation / total

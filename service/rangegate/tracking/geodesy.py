@@ -55,6 +55,4 @@ def air_at(position_itrf_m: Position, weather: Weather | None, wavelength_nm: fl
     if not math.isfinite(height_m) or height_m > _TOP_OF_AIR_M:
         return VACUUM
     air = weather or standard_weather(height_m)
-    return air_over(
-        latitude_rad, height_m, air.pressure_hpa, air.temperature_k, air.humidity_pct, float(wavelength_nm)
-    )
+    return air_over(latitude_rad, height_m, air.pressure_hpa, air.temperature_k, air.humidity_pct, float(wavelength_nm))

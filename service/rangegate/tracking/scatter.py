@@ -8,7 +8,7 @@ _LEAST_SIGMA_M = 0.005
 
 
 def scatter_about_parabola(t_s: Floats, residual_m: Floats) -> tuple[float, Flags]:
-    """A robust standard deviation, and which residuals lie within three of it. It needs at least six, not all at once."""
+    """A robust standard deviation, and which residuals lie within three of it. It needs six, not all at once."""
     powers, within = np.vander((t_s - t_s.mean()) / np.ptp(t_s), 3), np.ones(len(t_s), bool)
     for _ in range(2):
         off_m = np.abs(residual_m - powers @ np.linalg.lstsq(powers[within], residual_m[within])[0])

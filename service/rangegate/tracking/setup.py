@@ -1,6 +1,6 @@
 """All that a track starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from pydantic import Field
@@ -54,7 +54,7 @@ class Observer:
     station: Station
     weather: Weather | None = None
     """Without it, the standard atmosphere at the site's height."""
-    biases: Biases = Biases()
+    biases: Biases = field(default_factory=Biases)
     path: ObserverPath | None = None
     """For one that moves; it replaces the station's site."""
     troposphere_removed: bool = False

@@ -1,13 +1,11 @@
 """Compiles, or loads from the cache, every kernel that a track can need, so that none is compiled during a pass."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numba.core import event
 
+from rangegate.compile_notice import announcing
 from rangegate.formats.crd import read_crd
 from rangegate.formats.elements import ElementSet, ElementSets
 from rangegate.timescales import Instant
@@ -20,28 +18,8 @@ from rangegate_kernel.arc import states_itrf
 from rangegate_kernel.constants import EARTH_RADIUS_M
 from rangegate_stations.schema import Laser, Site, Station, Target
 
-_COMPILING = "Compiling the numerical kernels for this machine. That happens once, and may take a minute or two."
 _CRD = "H1 CRD 2 2020 1 1 0\nH2 na 1 1 1 4\nH3 na 0 0 0 0 1\nH4 0 2020 1 1 0 0 0 2020 1 1 0 0 2 0 0 0 0 1 0 2 0\n"
 _RANGE = "10 1.0 0.01 std 2 2 0 0 0 0\n"
-
-
-@contextmanager
-def announcing(report: Callable[[str], None]) -> Iterator[None]:
-    """Reports, once, if a kernel is not in the cache."""
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                report(_COMPILING)
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield
 
 
 def warm_up(report: Callable[[str], None]) -> None:

@@ -1,0 +1,48 @@
+# Each target installs what it needs into .venv, and touches nothing outside it.
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# The matrices are small: threads in the linear algebra would only fight the test workers for the cores.
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo install test test-slow lint referee benchmarks
+
+demo: install
+	$(BIN)/rangegate demo $(DEMO_FLAGS)
+
+install: $(VENV)/.has-product
+
+test: $(VENV)/.has-dev
+	$(BIN)/rangegate compile
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.has-dev
+	$(BIN)/pytest -n auto --dist worksteal -m slow
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+referee: install
+	for check in tracking memory noise; do \
+		PATH="$(abspath $(BIN)):$$PATH" python ../shared/referee/referee.py --check $$check || exit 1; \
+	done
+
+benchmarks: $(VENV)/.has-peers
+	status=0; for name in tracker search replay open_track false_locks service_load service_endurance; do \
+		echo "== $$name"; $(BIN)/python benchmarks/$$name.py || status=1; \
+	done; exit $$status
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-product: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@ $(VENV)/.has-product

@@ -1,0 +1,27 @@
+"""Explains the long wait of a first run."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_COMPILING = "Compiling the numerical kernels for this machine. That happens once, and may take a minute or two."
+
+
+@contextmanager
+def announcing(report: Callable[[str], None]) -> Iterator[None]:
+    """Reports, once, if a kernel is not in the cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.said:
+                self.said = True
+                report(_COMPILING)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

@@ -1,11 +1,9 @@
-import os
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from console.driving import PATIENCE_MS, Console
 from support.service import service  # noqa: F401
+from support.tools import find_tool
 
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -13,9 +11,7 @@ OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking",
 @pytest.fixture(scope="module")
 def browser():
     """For one module only: while Playwright runs, its event loop keeps other tests from starting one."""
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("the console's tests need `chromium` on PATH")
+    path = find_tool("chromium", "chromium-browser", package="chromium")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=OFFLINE) as launched:
         yield launched

@@ -1,8 +1,6 @@
 """Local servers that speak PWI4 and Alpaca, move as told, and refuse whatever breaks their protocol."""
 
 import json
-import os
-import shutil
 import socket
 import subprocess
 import threading
@@ -12,9 +10,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
-import pytest
 
 from support.service import free_port
+from support.tools import find_tool
 
 
 class Violation(Exception):
@@ -175,10 +173,8 @@ class Pwi4Mount:
 @contextmanager
 def real_rotctld():
     """Hamlib's own daemon, with its dummy rotator: it starts at 0°, 0° and turns at 6°/s. Yields its address."""
-    if not shutil.which("rotctld"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("rotctld is not installed (Debian: libhamlib-utils)")
-    port = free_port()
-    with subprocess.Popen(["rotctld", "-m", "1", "-T", "127.0.0.1", "-t", str(port)]) as daemon:
+    rotctld, port = find_tool("rotctld", package="libhamlib-utils"), free_port()
+    with subprocess.Popen([rotctld, "-m", "1", "-T", "127.0.0.1", "-t", str(port)]) as daemon:
         try:
             for _ in range(500):
                 with socket.socket() as probe:

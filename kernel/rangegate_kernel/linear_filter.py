@@ -182,8 +182,8 @@ def _record(belief: Filter, history: History, k: int, side: int) -> None:
 
 
 @kernel
-def sweep(belief: Filter, nodes: Nodes, equations: Equations, refuse_sigmas: float, history: History) -> Floats:
-    """Uses points in turn, but for those over `refuse_sigmas` off. Gives each one's innovation and state variance."""
+def sweep(belief: Filter, nodes: Nodes, equations: Equations, history: History) -> Floats:
+    """Uses points in turn. Gives each one's innovation, and the variance that the state lent it."""
     size = len(belief.state)
     projected = np.empty(size)
     innovations = np.zeros((len(equations.points), 2))
@@ -201,7 +201,7 @@ def sweep(belief: Filter, nodes: Nodes, equations: Equations, refuse_sigmas: flo
         _record(belief, history, k, 0)
         innovation, predicted = equations.residuals[k] - inner(row, belief.state), project(belief.root, row, projected)
         innovations[k, 0], innovations[k, 1] = innovation, predicted
-        if point.kind != Kind.KICK and innovation**2 <= refuse_sigmas**2 * (predicted + point.variance):
+        if point.kind != Kind.KICK:
             update(belief.state, belief.root, projected, innovation, predicted, point.variance)
         _record(belief, history, k, 1)
     return innovations

@@ -231,6 +231,7 @@ class Channel:
         later = others.t_s >= found.t_s[0]
         self._reconsider(np.concatenate([numbers[later], numbers[~later][::-1]]))
         lock.confirmed_returns = self.ledger.accepted - before
+        self.pilot.noise.discount(lock.confirmed_returns)
         self._lock_on(lock, sighting.text, found.t_s)
 
     def _lock_on(self, lock: Lock, reason: str, returns_s: Floats) -> None:

@@ -17,6 +17,7 @@ MARGIN = 3.0
 _NOISE_BEFORE_ECHO = 0.6
 """The mean count of noise allowed between the gate's opening and its middle. The detector then sees 55% of echoes."""
 _NOISE_MEMORY_S = 10.0
+_SURGE = 20
 
 
 def widest_half_m(station: Station, noise_rate_hz: float) -> float:
@@ -59,10 +60,16 @@ class NoiseMeter:
     _open_s: float = 0.0
 
     def count(self, detections: int, shots: float, gate_width_s: float, span_s: float) -> None:
-        kept = math.exp(-span_s / _NOISE_MEMORY_S)
+        expected = -shots * math.expm1(-self.rate_hz * gate_width_s)
+        # A laser that starts to fire, or a sunlit cloud, must narrow the gate at once.
+        kept = 0.0 if detections > 2.0 * expected + _SURGE else math.exp(-span_s / _NOISE_MEMORY_S)
         self._detections = kept * self._detections + detections
         self._shots = kept * self._shots + shots
         self._open_s = kept * self._open_s + shots * gate_width_s
+
+    def discount(self, echoes: int) -> None:
+        """Takes out detections that have proved to be the target's."""
+        self._detections = max(self._detections - echoes, 0.0)
 
     @property
     def rate_hz(self) -> float:

@@ -23,7 +23,7 @@ from rangegate.tracking.site import Site
 from rangegate.tracking.smoothing import smooth
 from rangegate.tracking.states import StateLayout
 from rangegate_kernel import linear_shots
-from rangegate_kernel.arrays import Flags, Floats, Records
+from rangegate_kernel.arrays import Floats, Records
 from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_kernel.divergence import MONITOR
 from rangegate_kernel.forecast import Batch, Forecast
@@ -95,17 +95,19 @@ class LinearEstimator:
                 return taken, outcome == Outcome.DIVERGED
             rest = Batch(*(values[taken:] for values in batch))
 
-    def observe(self, points: Records, refuse_sigmas: float = REFUSE_SIGMAS) -> Flags:
-        """Uses measurements other than returns, and says which of them passed the filter's test."""
+    def observe(self, points: Records, refuse_sigmas: float = REFUSE_SIGMAS) -> bool:
+        """Uses a measurement other than a return, unless one of its points fails the filter's test. Says if it did."""
         equations, until_s = equations_of(points, self.estimate)
-        innovations, variances = sweep(
-            self.estimate.belief, self.estimate.about.nodes(until_s), equations, refuse_sigmas, NO_HISTORY
-        ).T
-        used: Flags = innovations**2 <= refuse_sigmas**2 * (variances + points["variance"])
-        self._store(points[used], int(self._books["points"][0]))
+        trial = self.frozen().belief
+        innovations, variances = sweep(trial, self.estimate.about.nodes(until_s), equations, NO_HISTORY).T
+        if not np.all(innovations**2 <= refuse_sigmas**2 * (variances + points["variance"])):
+            return False
+        for held, updated in zip(self.estimate.belief, trial, strict=True):
+            held[:] = updated
+        self._store(points, int(self._books["points"][0]))
         if bend_m(self.estimate, int(points["observer"][0]), np.array([until_s])) > 10 * BEND_M:
             self._refit(self._model, self._stored())
-        return used
+        return True
 
     def range_points(self, kind: Kind, t_s: Floats, tof_s: Floats, sigma_m: float, observer: int) -> Records:
         sensor = self._sensors[observer]
@@ -184,7 +186,7 @@ class LinearEstimator:
             if len(points) == 0:
                 break
             equations, until_s = equations_of(ordered, estimate)
-            innovations[order] = sweep(estimate.belief, estimate.about.nodes(until_s), equations, np.inf, NO_HISTORY)
+            innovations[order] = sweep(estimate.belief, estimate.about.nodes(until_s), equations, NO_HISTORY)
             if bend_m(estimate, int(ordered["observer"][-1]), ordered["t_s"][[0, -1]]) < BEND_M:
                 break
             deviation = deviation + estimate.belief.state[:6]

@@ -37,7 +37,7 @@ def _smoothed_states(estimate: LinearEstimate, points: Records) -> Floats:
     history = History(np.empty((len(points), 2, size)), np.empty((len(points), 2, size, size)))
     equations, until_s = equations_of(points, estimate)
     nodes = estimate.about.nodes(until_s)
-    sweep(belief, nodes, equations, np.inf, history)
+    sweep(belief, nodes, equations, history)
 
     gaps_s = grid.step_s * np.diff((points["t_s"] - nodes.first_s) // grid.step_s)
     after, before = history.roots[:-1, 1], history.roots[1:, 0]

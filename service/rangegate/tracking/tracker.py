@@ -290,7 +290,7 @@ class Tracker:
                 return
             channel.reject("the operator marked another track")
         point = estimator.range_points(Kind.HINT, t_s, tof_s, 0.5 * tolerance_m, hint.observer)
-        if not estimator.observe(point).all():
+        if not estimator.observe(point):
             estimator.make_room(t_s, tof_s, hint.observer, diverged=False)
             estimator.observe(point, refuse_sigmas=math.inf)
         channel.hinted()

@@ -95,11 +95,11 @@ def make_sky(scenario: Scenario) -> Sky:
     def predicted_m(t_s: Floats) -> Floats:
         return turned(frame.to_gcrs(t_s) @ frame.teme_to_itrf(t_s), sets[-1].states_teme(start, t_s)[:, :3])
 
-    truth, uncorrected = (Course(t_s, _sight(orbit, frame, station, weather, t_s)) for orbit in (true_m, predicted_m))
+    truth, uncorrected = (Course(t_s, sight_of(orbit, frame, station, weather, t_s)) for orbit in (true_m, predicted_m))
     return Sky(scenario, station, TARGET, start, weather, tle_text(sets), truth, uncorrected)
 
 
-def _sight(
+def sight_of(
     target_gcrs_m: Callable[[Floats], Floats], frame: EarthFrame, station: Station, weather: Weather, t_s: Floats
 ) -> Sight:
     marker_m = np.array(station.site.position_on(frame.epoch.mjd))

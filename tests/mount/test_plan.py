@@ -171,7 +171,7 @@ def test_a_command_depends_on_neither_its_neighbours_nor_history_nor_pickling():
     unused = pickle.dumps(plan)
     direction = np.array(orbit(T + 0.2))
     whole = np.array(plan.command(T, *direction))
-    assert len(pickle.dumps(plan)) == len(unused)
+    assert (np.array(pickle.loads(pickle.dumps(plan)).command(T, *direction)) == whole).all()
     restored = pickle.loads(unused)
     for k in range(len(T) - 1, 0, -97):
         assert np.ravel(restored.command(T[k : k + 1], *direction[:, k : k + 1])) == pytest.approx(

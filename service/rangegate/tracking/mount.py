@@ -7,7 +7,7 @@ the prior, which fades out before each slew and in after it. So a command depend
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class MountPlan:
     def with_weather(self, weather: Weather | None) -> "MountPlan":
         """The same plan in other air. The path was laid in standard air, so the cable wrap cannot change."""
         plan = copy.copy(self)
-        vars(plan).update(vars(self), _weather=weather)
+        plan._weather = weather
         vars(plan).pop("_refraction", None)
         return plan
 
@@ -86,9 +86,6 @@ class MountPlan:
         allowed &= elevation_deg >= horizon_deg(self._station, azimuth_deg)
         allowed &= (elevation_deg <= self._target.max_elevation_deg) & (not self._target.no_go)
         return MountCommand(*axes_deg.T.copy(), *rates_deg_s.T.copy(), allowed)  # type: ignore[call-arg]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not hasattr(MountPlan, name)}
 
     @cached_property
     def _sun(self) -> SunZone:

@@ -1,6 +1,6 @@
 """Prints where brahe puts a low satellite after a day, under each force in turn, for tests/orbits/test_dynamics.py.
 
-    python tests/oracles/propagation_brahe.py
+python tests/oracles/propagation_brahe.py
 """
 
 import brahe as bh
@@ -15,7 +15,7 @@ DRAG_M2_KG, RADIATION_M2_KG = 0.02, 0.03
 def position_after_a_day(degree, **forces):
     value, epoch = bh.ParameterSource.value, bh.Epoch.from_datetime(*EPOCH, bh.TimeSystem.UTC)
     gravity = bh.GravityConfiguration(degree=degree, order=degree)
-    model = bh.ForceModelConfig(gravity=gravity, mass=value(1.0), relativity=forces.pop("relativity", False))
+    model = bh.ForceModelConfig(gravity=gravity, mass=value(1.0))
     for name, force in forces.items():
         setattr(model, name, force)
     settings = bh.NumericalPropagationConfig.high_precision().with_max_step(20.0)
@@ -30,7 +30,6 @@ def main():
     forces = {
         "third_body": [bh.ThirdBodyConfiguration(body, analytic) for body in (bh.ThirdBody.SUN, bh.ThirdBody.MOON)],
         "tides": bh.TidesConfiguration(permanent=bh.PermanentTideConfig.AUTO, solid=bh.SolidTideConfig()),
-        "relativity": True,
         "drag": bh.DragConfiguration(bh.AtmosphericModel.HARRIS_PRIESTER, value(DRAG_M2_KG), value(1.0)),
         "srp": bh.SolarRadiationPressureConfiguration(value(RADIATION_M2_KG), value(1.0), bh.EclipseModel.CONICAL),
     }
@@ -38,8 +37,10 @@ def main():
     print("70x70, GCRS", end_m.round(3).tolist())
     end = bh.Epoch.from_datetime(*EPOCH, bh.TimeSystem.UTC) + 86_400.0
     print("70x70, ITRF", bh.position_gcrf_to_itrf(end, end_m).round(3).tolist())
-    for name, force in forces.items():
-        print(name, (position_after_a_day(4, **{name: force}) - position_after_a_day(4)).round(3).tolist())
+    bare_m = position_after_a_day(4)
+    even_air = bh.DragConfiguration(bh.AtmosphericModel.exponential(1e12, 1e-13, 600e3), value(DRAG_M2_KG), value(1.0))
+    for name, force in (*forces.items(), ("drag", even_air)):
+        print(name, (position_after_a_day(4, **{name: force}) - bare_m).round(3).tolist(), flush=True)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from rangegate_kernel.earth_frame import onto, out_of
 from rangegate_kernel.light_time import flight
 from rangegate_kernel.measurements import azimuth_elevation, azimuth_elevation_gradients, range_rate
 from rangegate_kernel.troposphere import Air, mapping
-from rangegate_kernel.vectors import dot, norm, plus, scaled, vector
+from rangegate_kernel.vectors import dot, norm, plus, scaled, unit, vector
 
 _HALF_COUNT_S = 0.01
 
@@ -51,6 +51,8 @@ def _sighting(state: Floats, motion: Floats, zenith: Vector, air: Air, later_s: 
     # An observer in orbit curves away during the flight: its mean velocity puts it right for the echo.
     midway_s = later_s + norm(plus(position, site, -1.0)) / LIGHT_M_S
     path = flight(position, plus(velocity, fall, later_s), site, plus(site_velocity, site_acceleration, midway_s))
+    # The zenith tilts as the observer goes round the Earth, which is worth millimetres a second low in the sky.
+    zenith = unit(plus(zenith, plus(site_velocity, zenith, -dot(site_velocity, zenith)), later_s / norm(site)))
     return path.range_m + air.zenith_m * mapping(air, dot(path.transmit, zenith)), path.transmit, path.receive
 
 

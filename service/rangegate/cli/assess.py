@@ -82,7 +82,7 @@ def run(
     with announce_compiling():
         source = options.load_prior(prior)
         satellite = known_target(choose_target(source, target), options.own_targets(targets))
-        when = Instant.from_iso(start) if start else _first_second(source, satellite)
+        when = options.parse_time("--start", start) if start else _first_second(source, satellite)
         observers = _fixed(station or [], stations, eccentricities, when, biases)
         observers += [_moving(text, when, biases) for text in path or []]
         if not observers:
@@ -100,7 +100,9 @@ def run(
         if runs:
             progress = console(stderr=True)
             each = run_errors(plan, runs, seed, workers)
-            errors = track(each, "Monte Carlo", runs, console=progress, transient=True, disable=not progress.is_terminal)
+            errors = track(
+                each, "Monte Carlo", runs, console=progress, transient=True, disable=not progress.is_terminal
+            )
             assess_report.add_monte_carlo(result, np.array(list(errors)))
     if as_json:
         print(json.dumps(result, indent=1))
@@ -150,4 +152,6 @@ def _moving(text: str, when: Instant, biases: Biases) -> Observer:
     name, file = options.station_and_file(text)
     start, t_s, position_m, attitude_deg = options.path_table(file)
     station = Station(name=name or file.stem, site=Site(position_itrf_m=tuple(position_m[0])))
-    return Observer(station, biases=biases, path=ObserverPath(t_s + start.seconds_since(when), position_m, attitude_deg))
+    return Observer(
+        station, biases=biases, path=ObserverPath(t_s + start.seconds_since(when), position_m, attitude_deg)
+    )

@@ -52,7 +52,9 @@ def show(result: Summary, console: Console) -> None:
     seen, check = result["observability"], result.get("monte_carlo")
     console.print(plain("{target} from {start}: {passes} passes, {measurements} measurements".format(**result)))
     verdict = "fix the orbit" if seen["fixes_orbit"] else "cannot fix the orbit"
-    console.print(f"\nObservability: rank {seen['rank']} of 6. With no prior, the measurements {verdict}.", style="bold")
+    console.print(
+        f"\nObservability: rank {seen['rank']} of 6. With no prior, the measurements {verdict}.", style="bold"
+    )
     directions = table_of(["Direction at the last measurement, weakest first"], ["σ, m"])
     for one in seen["directions"]:
         directions.add_row(one["mostly"], "unseen" if one["sigma_m"] is None else short(one["sigma_m"]))

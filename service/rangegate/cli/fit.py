@@ -15,7 +15,6 @@ from rangegate.formats.observations import read_observations
 from rangegate.formats.text import read_text
 from rangegate.replay.sources import Sources
 from rangegate.replay.stations import StationDirectory
-from rangegate.timescales import Instant
 
 _DATA, _FIT, _OUTPUTS = "Measurements", "Estimator", "Outputs"
 _grouped = options.grouped
@@ -61,8 +60,8 @@ def run(
     fit_options = FitOptions(method, partials, options.number_in("--edit", edit, 2, 1000) if edit else None)
     ahead_s = 3600.0 * options.number_in("--ahead", ahead, 0, 720)
     choice = fit_files.Choice(
-        Instant.from_iso(start) if start else None,
-        Instant.from_iso(end) if end else None,
+        options.parse_time("--start", start) if start else None,
+        options.parse_time("--end", end) if end else None,
         options.number_in("--range-sigma", range_sigma, 1e-4, 1e6),
     )
     path_files = dict(map(options.station_and_file, path or []))

@@ -42,4 +42,4 @@ def force_model(forces: Forces, degree: int | None, order: int | None) -> ForceM
 
 def dynamics_of(target: Target, forces: Forces, degree: int | None, order: int | None, drag: float | None) -> Dynamics:
     drag_m2_kg = None if drag is None else number_in("--drag", drag, 0, 100)
-    return Dynamics(target, force_model(forces, degree, order), drag_m2_kg, small_forces=forces is Forces.FULL)
+    return Dynamics(target, force_model(forces, degree, order), drag_m2_kg, forces is Forces.FULL, approximate=True)

@@ -11,7 +11,7 @@ from rangegate.errors import InputError
 from rangegate.formats.observations import PathTable, read_path
 from rangegate.formats.prior_file import PriorSource, read_prior
 from rangegate.formats.text import read_text
-from rangegate.timescales import use_leap_seconds
+from rangegate.timescales import Instant, use_leap_seconds
 from rangegate.tracking.setup import Bias, Biases, Preset
 from rangegate_stations.schema import Target
 from rangegate_stations.targets import load_targets
@@ -115,6 +115,14 @@ def number_in(flag: str, value: float, lowest: float, highest: float) -> float:
     if not (math.isfinite(value) and lowest <= value <= highest):
         raise InputError(f"{flag} must be from {lowest:g} to {highest:g}, not {value:g}")
     return value
+
+
+def parse_time(flag: str, text: str) -> Instant:
+    """A date alone stands for its first moment."""
+    try:
+        return Instant.from_iso(text if ":" in text else f"{text.strip()}T00:00")
+    except InputError:
+        raise InputError(f"{flag} takes a date, or a time such as 2026-04-21T03:10:00Z, not {text[:40]!r}") from None
 
 
 def parse_bias(flag: str, text: str | None) -> Bias | None:

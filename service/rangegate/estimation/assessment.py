@@ -1,7 +1,7 @@
 """How well a filter would do with planned measurements, when the world has more in it than the filter's model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,19 +9,19 @@ import numpy as np
 from rangegate.errors import InputError
 from rangegate.estimation.covariance_analysis import LinearModel, analyse, root
 from rangegate.estimation.dynamics import Dynamics, fine_step_s, moved
+from rangegate.estimation.linear_steps import bias_sigmas, linear_steps, with_pauses
+from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.observability import Observability, observability
 from rangegate.estimation.schedule import schedule
 from rangegate.timescales import Instant
+from rangegate.tracking.orbits.dynamics import PARAMETERS, Orbit, Trajectory, propagate
 from rangegate.tracking.orbits.frames import EarthFrame
+from rangegate.tracking.orbits.uncertainty import onto_rac
 from rangegate.tracking.prior import Prior
 from rangegate.tracking.setup import Observer
 from rangegate_kernel.arc import states_itrf
-from rangegate_kernel.measurement_rows import Kind
-from rangegate.estimation.linear_steps import bias_sigmas, linear_steps, with_pauses
-from rangegate.estimation.measurements import Measurements
-from rangegate.tracking.orbits.dynamics import PARAMETERS, Orbit, Trajectory, propagate
-from rangegate.tracking.orbits.uncertainty import onto_rac
 from rangegate_kernel.arrays import Floats, Ints
+from rangegate_kernel.measurement_rows import Kind
 
 _MOST_NUMBERS = 1.5e7
 """In one stack of matrices, which is then 120 MB."""
@@ -94,7 +94,9 @@ def plan_of(
     state = EarthFrame(start, 0.0, 0.0).states_to_gcrs(now_s, states_itrf(prior.arc, now_s))[0]
     nominal = truth.orbit(start, state)
     measurements = schedule(propagate(nominal, 0.0, span_s), observers, sigmas, t_s)
-    return Plan(nominal, onto_rac(state).T @ prior.covariance_rac @ onto_rac(state), truth, reduced, measurements, span_s)
+    return Plan(
+        nominal, onto_rac(state).T @ prior.covariance_rac @ onto_rac(state), truth, reduced, measurements, span_s
+    )
 
 
 def observability_of(plan: Plan) -> Observability:

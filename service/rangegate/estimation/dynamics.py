@@ -23,6 +23,8 @@ class Dynamics:
     """The drag coefficient times area over mass, held at this. Without it, drag is estimated."""
     small_forces: bool = True
     """Whether to estimate radiation pressure and the empirical accelerations, or to leave them out."""
+    approximate: bool = False
+    """Whether forces that are left out act all the same, as they do outside a simulation."""
 
     def orbit(self, epoch: Instant, state: Floats) -> Orbit:
         """With each force at its expected size."""
@@ -34,7 +36,7 @@ class Dynamics:
 
     def drift(self, orbit: Orbit, t_s: Floats, now_s: float) -> Floats:
         """The covariance by which the values at each earlier time differ from those now, since real forces wander."""
-        if not self.small_forces:
+        if not (self.small_forces or self.approximate):
             return np.zeros((len(t_s), PARAMETERS, PARAMETERS))
         trajectory = propagate(orbit, min(float(t_s.min()), -DAY_S), now_s)  # the drag is judged over the last day
         return drift_covariances(trajectory, wander_of(self.target, trajectory), t_s, now_s)

@@ -71,11 +71,22 @@ def from_trials(measurements: Measurements, dynamics: Dynamics) -> Iterator[list
         rough = _rough(measurements.take(seed))
         tried = (to_and_fro(trial, rough, _TRIAL_SWEEPS) for trial in trial_orbits(rough, PAPER_FORCES))
         ends = [sweeps[-1].orbit for sweeps in tried if len(sweeps) == _TRIAL_SWEEPS]
-        fits = _refitted(ends, rough, Dynamics(dynamics.target, PAPER_FORCES, 0.0, small_forces=False))
+        plain = Dynamics(dynamics.target, PAPER_FORCES, 0.0, small_forces=False)
+        fits = _refitted(ends, rough, plain)
+        if Kind.AZIMUTH not in rough.views.kind:
+            fits = _refitted([one for fit in fits for one in (fit.orbit, _mirrored(fit.orbit, rough))], rough, plain)
         for rows in _widening(measurements.t_s, seed):
             fits = _refitted([fit.orbit for fit in fits], measurements.take(rows), dynamics)
         if fits:
             yield fits
+
+
+def _mirrored(orbit: Orbit, measurements: Measurements) -> Orbit:
+    """Its image in the plane through the Earth's centre and the observers, which their ranges hardly tell from it."""
+    sites_m = measurements.views.motion[:, 0]
+    normal = np.linalg.eigh(sites_m.T @ sites_m).eigenvectors[:, 0]
+    state = orbit.values[:6].reshape(2, 3) @ (np.eye(3) - 2.0 * np.outer(normal, normal))
+    return Orbit.of(orbit.epoch, state.ravel(), orbit.forces)
 
 
 def _seeds(measurements: Measurements) -> Iterator[Flags]:

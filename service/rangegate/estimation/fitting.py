@@ -32,6 +32,10 @@ class Undetermined(InputError):
     """The measurements do not give one orbit."""
 
 
+class Unconverged(Undetermined):
+    """From this start, that is. Another may do better."""
+
+
 class FittedBias(NamedTuple):
     """At the sensor's last measurement."""
 
@@ -65,12 +69,18 @@ class FittedOrbit:
 
 
 def fit(measurements: Measurements, prior: PriorSource | None, dynamics: Dynamics, options: FitOptions) -> FittedOrbit:
-    """A prior gives only the start. Raises `Undetermined` rather than return an orbit that the data do not fix."""
+    """A prior gives only the start, and trial orbits stand in for one that is absent or too far off.
+
+    Raises `Undetermined` rather than return an orbit that the data do not fix.
+    """
     if len(measurements) < 6:
         raise Undetermined(f"{_CANNOT}: it has 6 unknowns, and they number {len(measurements)}")
+    refusals: list[Undetermined] = []
     if prior is not None:
-        return fit_from(from_prior(prior, measurements, dynamics), measurements, dynamics, options)
-    refusals = []
+        try:
+            return fit_from(from_prior(prior, measurements, dynamics), measurements, dynamics, options)
+        except Unconverged as refusal:
+            refusals.append(refusal)
     for best, *rivals in from_trials(measurements, dynamics):
         try:
             fitted = fit_from(best.orbit, measurements, dynamics, options)
@@ -80,7 +90,9 @@ def fit(measurements: Measurements, prior: PriorSource | None, dynamics: Dynamic
         _refuse_rivals(best, rivals, fitted)
         return fitted
     cause = refusals[0] if refusals else f"{_CANNOT}: no trial orbit settles on them"
-    raise Undetermined(f"{cause}; with no prior, one stretch needs angles or several stations")
+    if prior is not None:
+        raise Undetermined(f"{cause}; check the prior, the stations and the force model")
+    raise Undetermined(f"{cause}; with no prior, one pass must have angles or be shared by two stations")
 
 
 def fit_from(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options: FitOptions) -> FittedOrbit:
@@ -92,7 +104,7 @@ def fit_from(guess: Orbit, measurements: Measurements, dynamics: Dynamics, optio
         _require_fitting(refined, measurements)
         trajectory = measurements.follow(moved(refined.orbit, guess.epoch))
     except (OrbitError, np.linalg.LinAlgError) as error:
-        raise Undetermined(f"the fit does not converge: {error}") from None
+        raise Unconverged(f"the fit does not converge: {error}") from None
     if options.numerical_partials:
         trajectory = with_numerical_partials(trajectory, prior_sigmas > 0)
 
@@ -102,7 +114,7 @@ def fit_from(guess: Orbit, measurements: Measurements, dynamics: Dynamics, optio
     seen = observability(trajectory, widened, prior_sigmas[6:])
     _require_fixed(seen)
     if not refined.converged:
-        raise Undetermined(f"the fit has not converged after {refined.rounds} rounds: try a nearer prior")
+        raise Unconverged(f"the fit has not converged after {refined.rounds} rounds")
 
     whitened, bias, bias_variance = separated(widened, np.column_stack(used.linearise(trajectory)))
     covariance = solve(whitened[:, 1:], whitened[:, 0], prior_sigmas, np.zeros(len(prior_sigmas))).covariance
@@ -145,7 +157,7 @@ def _require_fitting(refined: Refined, measurements: Measurements) -> None:
     """A plain force model may miss by far more than the noise. Beyond a crude radar's, the orbit is a wrong one."""
     misfit = refined.residuals / np.maximum(measurements.sigmas, ROUGH_SIGMAS[measurements.views.kind])
     if not np.mean(misfit[refined.kept] ** 2) < _MISFIT_SIGMAS**2:
-        raise Undetermined("no orbit was found that fits the measurements: check the target, stations and force model")
+        raise Unconverged("no orbit was found that fits the measurements")
 
 
 def _refuse_rivals(best: Fit, rivals: list[Fit], fitted: FittedOrbit) -> None:

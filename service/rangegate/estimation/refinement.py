@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.estimation.biases import Whitened, separated
+from rangegate.estimation.covariance_analysis import root
 from rangegate.estimation.dynamics import Dynamics, fine_step_s
 from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.sweeps import sweep
@@ -22,10 +23,10 @@ _MEDIAN_TO_SIGMA = 1.4826
 _FIRST_LENIENCE = 5.0
 """Residuals against the first orbit are mostly its own error, so only gross ones are outliers."""
 _FEWEST_TO_EDIT = 12
-_FIRST_DOUBT_M = 1000.0
-_REOPENING = 100.0
-"""A sweep starts with so many times the last one's largest σ, and so forgets the measurements that it takes again."""
-_METRE_EQUALS = np.repeat([1.0, 1e-3], 3)
+_FIRST_ROOT = np.diag(np.repeat([1000.0, 1.0], 3))
+_REOPENING = 30.0
+"""A sweep starts with so many times the last one's σ, and so forgets the measurements that it takes again. The
+covariance keeps its shape: from a round one, a pass that sees little would lead the extended filter kilometres away."""
 
 
 class Method(StrEnum):
@@ -66,7 +67,7 @@ def refine(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options
     step_s = None if options.method is Method.BATCH else fine_step_s(guess)
     kept = np.zeros(len(measurements), np.bool_)  # so that no bias is yet taken from rows that may be wild
     residuals, sigmas, spread = _judged(measurements.follow(orbit, step_s), measurements, kept)
-    doubt_m, change, rounds, settled = _FIRST_DOUBT_M, math.inf, 0, False
+    doubt, change, rounds, settled = _FIRST_ROOT, math.inf, 0, False
     while rounds < _ROUNDS:
         limit = (options.edit_sigmas or np.inf) * (1.0 if rounds else _FIRST_LENIENCE)
         fitting = (np.abs(residuals) <= limit * spread * sigmas) | (len(measurements) < _FEWEST_TO_EDIT)
@@ -85,7 +86,7 @@ def refine(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options
         else:
             # While the orbit is far off, wider σ keep the filter from trusting its linearisation.
             rows = replace(measurements, sigmas=measurements.sigmas * spread).take(kept)
-            orbit, doubt_m = _swept(orbit, doubt_m, rows, dynamics, options)
+            orbit, doubt = _swept(orbit, doubt, rows, dynamics, options)
         residuals, sigmas, spread = _judged(measurements.follow(orbit, step_s), measurements, kept)
         if options.method is not Method.BATCH:
             # Each sweep integrates anew, so that over days they go on differing by centimetres.
@@ -109,16 +110,18 @@ def _judged(trajectory: Trajectory, measurements: Measurements, kept: Flags) -> 
 
 
 def _swept(
-    orbit: Orbit, doubt_m: float, measurements: Measurements, dynamics: Dynamics, options: FitOptions
-) -> tuple[Orbit, float]:
-    """One sweep away from the end at which the orbit stands, and the σ with which to start the next."""
+    orbit: Orbit, doubt: Floats, measurements: Measurements, dynamics: Dynamics, options: FitOptions
+) -> tuple[Orbit, Floats]:
+    """One sweep away from the end at which the orbit stands, and the root with which to start the next."""
+    whole = np.diag(dynamics.sigmas(orbit))
+    whole[:6, :6] = doubt
     t_s = measurements.since(orbit.epoch)
     swept = sweep(
         replace(dynamics.orbit(orbit.epoch, orbit.values[:6]), forces=orbit.forces),
-        np.diag(np.concatenate([doubt_m * _METRE_EQUALS, dynamics.sigmas(orbit)[6:]])),
+        whole,
         measurements,
         backward=bool(abs(t_s[-1]) < abs(t_s[0])),
         nominal=orbit if options.method is Method.LINEARISED else None,
         numerical_partials=options.numerical_partials,
     )
-    return swept.orbit, _REOPENING * float(np.max(np.sqrt(np.diag(swept.covariances[-1])) / _METRE_EQUALS))
+    return swept.orbit, _REOPENING * root(swept.covariances[-1])

@@ -71,7 +71,9 @@ def sweep(
             raise OrbitError("the filter's estimate has run away")
         chunk = measurements.take(rows)
         t_s = chunk.since(reference.epoch)
-        trajectory = propagate(reference, float(t_s.min()), float(t_s.max()), fine_step_s(reference), through_ground=True)
+        trajectory = propagate(
+            reference, float(t_s.min()), float(t_s.max()), fine_step_s(reference), through_ground=True
+        )
         if numerical_partials:
             trajectory = with_numerical_partials(trajectory, free)
         steps, part = linear_steps(trajectory, chunk, process_noise_m2_s3), History._make(h[rows] for h in history)

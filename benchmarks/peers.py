@@ -35,13 +35,16 @@ def brahe_update(ranged):
         brahe.Observation(epoch + float(t_s), state[:3].copy(), model_index=0)
         for t_s, state in zip(ranged.t_s[1:], ranged.states[1:], strict=True)
     ]
+    forces = brahe.ForceModelConfig.two_body()
+    forces.frame_transform = brahe.FrameTransformationModel.EARTH_ROTATION_ONLY  # nutation would cost tenfold
     kalman = brahe.ExtendedKalmanFilter(
         epoch + float(ranged.t_s[0]),
         ranged.states[0],
         COVARIANCE,
         propagation_config=brahe.NumericalPropagationConfig.with_method(brahe.IntegrationMethod.RK4),
-        force_config=brahe.ForceModelConfig.two_body(),
+        force_config=forces,
         measurement_models=[brahe.InertialPositionMeasurementModel(RANGE_SIGMA_M)],
+        config=brahe.EKFConfig(store_records=False),
     )
     began_s = time.process_time()
     kalman.process_observations(observations)

@@ -58,7 +58,7 @@ POINT = np.dtype(
         ("zenith_m", "f8"),
         ("axis_enu", "f8", 3),  # of a direction: a sky axis at right angles to it
         ("bias", "i8"),  # the first of the bias states that it sees, or -1
-        ("bias_partials", "f8", 2),
+        ("bias_partials", "f8", 2),  # of a camera's direction
     ]
 )
 """A compressed measurement, free of any trajectory, so that it can be used again about another."""

@@ -21,6 +21,7 @@ from rangegate_kernel.sightlines import (
     Sightlines,
     Weights,
     blend,
+    blend_direction,
     stencil,
 )
 from rangegate_kernel.square_root import project, update
@@ -62,12 +63,6 @@ class Stores(NamedTuple):
 
 
 @inner_kernel
-def _direction(lines: Sightlines, first: int, weights: Weights, column: int) -> tuple[float, float, float]:
-    x, y = blend(lines, first, weights, column), blend(lines, first, weights, column + 1)
-    return x, y, blend(lines, first, weights, column + 2)
-
-
-@inner_kernel
 def _turn_rad(lines: Sightlines, first: int, weights: Weights, state: Floats) -> tuple[float, float]:
     """How far the estimate lies from the trajectory on the sky, along and across."""
     along = across = 0.0
@@ -84,7 +79,7 @@ def _predict_row(belief: Filter, sight: Sight, forecast: Forecast, row: Floats, 
     range_m = range_equation(lines, first, weights, sensor, row) + inner(row, belief.state)
     variance_m2 = project(belief.root, row, projected) + drift_m2(belief.books[0], lines, t_s) + sensor.variance_m2
     variance_m2 += _TAIL_M2 + _UNKNOWN_SPREAD_M2 * (_FEW / (_FEW + sensor.samples)) ** 2
-    transmit, along = _direction(lines, first, weights, TRANSMIT), _direction(lines, first, weights, ALONG)
+    transmit, along = blend_direction(lines, first, weights, TRANSMIT), blend_direction(lines, first, weights, ALONG)
     along_rad, across_rad = _turn_rad(lines, first, weights, belief.state)
     write_row(
         forecast, range_m, variance_m2, plus(plus(transmit, along, along_rad), cross(transmit, along), across_rad)
@@ -125,18 +120,18 @@ def view(belief: Filter, sight: Sight, t_s: Floats) -> tuple[Floats, Floats, Flo
         for axis in range(3):
             project(belief.root, rows[axis], spread[k, axis])
 
-        transmit, along = _direction(lines, first, weights, TRANSMIT), _direction(lines, first, weights, ALONG)
+        transmit, along = (
+            blend_direction(lines, first, weights, TRANSMIT),
+            blend_direction(lines, first, weights, ALONG),
+        )
         turn = plus((0.0, 0.0, 0.0), along, inner(rows[0], belief.state))
         turn = plus(turn, cross(transmit, along), inner(rows[1], belief.state))
         aim = unit(plus(transmit, turn, 1.0))
         along = unit(cross(cross(aim, along), aim))
-        receive = unit(plus(_direction(lines, first, weights, RECEIVE), turn, 1.0))
+        receive = unit(plus(blend_direction(lines, first, weights, RECEIVE), turn, 1.0))
         for axis in range(3):
-            directions[0, k, axis], directions[1, k, axis], directions[2, k, axis] = (
-                aim[axis],
-                along[axis],
-                receive[axis],
-            )
+            directions[0, k, axis], directions[1, k, axis] = aim[axis], along[axis]
+            directions[2, k, axis] = receive[axis]
     return directions[0], directions[1], directions[2], spread
 
 
@@ -176,15 +171,20 @@ def _learn_spread(sensor: Record, weight: float, square: float, variance_m2: flo
     sensor.variance_m2 = max(sensor.variance_m2 * (1.0 + change), _LEAST_VARIANCE_M2)
 
 
+@kernel
+def bend_m(state: Floats, lines: Sightlines, t_s: float) -> float:
+    """The second-order term of the range: what the linear model leaves out."""
+    first, weights = stencil(lines, t_s)
+    along_rad, across_rad = _turn_rad(lines, first, weights, state)
+    return 0.5 * blend(lines, first, weights, RANGE) * (along_rad**2 + across_rad**2)
+
+
 @inner_kernel
 def _refit_is_due(belief: Filter, lines: Sightlines, t_s: float) -> bool:
     books = belief.books[0]
     books.first_s = min(books.first_s, t_s)
-    first, weights = stencil(lines, t_s)
-    along_rad, across_rad = _turn_rad(lines, first, weights, belief.state)
-    bend_m = 0.5 * blend(lines, first, weights, RANGE) * (along_rad**2 + across_rad**2)
     rested = t_s - books.refit_s >= min(20.0, 0.5 * (t_s - books.first_s))
-    return bool(bend_m > (BEND_M if rested else _URGENT_BEND_M))
+    return bool(bend_m(belief.state, lines, t_s) > (BEND_M if rested else _URGENT_BEND_M))
 
 
 @kernel

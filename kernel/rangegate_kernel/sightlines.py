@@ -114,11 +114,7 @@ def blend(lines: Sightlines, first: int, weights: Weights, column: int) -> float
     return total
 
 
-@kernel
-def rows_at(lines: Sightlines, t_s: Floats) -> Floats:
-    rows = np.empty((len(t_s), COLUMNS))
-    for k in range(len(t_s)):
-        first, weights = stencil(lines, t_s[k])
-        for column in range(COLUMNS):
-            rows[k, column] = blend(lines, first, weights, column)
-    return rows
+@inner_kernel
+def blend_direction(lines: Sightlines, first: int, weights: Weights, column: int) -> Vector:
+    x, y = blend(lines, first, weights, column), blend(lines, first, weights, column + 1)
+    return x, y, blend(lines, first, weights, column + 2)

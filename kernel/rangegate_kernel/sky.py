@@ -7,7 +7,7 @@ import numpy as np
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.compiling import kernel
 from rangegate_kernel.measurements import azimuth_elevation
-from rangegate_kernel.vectors import cross, plus, unit, vector
+from rangegate_kernel.vectors import cross, dot, plus, unit, vector
 
 
 @kernel
@@ -20,6 +20,16 @@ def turned(direction_enu: Floats, along_enu: Floats, offsets_rad: Floats) -> Flo
         for axis in range(3):
             moved[k, axis] = new[axis]
     return moved
+
+
+@kernel
+def sky_offsets_rad(moved_enu: Floats, direction_enu: Floats, along_enu: Floats) -> Floats:
+    """The inverse of `turned`: how far along and across each direction was moved."""
+    offsets_rad = np.empty((len(moved_enu), 2))
+    for k in range(len(moved_enu)):
+        moved, along = vector(moved_enu[k]), vector(along_enu[k])
+        offsets_rad[k, 0], offsets_rad[k, 1] = dot(moved, along), dot(moved, cross(vector(direction_enu[k]), along))
+    return offsets_rad
 
 
 @kernel

@@ -62,7 +62,7 @@ def test_what_was_committed_ahead_is_not_changed_by_a_lock():
 
 
 def test_the_hardware_gate_has_the_profile_s_delay_arming_time_and_resolution():
-    here, tracker = locked(detector={"system_delay_ns": 700, "arming_time_ns": 120}, gate={"resolution_ns": 10})
+    _, tracker = locked(detector={"system_delay_ns": 700, "arming_time_ns": 120}, gate={"resolution_ns": 10})
     told = tracker.pointing(NOW_S)
     open_ns, close_ns = (
         1e9 * (edge_s - told.predicted_tof_s)[0] - 700 for edge_s in (told.gate_open_s, told.gate_close_s)

@@ -15,7 +15,7 @@ from rangegate.tracking.linearisation import (
     prior_root,
 )
 from rangegate.tracking.outputs import Smoothed
-from rangegate.tracking.points import bend_m, equations_of, new_points
+from rangegate.tracking.points import equations_of, new_points
 from rangegate.tracking.prior import Prior
 from rangegate.tracking.scatter import scatter_about_parabola
 from rangegate.tracking.setup import TrackSetup
@@ -105,7 +105,7 @@ class LinearEstimator:
         for held, updated in zip(self.estimate.belief, trial, strict=True):
             held[:] = updated
         self._store(points, int(self._books["points"][0]))
-        if bend_m(self.estimate, int(points["observer"][0]), np.array([until_s])) > 10 * BEND_M:
+        if self.estimate.bend_m(until_s, int(points["observer"][0])) > 10 * BEND_M:
             self._refit(self._model, self._stored())
         return True
 
@@ -187,7 +187,7 @@ class LinearEstimator:
                 break
             equations, until_s = equations_of(ordered, estimate)
             innovations[order] = sweep(estimate.belief, estimate.about.nodes(until_s), equations, NO_HISTORY)
-            if bend_m(estimate, int(ordered["observer"][-1]), ordered["t_s"][[0, -1]]) < BEND_M:
+            if max(estimate.bend_m(t_s, int(ordered["observer"][-1])) for t_s in ordered["t_s"][[0, -1]]) < BEND_M:
                 break
             deviation = deviation + estimate.belief.state[:6]
         return innovations

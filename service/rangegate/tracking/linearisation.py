@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,7 +118,7 @@ class LinearEstimate:
 
     def copy(self) -> "LinearEstimate":
         belief = Filter(self.belief.state.copy(), self.belief.root.copy(), self.belief.fading, self.belief.books.copy())
-        return replace(self, belief=belief, sensors=self.sensors.copy())
+        return LinearEstimate(self.about, belief, self.sensors.copy())
 
     def sight(self, observer: int, until_s: float) -> Sight:
         return Sight(self.about.lines(observer, until_s), self.sensors[observer : observer + 1])
@@ -128,6 +128,9 @@ class LinearEstimate:
 
     def residuals_m(self, t_s: Floats, tof_s: Floats, observer: int) -> Floats:
         return linear_shots.residuals_m(self.belief, self.sight(observer, t_s.max(initial=0.0)), t_s, tof_s)
+
+    def bend_m(self, t_s: float, observer: int) -> float:
+        return linear_shots.bend_m(self.belief.state, self.about.lines(observer, t_s), t_s)
 
     def view(self, t_s: Floats, observer: int) -> View:
         return View(*linear_shots.view(self.belief, self.sight(observer, t_s.max(initial=0.0)), t_s))

@@ -49,5 +49,4 @@ def _range_rates(rates: RangeRates, estimator: LinearEstimator) -> Records:
         variance=rates.sigma_m_s**2,
         zenith_m=estimator.estimate.sensors["zenith_m"][rates.observer],
         bias=estimator.layout.range_rate[rates.observer],
-        bias_partials=np.array([1.0, 0.0]),
     )

@@ -38,7 +38,7 @@ class Peaking:
 
     def begin(self, returns_s: Floats, now_s: float, from_s: float) -> None:
         """At a lock: takes where the beam was during these returns as a rough direction, and starts the dither."""
-        view, offsets = self._looks(returns_s[-50:])
+        view, offsets = self._looks(np.sort(returns_s[-50:]))
         place = offsets.mean(axis=0)
         self._observe(
             view, returns_s[-1], np.array([[1.0, 0.0, place[0], 1.0], [0.0, 1.0, place[1], 1.0]]), _IN_BEAM_SIGMA**2
@@ -70,7 +70,7 @@ class Peaking:
         """The estimate's view at these times, and where the beam lay from it, in half-angles."""
         estimate = self._estimator.estimate
         view, told_s = estimate.view(t_s, self._observer), t_s - self._station.mount.settle_time_s / 3.0
-        told = self._steering.aim(told_s, estimate, math.inf).transmit_enu
+        told = self._steering.beam_enu(told_s, estimate)
         offsets = offsets_rad(told, estimate.view(told_s, self._observer) if told_s[0] < t_s[0] else view)
         firings = [self._reports.at(t) for t in t_s.tolist()] if self._reports else []
         said = [(k, f.t_s, f.beam_azimuth_deg, f.beam_elevation_deg) for k, f in enumerate(firings) if f]

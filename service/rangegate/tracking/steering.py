@@ -14,11 +14,12 @@ from rangegate.tracking.outputs import Offsets
 from rangegate.tracking.search import Search
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
-from rangegate_kernel.sky import turned
+from rangegate_kernel.sky import sky_offsets_rad, turned
 from rangegate_stations.schema import Station
 
 DITHER_PERIOD_S = 2.0
 _MOST_ORDERS = 2048
+_NONE = Offsets()
 
 
 class Dither(NamedTuple):
@@ -27,6 +28,9 @@ class Dither(NamedTuple):
     estimate: Estimate
     radius_rad: float
     until_s: float
+
+    def sky_rad(self, t_s: Floats) -> Floats:
+        return self.radius_rad * np.exp(2j * math.pi / DITHER_PERIOD_S * t_s).view(float).reshape(-1, 2)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class Aim(NamedTuple):
 
 def offsets_rad(direction_enu: Floats, view: View) -> Floats:
     """Where directions lie from a view's, along and across."""
-    return np.stack([np.vecdot(direction_enu, view.along), np.vecdot(direction_enu, view.across)], axis=1)
+    return sky_offsets_rad(direction_enu, view.transmit, view.along)
 
 
 class Steering:
@@ -62,8 +66,10 @@ class Steering:
         return self._orders[-1]
 
     def plan(self, plan: Search | Dither | None, from_s: float) -> None:
-        self._orders = [order for order in self._orders[-_MOST_ORDERS:] if order.from_s < from_s] or [self.latest]
-        self._orders.append(replace(self.latest, from_s=from_s, plan=plan))
+        while len(self._orders) > 1 and self.latest.from_s >= from_s:
+            self._orders.pop()
+        self._orders.append(Order(from_s, plan, self.latest.offsets, self.latest.half_width_ns))
+        del self._orders[:-_MOST_ORDERS]
 
     def adjust(self, from_s: float, offsets: Offsets, half_width_ns: float | None) -> None:
         """Changes the operator's settings at once, in whatever is planned."""
@@ -84,6 +90,18 @@ class Steering:
             self._follow(order, t_s, np.flatnonzero(chosen), live, horizon_s, aim)
         return aim
 
+    def beam_enu(self, t_s: Floats, live: Estimate) -> Floats:
+        """The beam alone, at ascending times. In a steady lock that takes far less work than the whole aim."""
+        beam, numbers = np.empty((len(t_s), 3)), range(self._number_at(t_s[0]), self._number_at(t_s[-1]) + 1)
+        edges = [0, *t_s.searchsorted([self._orders[number].from_s for number in numbers[1:]]).tolist(), len(t_s)]
+        for number, first, last in zip(numbers, edges, edges[1:], strict=False):
+            order, times_s = self._orders[number], t_s[first:last]
+            if not (isinstance(order.plan, Dither) and t_s[last - 1] < order.plan.until_s and order.offsets == _NONE):
+                return self.aim(t_s, live, math.inf).transmit_enu
+            view = order.plan.estimate.view(times_s, self._observer)
+            beam[first:last] = turned(view.transmit, view.along, order.plan.sky_rad(times_s))
+        return beam
+
     def _number_at(self, t_s: float) -> int:
         return max(bisect.bisect_right(self._orders, t_s, key=lambda order: order.from_s) - 1, 0)
 
@@ -92,8 +110,7 @@ class Steering:
         planned = np.zeros(len(rows), bool)
         if isinstance(plan, Dither):
             planned = times_s < plan.until_s
-            phase_rad = 2.0 * math.pi / DITHER_PERIOD_S * times_s[planned]
-            sky_rad = plan.radius_rad * np.stack([np.cos(phase_rad), np.sin(phase_rad)], axis=1)
+            sky_rad = plan.sky_rad(times_s[planned])
             self._fill(aim, order, rows[planned], times_s[planned], (plan.estimate, live), sky_rad)
         elif isinstance(plan, Search):
             planned = times_s < horizon_s

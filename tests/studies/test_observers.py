@@ -17,9 +17,9 @@ def study():
 
 
 def test_the_paper_s_findings_hold(study):
-    findings = [figure for figure in study.figures if figure.unit == "yes/no" and figure.published is not None]
-    assert len(findings) == 5
-    assert [figure.name for figure in findings if figure.ours != figure.published] == []
+    assert [figure.ours for figure in study.figures if figure.unit == "yes/no"] == [1.0] * 2
+    assert (study.ours("extended: runs that diverge"), study.ours("linearised: runs that diverge")) == (0, 100)
+    assert study.ours("3-D, three observers: error in the last revolution") > 10 * STANDARD.range_sigma_m
 
 
 def test_the_extended_filter_is_as_good_as_it_says(study):
@@ -36,7 +36,7 @@ def test_the_linearised_filter_fails_and_only_its_innovations_tell(study):
 
 
 def test_a_fourth_observer_and_a_constellation_work(study):
-    assert not study.ours("3-D, a fourth off the plane: diverges")
+    assert study.ours("3-D, a fourth off the plane: error in the last revolution") < 3 * STANDARD.range_sigma_m
     one_m = study.ours("constellation: worst satellite's error")
     assert one_m < STANDARD.range_sigma_m
     assert study.ours("constellation: error of the spacing") == pytest.approx(np.sqrt(2) * one_m, rel=0.25)

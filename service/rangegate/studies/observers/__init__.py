@@ -24,7 +24,7 @@ from rangegate.studies.result import Figure, Plot, Study
 
 RUNS = 10
 DIVERGED = 2.0
-"""The overconfidence from which a filter counts as diverged."""
+"""The overconfidence above which a filter counts as diverged."""
 CONVERGED_S = 20 * STANDARD.interval_s
 LAST_REVOLUTION_S = SPAN_S - REVOLUTION_S
 PUBLISHED_RATIOS = (40.0, 0.5, 0.5, 1.0, 1.0)
@@ -37,7 +37,8 @@ CHOSEN = [
     f"as a kick every {KICK_EVERY_S:g} s.",
     f"Each case has {RUNS} runs of {SPAN_S / 3600:g} hours, about three revolutions. Errors and σ are the rms of one "
     'component, and "settled" is after the first revolution.',
-    f"Overconfidence is the position's rms error in units of the filter's σ. Above {DIVERGED:g} a filter has diverged.",
+    f"A run has diverged if the position's rms error in the last revolution is over {DIVERGED:g} of the filter's σ. A "
+    f"filter holds until the rms over its runs first passes {DIVERGED:g} σ.",
     "In three dimensions z has the noise and the first σ of x and y, and no first error.",
     "The paper only proposes the last two experiments. Our fourth observer is on a polar orbit, and our constellation "
     "is three satellites 120° apart on the standard orbit, with a filter each.",
@@ -50,7 +51,8 @@ REMARKS = [
     "The linearised filter's σ hides its failure, as the paper says, but its innovations do not. The paper does not "
     "test them.",
     "In three dimensions the plane is an unstable balance. Rounding lifts the estimate off it, and the filter then "
-    "takes range noise for knowledge of z. The size of that error differs much between runs, and between machines.",
+    "takes range noise for knowledge of z. The paper's filter always diverged. Ours strays by kilometres, but in some "
+    "runs its σ is as large, and those do not count. Since rounding starts it, these rows may differ between machines.",
 ]
 
 
@@ -72,14 +74,14 @@ def _varied(standard: Runs, varied: dict[str, Runs]) -> list[Figure]:
         Figure(f"{name}: σ over the standard one", "", published, sigma_m / usual_m)
         for name, published, sigma_m in zip(varied, PUBLISHED_RATIOS, sigmas_m, strict=True)
     ]
-    usual, worse = (runs.during(0.0, REVOLUTION_S).overconfidence for runs in (standard, varied["worse start"]))
+    usual, worse = (rms(runs.during(0.0, REVOLUTION_S).overconfidence) for runs in (standard, varied["worse start"]))
     return [*ratios, Figure("worse start: a rougher transient", "yes/no", 1.0, worse > DIVERGED * usual)]
 
 
-def _last_revolution(name: str, runs: Runs, diverges: bool | None) -> list[Figure]:
+def _last_revolution(name: str, runs: Runs, published_pct: float | None) -> list[Figure]:
     last = runs.during(LAST_REVOLUTION_S)
     return [
-        Figure(f"{name}: diverges", "yes/no", diverges, last.overconfidence > DIVERGED),
+        Figure(f"{name}: runs that diverge", "%", published_pct, 100 * float(np.mean(last.overconfidence > DIVERGED))),
         Figure(f"{name}: error in the last revolution", "m", None, rms(last.position_error_m)),
         Figure(f"{name}: σ in the last revolution", "m", None, rms(last.position_sigma_m)),
         Figure(f"{name}: innovations over their σ", "", None, rms(last.innovations)),
@@ -115,11 +117,11 @@ def run(seed: int, runs: int = RUNS) -> Study:
         [
             *_standard(standard),
             *_varied(standard, varied),
-            *_last_revolution("extended", standard, diverges=False),
-            *_last_revolution("linearised", linearised, diverges=True),
+            *_last_revolution("extended", standard, 0.0),
+            *_last_revolution("linearised", linearised, 100.0),
             Figure("linearised: holds for", "revolutions", 1.0, _holds_for(linearised)),
-            *_last_revolution("3-D, three observers", in_space, diverges=True),
-            *_last_revolution("3-D, a fourth off the plane", with_fourth, diverges=None),
+            *_last_revolution("3-D, three observers", in_space, 100.0),
+            *_last_revolution("3-D, a fourth off the plane", with_fourth, None),
             *_constellation(satellites),
         ],
         CHOSEN,

@@ -63,9 +63,9 @@ class Runs(NamedTuple):
         return Runs(self.t_s[kept], *(table[:, kept] for table in self[1:]))
 
     @property
-    def overconfidence(self) -> float:
-        """The position's error in units of the filter's own σ, which is 1 if that is honest."""
-        return rms(self.position_error_m / self.position_sigma_m)
+    def overconfidence(self) -> Floats:
+        """For each run, the position's error in units of the filter's own σ, which is 1 if that is honest."""
+        return np.array([rms(run) for run in self.position_error_m / self.position_sigma_m])
 
 
 def rms(values: Floats) -> float:

@@ -27,11 +27,16 @@ def draw_rates(profile: Profile, canvas: "Canvas") -> None:
 
 
 def draw_errors(profile: Profile, errors: Errors, canvas: "Canvas", *, orbit: bool = False) -> None:
+    from matplotlib.ticker import LogLocator
+
     first, states = (0, ORBIT_STATES) if orbit else (-6, SIGHT_STATES)
     panels = canvas.subplots(2, 3, sharex=True).ravel()
     for state, (panel, (label, scale)) in enumerate(zip(panels, states, strict=True), first):
         for method, line, rms in zip(METHODS, _LINES, errors, strict=True):
             panel.semilogy(profile.measured.t_s, scale * rms[:, state], line, label=method)
         panel.set(ylabel=label)
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.tick_params(which="minor", labelleft=False)
     panels[4].set(xlabel="time (s)")
     canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(METHODS))

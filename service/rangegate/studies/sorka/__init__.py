@@ -42,14 +42,14 @@ CHOSEN = [
 REMARKS = [
     "In the paper the filter diverged after the fourth return without damping, and the iteration mattered little. "
     "Here the first pass only leaves it overconfident without damping, and what makes it diverge is a later pass, "
-    "begun 10 km off, without the iteration. The likely reason is the first covariance, which the paper does not give: "
-    'in the "wide start" rows, with the same errors, the undamped filter does diverge in the first pass and the damped '
-    "one does not.",
+    "begun 10 km or more off, without the iteration. The likely reason is the first covariance, which the paper omits: "
+    'in the "wide start" rows, with the same errors, the undamped filter does diverge in the first pass of some runs, '
+    "and the damped one in none.",
     "Our errors at the start of a pass are several times smaller than the paper's. The simulation shares the "
     "station's position, GM and the low harmonics with the filter exactly, which real ranges of 1978 did not. The "
     "error after the 40-hour gap also changes fivefold with the seed.",
-    "Our velocity error in pass 2 is larger than the paper's, though within the filter's σ. How much of the noise "
-    "between passes a pass removes depends on its shape, and on correlations that the paper does not give.",
+    "Our velocity error in pass 2 is larger than the paper's, though of the order of the filter's σ. How much of the "
+    "noise between passes a pass removes depends on its shape, and on correlations that the paper does not give.",
     "Today's errors are flattered: its force model differs from the simulated truth only beyond degree 90 and in the "
     "size of drag and radiation pressure, and the element sets are fitted to the true orbit on both sides of their "
     "epochs.",

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from rangegate.errors import InputError
-from rangegate.tracking import inputs, status
+from rangegate.tracking import inputs
 from rangegate.tracking.channel import Channel
+from rangegate.tracking.controls import Controls
 from rangegate.tracking.estimator import Estimator, blank_forecast, predict, prediction_of
 from rangegate.tracking.gate import METRES_PER_NS
 from rangegate.tracking.linear_estimator import LinearEstimator
@@ -18,8 +19,8 @@ from rangegate.tracking.pointing import Pointer
 from rangegate.tracking.setup import Preset, TrackSetup
 from rangegate.tracking.site import Site, extended
 from rangegate.tracking.sorka_estimator import SorkaEstimator
+from rangegate.tracking.status import status_of
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.divergence import CHI_SQUARE_LIMIT, LOW_PASS_LIMIT
 from rangegate_kernel.intake import LONGEST_TOF_S, survey
 from rangegate_kernel.linear_filter import Kind
 
@@ -39,8 +40,7 @@ class Tracker:
         self._prior = self.estimator.frozen()
         self._channels = [Channel(self, observer, keep_all) for observer in range(len(setup.observers))]
         self._pointers: dict[int, Pointer] = {}
-        self._inhibited = [False for _ in setup.observers]
-        self._gate_modes = ["auto" for _ in setup.observers]
+        self._controls = [Controls() for _ in setup.observers]
         self._observed_s: dict[tuple[type, int], float] = {}
 
     def apply(self, item: inputs.Input) -> None:
@@ -85,7 +85,7 @@ class Tracker:
         if len(t_s) == 0:
             raise InputError("pointing needs at least one time")
         told = self._pointer(observer).pointing(t_s, self.estimator.estimate, pilot.aim(t_s, self.present_s))
-        allowed = told.fire_allowed & (asked_s >= EARLIEST_S) & (not self._inhibited[observer])
+        allowed = told.fire_allowed & (asked_s >= EARLIEST_S) & (not self._controls[observer].inhibited)
         return told._replace(t=asked_s, fire_allowed=allowed)
 
     def gates(self, t_s: Floats, observer: int = 0) -> tuple[Floats, Floats]:
@@ -103,34 +103,8 @@ class Tracker:
         return State.CLOSED if self._closed else self._channel(observer).state
 
     def status(self, observer: int = 0) -> Status:
-        channel, estimator, now_s = self._channel(observer), self.estimator, self.present_s
-        offsets = [
-            (x, y) for x, y in status.beam_offsets_arcsec(channel, estimator, now_s, self.setup.prior.end_s).tolist()
-        ]
-        time_bias_ms, time_bias_sigma_ms = status.time_bias_ms(estimator.estimate, self._prior, now_s, observer)
-        monitor = estimator.monitors[observer]
-        return Status(
-            state=self.state(observer),
-            reason="the track was closed" if self._closed else channel.reason,
-            present_s=now_s,
-            counts=channel.ledger.counts,
-            prior=(estimator.prior if isinstance(estimator, LinearEstimator) else self.setup.prior).source,
-            return_rate_hz=channel.lock.rate_hz if channel.lock else 0.0,
-            noise_rate_hz=channel.pilot.noise.rate_hz,
-            spread_ps=status.spread_ps(estimator, observer),
-            time_bias_ms=time_bias_ms,
-            time_bias_sigma_ms=time_bias_sigma_ms,
-            gate_half_width_ns=status.gate_half_width_ns(estimator.estimate, now_s, observer),
-            aim_ellipse_arcsec=status.ellipse_arcsec(estimator.estimate.view(np.array([now_s]), observer)),
-            beam_offset_arcsec=offsets[0],
-            search_pattern_arcsec=tuple(offsets[1:]),
-            chi_square=float(monitor["chi_square"]) / CHI_SQUARE_LIMIT,
-            low_pass=abs(float(monitor["low_pass"])) / LOW_PASS_LIMIT,
-            divergences=channel.divergences,
-            offsets=channel.pilot.steering.latest.offsets,
-            gate_mode=self._gate_modes[observer],
-            inhibited=self._inhibited[observer],
-        )
+        status = status_of(self, self._channel(observer), self._prior, self._controls[observer])
+        return replace(status, state=State.CLOSED, reason="the track was closed") if self._closed else status
 
     def smoothed(self) -> Smoothed:
         return self.estimator.smoothed()
@@ -247,28 +221,13 @@ class Tracker:
 
     def _obey(self, command: inputs.Command) -> None:
         channel, now_s = self._channel(command.observer), self.present_s
-        steering, observer = channel.pilot.steering, command.observer
-        order = steering.latest
+        controls = self._controls[command.observer]
         if isinstance(command, inputs.SetOffsets):
-            offsets = replace(order.offsets, **command.model_dump(exclude={"command", "observer"}, exclude_none=True))
-            steering.adjust(now_s, offsets, order.half_width_ns)
-            text = (
-                f"Offsets: time bias {offsets.time_bias_ms:g} ms, along {offsets.along_arcsec:g}″, "
-                f"across {offsets.across_arcsec:g}″, range {offsets.range_ns:g} ns"
-            )
+            text = controls.set_offsets(command, channel.pilot, now_s)
         elif isinstance(command, inputs.SetGate):
-            if command.mode == "fixed" and command.half_width_ns is None:
-                raise InputError("a fixed gate needs half_width_ns")
-            held_ns = 1e9 * float(channel.pilot.aim(np.array([now_s]), now_s).gate_half_width_s[0])
-            half_width_ns = {"auto": None, "hold": held_ns, "fixed": command.half_width_ns}[command.mode]
-            steering.adjust(now_s, order.offsets, half_width_ns)
-            self._gate_modes[observer] = command.mode
-            text = f"Gate set to ±{half_width_ns:.0f} ns" if half_width_ns else "Gate left to the tracker"
+            text = controls.set_gate(command, channel.pilot, now_s)
         elif isinstance(command, inputs.Inhibit):
-            self._inhibited[observer] = command.on
-            text = ("Firing inhibited" if command.on else "Inhibit lifted") + (
-                f": {command.reason}" * bool(command.reason)
-            )
+            text = controls.inhibit(command)
         elif isinstance(command, inputs.TrackIsHere):
             self._take_hint(command, channel)
             text = f"The operator marked the track at {command.t:.1f} s"
@@ -276,11 +235,12 @@ class Tracker:
             text = "The operator rejected the lock" if channel.lock else "There was no lock to reject"
             channel.reject("the operator rejected the lock")
         else:
-            self.estimator, self._gate_modes = self._new_estimator(), ["auto" for _ in self._channels]
+            self.estimator = self._new_estimator()
+            self._controls = [Controls(inhibited=each.inhibited) for each in self._controls]
             for each in self._channels:
                 each.restart()
             text = "The operator reset the track to its prior"
-        self.note(Event(now_s, "command", text, observer))
+        self.note(Event(now_s, "command", text, command.observer))
 
     def _take_hint(self, hint: inputs.TrackIsHere, channel: Channel) -> None:
         estimator, t_s, tof_s = self._linear("a hint"), self._within_span(np.array([hint.t])), np.array([hint.tof])

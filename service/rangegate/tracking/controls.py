@@ -1,0 +1,38 @@
+"""What the operator has set for one observer. Each change answers with its line for the log."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rangegate.errors import InputError
+from rangegate.tracking.inputs import Inhibit, SetGate, SetOffsets
+from rangegate.tracking.pilot import Pilot
+
+
+@dataclass
+class Controls:
+    gate_mode: str = "auto"
+    inhibited: bool = False
+
+    def set_offsets(self, command: SetOffsets, pilot: Pilot, now_s: float) -> str:
+        order = pilot.steering.latest
+        offsets = replace(order.offsets, **command.model_dump(exclude={"command", "observer"}, exclude_none=True))
+        pilot.steering.adjust(now_s, offsets, order.half_width_ns)
+        return (
+            f"Offsets: time bias {offsets.time_bias_ms:g} ms, along {offsets.along_arcsec:g}″, "
+            f"across {offsets.across_arcsec:g}″, range {offsets.range_ns:g} ns"
+        )
+
+    def set_gate(self, command: SetGate, pilot: Pilot, now_s: float) -> str:
+        if command.mode == "fixed" and command.half_width_ns is None:
+            raise InputError("a fixed gate needs half_width_ns")
+        held_ns = 1e9 * float(pilot.aim(np.array([now_s]), now_s).gate_half_width_s[0])
+        half_width_ns = {"auto": None, "hold": held_ns, "fixed": command.half_width_ns}[command.mode]
+        pilot.steering.adjust(now_s, pilot.steering.latest.offsets, half_width_ns)
+        self.gate_mode = command.mode
+        return f"Gate set to ±{half_width_ns:.0f} ns" if half_width_ns else "Gate left to the tracker"
+
+    def inhibit(self, command: Inhibit) -> str:
+        self.inhibited = command.on
+        text = "Firing inhibited" if command.on else "Inhibit lifted"
+        return f"{text}: {command.reason}" if command.reason else text

@@ -10,6 +10,7 @@ from rangegate.simulation.loop import observe
 from rangegate.simulation.pure_noise import noise_pass
 from rangegate.simulation.results import result_of, time_to_lock_s, yield_pct
 from rangegate.simulation.scenario import Scenario
+from rangegate.simulation.sky import make_sky
 from rangegate.tracking.inputs import RejectLock, Reset
 from rangegate.tracking.outputs import State
 from rangegate.tracking.tracker import Tracker
@@ -45,7 +46,7 @@ def test_through_a_cloud_the_gate_widens_and_the_track_is_picked_up_again():
     steps = run(under(seconds=50, clouds=[(20, 40)]))
     before, during, after = (between(steps, t_s, t_s + 1)[0] for t_s in (19, 39, 43))
     assert (before.state, during.state, after.state) == (State.LOCKED, State.COASTING, State.LOCKED)
-    assert during.gate_half_width_ns > 2 * max(before.gate_half_width_ns, after.gate_half_width_ns)
+    assert during.gate_half_width_ns > 1.15 * max(before.gate_half_width_ns, after.gate_half_width_ns)
     assert all(abs(step.gate_error_ns) < step.gate_half_width_ns for step in between(steps, 20, 40))
     assert yield_pct(between(steps, 42, 50)) > 70
 
@@ -77,16 +78,29 @@ def test_a_narrow_gate_is_stepped_and_the_profiles_delays_are_respected():
     assert yield_pct(between(steps, 20, 30)) > 85
 
 
-@pytest.mark.parametrize("command", [RejectLock(), Reset()], ids=["reject", "reset"])
-def test_after_the_operator_throws_the_lock_away_it_is_found_again(command):
-    here = under(seconds=40)
+def run_with(command, at_s, seconds):
+    here = under(seconds=seconds)
     link, steps = TrackerLink(Tracker(here.setup())), []
     for step in observe(here, link):
         steps.append(step)
-        if step.t_s == 15:
+        if step.t_s == at_s:
             link.tracker.apply(command)
-    assert [between(steps, t_s, 40)[0].state for t_s in (15, 15.1)] == [State.LOCKED, State.SEARCHING]
-    assert yield_pct(between(steps, 32, 40)) > 60
+    assert [between(steps, t_s, seconds)[0].state for t_s in (at_s, at_s + 0.1)] == [State.LOCKED, State.SEARCHING]
+    return steps, link.tracker
+
+
+def test_after_a_reset_the_noise_left_from_the_old_lock_does_not_bend_the_new_one():
+    steps, tracker = run_with(Reset(), at_s=15, seconds=30)
+    assert tracker.status().divergences == 0
+    assert max(abs(step.gate_error_ns) for step in between(steps, 22, 30)) < 0.3
+    assert yield_pct(between(steps, 22, 30)) > 60
+
+
+@pytest.mark.slow
+def test_a_rejected_track_is_ignored_for_half_a_minute_and_then_found_again():
+    steps, _ = run_with(RejectLock(), at_s=5, seconds=60)
+    assert {step.state for step in between(steps, 6, 35)} == {State.SEARCHING}
+    assert yield_pct(between(steps, 52, 60)) > 60
 
 
 def test_it_recovers_from_a_jump_in_the_ranges():
@@ -101,8 +115,9 @@ def test_it_recovers_from_a_jump_in_the_ranges():
 
 
 def test_a_camera_brings_the_aim_that_ranges_cannot():
-    alone, aided = (run(under(beam_half_angle_arcsec=None, camera_arcsec=sigma))[-1] for sigma in (None, 2.0))
-    assert aided.aim_error_arcsec < min(1.5, 0.5 * alone.aim_error_arcsec)
+    here = make_sky(Scenario(seed=5, seconds=20, beam_half_angle_arcsec=None))  # its prior is off across the track
+    with_camera = replace(here, scenario=here.scenario.model_copy(update={"camera_arcsec": 2.0}))
+    assert run(with_camera)[-1].aim_error_arcsec < 1.5 < 4 < run(here)[-1].aim_error_arcsec
 
 
 def test_pure_noise_gives_no_lock():

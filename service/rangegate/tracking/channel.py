@@ -26,7 +26,7 @@ from rangegate_kernel.verdicts import Mark, Verdict
 
 _SEARCH_TICK_S = 0.2
 _SLOW_TICK_S = 2.0
-_BACKFILL_S = 30.0
+_BACKFILL_S, _BACKFILL_GAP_RETURNS = 30.0, 8.0
 _MOST_REFUSED = 200
 _MARKED_RATE_HZ = 1.0 / 30.0
 _BAN_S, _BAN_M = 30.0, 3.0
@@ -229,10 +229,20 @@ class Channel:
         self._expect_noise(lock)
         numbers, others = self._unmatched(self.ledger.first_from(found.t_s[0] - _BACKFILL_S, self._done), self._done)
         later = others.t_s >= found.t_s[0]
-        self._reconsider(np.concatenate([numbers[later], numbers[~later][::-1]]))
+        self._reconsider(numbers[later])
+        self._backfill(numbers[~later][::-1], found.t_s[0] - others.t_s[~later][::-1], lock)
         lock.confirmed_returns = self.ledger.accepted - before
         self.pilot.noise.discount(lock.confirmed_returns)
         self._lock_on(lock, sighting.text, found.t_s)
+
+    def _backfill(self, numbers: Ints, age_s: Floats, lock: Lock) -> None:
+        """Follows the track back to where it gives out. Beyond that, stray noise would bend the estimate."""
+        stretches = age_s // max(_BACKFILL_GAP_RETURNS / lock.rate_hz, _SEARCH_TICK_S)
+        for stretch in np.split(numbers, np.flatnonzero(np.diff(stretches)) + 1):
+            before = self.ledger.accepted
+            self._reconsider(stretch)
+            if lock.noise_count and self.ledger.accepted == before:
+                return
 
     def _lock_on(self, lock: Lock, reason: str, returns_s: Floats) -> None:
         self.lock, self._was_locked, self._ever_locked, self._diverged = lock, self._ever_locked, True, False

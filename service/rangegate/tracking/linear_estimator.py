@@ -34,6 +34,7 @@ from rangegate_kernel.troposphere import Air
 _MOST_ITERATIONS = 6
 _MOST_TRIALS = 12
 _FITS_SIGMAS = 4.0
+_STEP_MARGIN = 10.0
 _MOST_PROCESS_NOISE_M2_S3 = 1e-3
 
 
@@ -124,6 +125,8 @@ class LinearEstimator:
         joined = np.concatenate([stored, trials])
         if len(joined) == 0:
             return None
+        if diverged and _is_a_step(stored, t_s, misses_m, self.spread_m(observer)):
+            return self._kick(stored, trials, misses_m[few], observer)
         for model, remedy in self._models(stored, skip_present=diverged):
             if self._fits(model, joined, len(trials), observer):
                 self._refit(model, stored, iterations=1)
@@ -249,6 +252,14 @@ class LinearEstimator:
     def _reserve(self, more: int) -> None:
         if self._books["points"][0] + more > len(self._points):
             self._points = np.concatenate([self._points, np.zeros(len(self._points) + more, POINT)])
+
+
+def _is_a_step(stored: Records, t_s: Floats, misses_m: Floats, spread_m: float) -> bool:
+    """Whether the misses are too steady to have grown since the last good point, as an orbit's error would have."""
+    if len(stored) == 0 or len(t_s) < 2 or np.ptp(t_s) == 0:
+        return False
+    spans = max((t_s.max() - stored["t_s"].max()) / np.ptp(t_s), 1.0)
+    return bool(np.abs(misses_m).min() > _STEP_MARGIN * spans * (np.ptp(misses_m) + spread_m))
 
 
 def _close_cells(estimate: LinearEstimate, points: Records) -> None:

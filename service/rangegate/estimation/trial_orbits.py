@@ -40,7 +40,9 @@ def trial_orbits(measurements: Measurements, forces: ForceModel) -> Iterator[Orb
             yield Orbit.of(measurements.start.plus(measurements.t_s[row]), state, forces)
 
 
-def to_and_fro(trial: Orbit, measurements: Measurements, count: int = 4) -> list[Sweep]:
+def to_and_fro(
+    trial: Orbit, measurements: Measurements, count: int = 4, process_noise_m2_s3: float = 0.0
+) -> list[Sweep]:
     """Forward from the trial's epoch, then back and forth over all, each time from the wide covariance.
 
     The list is short if the estimate runs away.
@@ -50,7 +52,9 @@ def to_and_fro(trial: Orbit, measurements: Measurements, count: int = 4) -> list
     for number in range(count):
         try:
             with np.errstate(all="ignore"):
-                sweeps.append(sweep(trial, WIDE_ROOT, rows, backward=bool(number % 2)))
+                sweeps.append(
+                    sweep(trial, WIDE_ROOT, rows, backward=bool(number % 2), process_noise_m2_s3=process_noise_m2_s3)
+                )
         except (OrbitError, np.linalg.LinAlgError):
             break
         trial, rows = sweeps[-1].orbit, measurements

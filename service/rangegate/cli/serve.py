@@ -2,12 +2,14 @@
 
 import os
 import sys
+from contextlib import closing
 from typing import Annotated
 
 import typer
 
 from rangegate.cli import options
 from rangegate.cli.data_dir import DataDirOption
+from rangegate.server.launch import launch
 from rangegate.server.logs import LogFormat
 
 
@@ -43,7 +45,6 @@ def run(
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and spinning threads delay ingest
     from rangegate.replay.stations import StationDirectory
-    from rangegate.server.running import serve
     from rangegate.server.settings import Settings
     from rangegate.storage.directory import default_data_dir
 
@@ -61,4 +62,7 @@ def run(
         keep_gb=keep_gb,
         log_format=log_format or (LogFormat.TEXT if sys.stderr.isatty() else LogFormat.JSON),
     )
-    raise typer.Exit(serve(settings))
+    with closing(launch()) as worker:  # it loads on another core, while this process imports the rest
+        from rangegate.server.running import serve
+
+        raise typer.Exit(serve(settings, worker))

@@ -2,18 +2,35 @@
 
 import math
 import struct
+from typing import NotRequired
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict
 
 from rangegate.server import limits
-from rangegate.server.messages import ShotsMessage
+from rangegate.server.messages import Many, ShotsMessage, Time, TimeOfFlight
 from rangegate.server.refusals import Refusal, invalid
 from rangegate.tracking.inputs import Input, Shots
 
 BINARY_HEAD = struct.Struct("<2sBBId")  # "RG", version 1, observer, count, until (NaN for none)
 
-_validate_json = ShotsMessage.__pydantic_validator__.validate_json
+
+@with_config(ConfigDict(extra="forbid"))
+class _OneReturn(TypedDict):
+    t: Time
+    tof: TimeOfFlight
+    until: NotRequired[Time]
+
+
+@with_config(ConfigDict(extra="forbid"))
+class _Returns(TypedDict):
+    t: Many[Time]
+    tof: Many[TimeOfFlight]
+    until: NotRequired[Time]
+
+
+_one_return, _returns = (TypeAdapter(form).validator.validate_json for form in (_OneReturn, _Returns))
 
 
 def too_long(limit_bytes: int) -> Refusal:
@@ -23,11 +40,26 @@ def too_long(limit_bytes: int) -> Refusal:
 def from_json(text: str | bytes) -> list[Input]:
     if len(text) > limits.MESSAGE_BYTES:
         raise too_long(limits.MESSAGE_BYTES)
+    if isinstance(text, str) and (shots := _bare_returns(text)):
+        return [shots]
     try:
-        message: ShotsMessage = _validate_json(text)
+        message = ShotsMessage.model_validate_json(text)
     except ValidationError as error:
         raise invalid(error.errors(include_input=False)) from None
     return message.inputs()
+
+
+def _bare_returns(text: str) -> Shots | None:
+    """The two usual forms, at a third of the cost. Any other, and every fault, is left to `ShotsMessage`."""
+    try:
+        if "[" not in text:
+            one = _one_return(text)
+            return Shots(np.array([one["t"]]), np.array([one["tof"]]), one.get("until"))
+        many = _returns(text)
+    except ValidationError:
+        return None
+    t_s, tof_s = many["t"], many["tof"]
+    return Shots(np.array(t_s, float), np.array(tof_s, float), many.get("until")) if len(t_s) == len(tof_s) else None
 
 
 def from_binary(data: bytes) -> list[Input]:

@@ -1,5 +1,6 @@
 """Who may ask, and how much: tokens, Host and Origin, sizes and connections. It stands before every route."""
 
+import asyncio
 import hmac
 from urllib.parse import parse_qs, urlsplit
 
@@ -110,7 +111,11 @@ async def _with_body_read(scope: Scope, headers: Headers, receive: Receive) -> R
         raise too_long(limit_bytes)
     body, more = bytearray(), True
     while more:
-        message = await receive()
+        try:
+            async with asyncio.timeout(limits.SILENCE_S):
+                message = await receive()
+        except TimeoutError:
+            raise Refusal(f"stopped arriving for {limits.SILENCE_S:.0f} s", "message", 408) from None
         if message["type"] == "http.disconnect":
             raise Refusal("was cut short", "message", 400)
         body += message.get("body", b"")

@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from rangegate.server import limits
 from rangegate.server.live import LiveTrack
@@ -16,9 +17,9 @@ from rangegate_kernel.constants import DAY_S
 _TICK_S = 0.1
 _SYNC_S = 0.4
 """Well under the second that a power cut may cost, since the disk takes its time too."""
-_REPLAY_BUDGET_S = 1.5
+_REPLAY_BUDGET_S = 2.5
 """What a restart may spend on replaying, over all open tracks."""
-_CLERK_IDLE_S = 120.0
+_CLERK_IDLE_S = 30.0
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ class Housekeeper:
     def __init__(self, service: Service) -> None:
         self._service, self._store = service, service.store
         self._problem: str | None = None
+        self._syncer = ThreadPoolExecutor(1)  # its own, so that no long request can keep a journal off the disk
 
     async def run(self) -> None:
         await asyncio.gather(
@@ -35,7 +37,8 @@ class Housekeeper:
             _every(1.0, self._look_after_tracks),
             _every(1.0, self._checkpoint),
             _every(1.0, self._save),
-            _every(60.0, self._tidy),
+            _every(5.0, self._rest_clerk),
+            _every(60.0, self._prune),
         )
 
     async def _keep_time(self) -> None:
@@ -44,7 +47,7 @@ class Housekeeper:
                 await _guarded(track.tick(_TICK_S / 2), track)
 
     async def _sync(self) -> None:
-        await asyncio.to_thread(self._store.sync)
+        await asyncio.get_running_loop().run_in_executor(self._syncer, self._store.sync)
         if (problem := self._store.problem) != self._problem:
             self._problem = problem
             log.log(logging.ERROR if problem else logging.INFO, problem or "storing again")
@@ -68,10 +71,12 @@ class Housekeeper:
             if (snapshot := await track.read_in_thread(lambda _: track.snapshot())) and track.journal:
                 await asyncio.to_thread(self._store.checkpoint, track.journal, *snapshot)
 
-    async def _tidy(self) -> None:
+    async def _rest_clerk(self) -> None:
+        if self._service.clerk.idle_s > _CLERK_IDLE_S:
+            await self._service.clerk.rest()
+
+    async def _prune(self) -> None:
         service, settings = self._service, self._service.settings
-        if service.clerk.idle_s > _CLERK_IDLE_S:
-            await service.clerk.rest()
         if settings.keep_days is None and settings.keep_gb is None:
             return
         oldest_unix_s = -math.inf if settings.keep_days is None else time.time() - settings.keep_days * DAY_S

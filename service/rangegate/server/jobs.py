@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import StrEnum
 from importlib.metadata import version
 
@@ -14,7 +14,7 @@ from rangegate.formats.fields import printable
 from rangegate.formats.identifiers import label
 from rangegate.formats.prior_file import PriorSource, choose_target, read_prior
 from rangegate.formats.text import decode
-from rangegate.server import limits
+from rangegate.server import heap, limits
 from rangegate.server.messages import ObserverRequest, PassesRequest, PriorRequest, TrackRequest
 from rangegate.server.refusals import Refusal, as_refusal
 from rangegate.server.replies import ComingPass, ComingPasses, KeptPrior, Remembered
@@ -54,17 +54,45 @@ def _blaming(field: str) -> Iterator[None]:
         raise as_refusal(error, field) from None
 
 
+class _NotCachedError(Exception):
+    pass
+
+
+def load_kernels() -> bool:
+    """Loads every kernel from the cache. At the first that would need compiling, it gives up and says so."""
+
+    def give_up(_: str) -> None:
+        raise _NotCachedError
+
+    try:
+        warm_up(give_up)
+    except _NotCachedError:
+        return False
+    heap.settle()
+    return True
+
+
+def planned(tracker: Tracker) -> Tracker:
+    """The first readings plan the search, and the mount's path over many hours. The event loop cannot wait for that."""
+    for observer in range(len(tracker.setup.observers)):
+        with suppress(InputError):  # whoever asks for that pointing is told why there is none
+            tracker.pointing(np.array([tracker.present_s]), observer)
+        tracker.status(observer)
+    return tracker
+
+
 class Workshop:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._catalogue = Catalogue(settings.data_dir)
         self._orbits = OrbitCache()
 
-    def start(self) -> None:
-        """Nothing but a reason for the process to start."""
+    def load_kernels(self) -> bool:
+        return load_kernels()
 
-    def warm_up(self) -> None:
+    def compile_kernels(self) -> None:
         warm_up(lambda _: None)
+        heap.settle()
 
     def open_track(self, request: TrackRequest, now: Instant) -> tuple[bytes, Opening, Tracker]:
         """The journal's first record, what it says, and a tracker that has seen nothing yet."""
@@ -97,10 +125,7 @@ class Workshop:
         own_notes = tuple(note for note in dict.fromkeys(notes) if note not in prior.notes)
         kept_text = text if len(text) <= _KEPT_PRIOR_CHARACTERS else ""
         opening = Opening(setup, request.clock, request.memory, now.iso(3), VERSION, own_notes, kept_text)
-        tracker = Tracker(setup)
-        for observer in range(len(observers)):
-            tracker.pointing(np.zeros(1), observer)  # plans the mount's path here, and not on the event loop
-        return pack(opening), opening, tracker
+        return pack(opening), opening, planned(Tracker(setup))
 
     def coming_passes(self, request: PassesRequest, now: Instant) -> ComingPasses:
         from rangegate.tracking.passes import coming_passes
@@ -147,7 +172,7 @@ class Workshop:
 
     def rebuild(self, track_id: str) -> tuple[Opening, Tracker]:
         recording = self._recording(track_id)
-        return recording.opening, restore(recording.path)
+        return recording.opening, planned(restore(recording.path))
 
     def download(self, track_id: str, download: Download, observer: int) -> bytes:
         from rangegate.replay import export

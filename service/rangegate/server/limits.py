@@ -20,6 +20,8 @@ OBSERVERS = 16
 OPEN_TRACKS = 64
 CONNECTIONS = 256
 """Sockets and requests in progress."""
+SILENCE_S = 60.0
+"""Within a request's body. Without it, each client that lost its link there would hold a connection for ever."""
 WAITING_JOBS = 64
 JOB_S = 600.0
 """A worker's time for one request, with room for a first compilation on a slow machine."""

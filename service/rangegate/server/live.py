@@ -24,6 +24,8 @@ from rangegate.tracking.inputs import (
     Input,
     PathReport,
     RangeRates,
+    RejectLock,
+    Reset,
     Shots,
     TrackIsHere,
 )
@@ -33,6 +35,10 @@ from rangegate.tracking.tracker import Tracker
 Result = TypeVar("Result")
 
 _INLINE_RETURNS = 2_000
+_INLINE_OBSERVATIONS = 2
+"""An angle or a range rate costs as much as a thousand returns."""
+_REBUILDING = PathReport, TrackIsHere, RejectLock, Reset
+"""Inputs that make the tracker work its estimate out again."""
 _INLINE_LEAP_S = 30.0
 """A message that moves the present further than this may have much to catch up on."""
 _WITNESS_EVERY_S = 1.0
@@ -112,7 +118,7 @@ class LiveTrack:
         check_observer(observer, len(self.setup.observers))
         long = False
         for item in items:
-            long |= self._check_times(item)
+            long |= self._check(item)
         self.last_input_at = time.monotonic()
         if long:
             return await self.read_in_thread(lambda _: self._apply(items, observer))
@@ -181,29 +187,28 @@ class LiveTrack:
         self.replay_cost_s += time.perf_counter() - began
         return self._tracker.counts(observer)
 
-    def _check_times(self, item: Input) -> bool:
+    def _check(self, item: Input) -> bool:
         """Refuses times that this track cannot have, and says whether the input may take long."""
-        count, times = 0, []
-        if isinstance(item, Shots | Angles | RangeRates):
-            if count := len(item.t_s):
-                times.append(("t", item.t_s.item() if count == 1 else item.t_s.max()))
-            if isinstance(item, Shots) and item.until_s is not None:
-                times.append(("until", item.until_s))
-        elif isinstance(item, Firing):
-            times.append(("firing.until", item.until_s))
-        elif isinstance(item, TrackIsHere):
-            times.append(("t", item.t))
-        elif isinstance(item, ClockTick):
+        if isinstance(item, Shots):
+            long = len(item.t_s) > _INLINE_RETURNS
+            if len(item.t_s):
+                long |= self._check_time("t", item.t_s.item(item.t_s.argmax()))
+            return long if item.until_s is None else self._check_time("until", item.until_s) or long
+        if isinstance(item, ClockTick):
             return item.t_s > self._tracker.present_s + _INLINE_LEAP_S
-        elif isinstance(item, PathReport):
-            count = len(item.path.t_s)
-        long = count > _INLINE_RETURNS
-        for field, t_s in times:
-            if not 0 <= t_s <= limits.TRACK_S:
-                raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}", field)
-            if t_s > self.setup.prior.end_s:
-                raise Refusal(f"the prior ends at {self.setup.prior.end_s:.0f} s", field)
-            if self.clock is Clock.WALL and (ahead_s := t_s - self.wall_s()) > limits.AHEAD_OF_WALL_CLOCK_S:
-                raise Refusal(f'is {ahead_s:.0f} s ahead of the clock; a recorded pass needs "clock": "data"', field)
-            long |= t_s > self._tracker.present_s + _INLINE_LEAP_S
-        return long
+        if isinstance(item, Angles | RangeRates):
+            return self._check_time("t", item.t_s.max(initial=0.0)) or len(item.t_s) > _INLINE_OBSERVATIONS
+        if isinstance(item, Firing):
+            return self._check_time("firing.until", item.until_s)
+        if isinstance(item, TrackIsHere):
+            self._check_time("t", item.t)
+        return isinstance(item, _REBUILDING)
+
+    def _check_time(self, field: str, t_s: float) -> bool:
+        if not 0 <= t_s <= limits.TRACK_S:
+            raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}", field)
+        if t_s > self.end_s:
+            raise Refusal(f"the prior ends at {self.end_s:.0f} s", field)
+        if self.clock is Clock.WALL and (ahead_s := t_s - self.wall_s()) > limits.AHEAD_OF_WALL_CLOCK_S:
+            raise Refusal(f'is {ahead_s:.0f} s ahead of the clock; a recorded pass needs "clock": "data"', field)
+        return t_s > self._tracker.present_s + _INLINE_LEAP_S

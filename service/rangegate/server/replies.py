@@ -65,8 +65,8 @@ class TrackState(Counts):
     gate_half_width_ns: float | None
     aim_ellipse_arcsec: tuple[float | None, float | None, float | None]
     """The 1σ semi-axes, and the major one's angle in degrees from along towards across."""
-    beam_offset_arcsec: tuple[float, float]
-    search_pattern_arcsec: list[tuple[float, float]]
+    beam_offset_arcsec: tuple[float | None, float | None]
+    search_pattern_arcsec: list[tuple[float | None, float | None]]
     chi_square: float | None
     """The fading-memory monitor over its limit: 1 means divergence."""
     low_pass: float | None

@@ -13,20 +13,21 @@ from rangegate.errors import InputError
 from rangegate.server import limits
 from rangegate.server.app import make_app
 from rangegate.server.housekeeping import Housekeeper
+from rangegate.server.launch import Launched
 from rangegate.server.logs import start_logging
 from rangegate.server.service import Service
 from rangegate.server.settings import Settings
 
 _UNSENT_BYTES = 16_384
-_SWITCH_INTERVAL_S = 200e-6
+_SWITCH_INTERVAL_S = 50e-6
 
 log = logging.getLogger(__name__)
 
 
-def serve(settings: Settings) -> int:
+def serve(settings: Settings, worker: Launched) -> int:
     """Runs until SIGTERM or SIGINT, and returns the exit status."""
     start_logging(settings.log_format)
-    service = Service(settings)
+    service = Service(settings, worker)
     listener = _listen(settings.host, settings.port)
     config = uvicorn.Config(
         make_app(service),
@@ -45,10 +46,7 @@ def serve(settings: Settings) -> int:
         signal.signal(stop, server.handle_exit)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)  # by default a busy thread keeps ingest waiting for 5 ms at a time
     with asyncio.Runner(loop_factory=config.get_loop_factory()) as runner:
-        status = runner.run(_run(service, server, listener))
-    if not service.ready:
-        os._exit(status)  # the compiler's thread cannot be stopped, and holds nothing that needs saving
-    return status
+        return runner.run(_run(service, server, listener))
 
 
 def _listen(host: str, port: int) -> socket.socket:

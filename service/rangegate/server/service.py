@@ -2,16 +2,15 @@
 
 import asyncio
 import datetime as dt
-import gc
 import logging
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 from pydantic import TypeAdapter
 
 from rangegate.errors import InputError
-from rangegate.server import limits
-from rangegate.server.jobs import Workshop
+from rangegate.server import heap, limits
+from rangegate.server.jobs import Workshop, load_kernels, planned
+from rangegate.server.launch import Launched
 from rangegate.server.live import LiveTrack, check_observer, closed_refusal
 from rangegate.server.messages import TrackRequest
 from rangegate.server.metrics import Metrics
@@ -41,11 +40,11 @@ def now() -> Instant:
 class Service:
     """Use it from the event loop only."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, worker: Launched | None = None) -> None:
         self.settings = settings
         self.store = Store(settings.data_dir)
         self.metrics = Metrics()
-        self.opener = Worker(settings, niceness=5)
+        self.opener = Worker(settings, niceness=5, launched=worker)
         """Always ready, and kept free of long jobs, so that a track opens at once."""
         self.clerk = Worker(settings, niceness=15)
         """For reports, downloads and the like. It ends when idle, and gives its memory back."""
@@ -55,7 +54,6 @@ class Service:
         """Grows when a track opens or closes."""
         self.ready = self.stopping = False
         self.activity = "loading"
-        self._compiling = False
         self._opening = 0
         self._closing: dict[str, asyncio.Task[None]] = {}
         self._closed: dict[str, LiveTrack] = {}
@@ -66,23 +64,15 @@ class Service:
         return self.store.problem
 
     async def start(self) -> None:
-        compiler = ThreadPoolExecutor(1)  # not the loop's own, which a stop would wait for
-        warm = asyncio.get_running_loop().run_in_executor(compiler, warm_up, self._report)
-        compiler.shutdown(wait=False)
-
-        async def prepare_worker() -> None:
-            await self.opener.run(Workshop.start)
-            if self._compiling:  # so that nothing is compiled twice
-                await warm
-            await self.opener.run(Workshop.warm_up)
-
-        async def prepare_tracks() -> None:
-            await warm
-            await self._resume()
-
-        await asyncio.gather(prepare_worker(), prepare_tracks())
-        gc.collect()
-        gc.freeze()  # a full collection of all that is imported would stall ingest for a tenth of a second
+        if not all(await asyncio.gather(asyncio.to_thread(load_kernels), self.opener.run(Workshop.load_kernels))):
+            # The compiler's memory is never given back, so it runs in a process that ends.
+            self.activity = "compiling the numerical kernels, which happens once and may take a minute or two"
+            log.info(self.activity)
+            await self.clerk.run(Workshop.compile_kernels)
+            await self.clerk.rest()
+            await asyncio.gather(asyncio.to_thread(warm_up, log.info), self.opener.run(Workshop.compile_kernels))
+            heap.settle()
+        await self._resume()
         self.ready, self.activity = True, "ready"
 
     async def stop(self) -> None:
@@ -153,10 +143,6 @@ class Service:
         self._closed.pop(track_id, None)
         self.changes += 1
 
-    def _report(self, activity: str) -> None:
-        self.activity, self._compiling = activity, True
-        log.info(activity)
-
     def _new_id(self) -> str:
         """Ids sort in the order of opening, and name the journal."""
         while True:
@@ -170,10 +156,11 @@ class Service:
             self.activity = f"resuming track {track_id}"
             try:
                 recording, tracker, journal = await asyncio.to_thread(self.store.resume, track_id)
-            except Exception as error:  # one bad journal must not keep an unattended station down
+                await asyncio.to_thread(planned, tracker)
+            except Exception as error:
+                # One bad journal must not keep an unattended station down. It stays, and a later start tries again.
                 fields = {"track": track_id, "cause": str(error)}
-                log.error("a journal was set aside", extra=fields, exc_info=not isinstance(error, InputError))
-                self.store.set_aside(track_id)
+                log.error("a track could not be resumed", extra=fields, exc_info=not isinstance(error, InputError))
                 continue
             track = self.open_tracks[track_id] = LiveTrack(track_id, recording.opening, tracker, journal)
             track.resumed(closed=recording.closed)
@@ -205,6 +192,7 @@ class Service:
         self._closed[track.id] = track
         while len(self._closed) > _CLOSED_TRACKS_IN_MEMORY:
             del self._closed[next(iter(self._closed))]
+            heap.free_trackers()
 
 
 def _states(closed: ClosedTrack) -> list[TrackState]:

@@ -1,13 +1,14 @@
-"""A worker's side of its pipes: pickled jobs in, pickled outcomes out. It ends when the service does."""
+"""A worker's side of its socket: pickled jobs in, pickled outcomes out. It ends when the service does."""
 
 import os
 import pickle
-import sys
+import socket
 import traceback
 from contextlib import suppress
 from typing import Any
 
 from rangegate.errors import InputError
+from rangegate.server import heap
 from rangegate.server.jobs import Workshop
 from rangegate.server.logs import start_logging
 
@@ -24,16 +25,16 @@ def _outcome(workshop: Workshop, job: Any, arguments: Any, keywords: Any) -> byt
 
 
 def main() -> None:
-    with suppress(EOFError, BrokenPipeError), os.fdopen(os.dup(1), "wb") as replies:
-        os.dup2(2, 1)  # whatever a library prints must stay out of the replies
-        settings, niceness = pickle.load(sys.stdin.buffer)
+    with suppress(EOFError, ConnectionError), socket.socket(fileno=0) as channel, channel.makefile("rb") as requests:
+        settings, niceness = pickle.load(requests)
         start_logging(settings.log_format)
         os.nice(niceness)
         workshop = Workshop(settings)
         while True:
-            reply = _outcome(workshop, *pickle.load(sys.stdin.buffer))
-            replies.write(len(reply).to_bytes(LENGTH_BYTES) + reply)
-            replies.flush()
+            reply = _outcome(workshop, *pickle.load(requests))
+            channel.sendall(len(reply).to_bytes(LENGTH_BYTES) + reply)
+            del reply
+            heap.free_trackers()
 
 
 if __name__ == "__main__":

@@ -2,15 +2,13 @@
 
 import asyncio
 import pickle
-import sys
 import time
-from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Concatenate, ParamSpec, TypeVar, cast
 
 from rangegate.server import limits
 from rangegate.server.jobs import Workshop
+from rangegate.server.launch import Launched, launch
 from rangegate.server.refusals import Refusal
 from rangegate.server.settings import Settings
 from rangegate.server.worker_process import LENGTH_BYTES
@@ -22,9 +20,10 @@ Result = TypeVar("Result")
 class Worker:
     """One process, started on demand and again if it dies, that runs a `Workshop`'s methods in turn."""
 
-    def __init__(self, settings: Settings, niceness: int) -> None:
+    def __init__(self, settings: Settings, niceness: int, launched: Launched | None = None) -> None:
         self._greeting = pickle.dumps((settings, niceness))
-        self._process: Process | None = None
+        self._launched = launched
+        self._streams: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
         self._turn = asyncio.Lock()
         self._waiting = 0
         self._used_at = 0.0
@@ -52,11 +51,11 @@ class Worker:
 
     async def rest(self) -> None:
         """Ends the process. The next job starts another."""
-        if process := self._process:
-            self._process = None
-            with suppress(ProcessLookupError):
-                process.kill()
-            await process.wait()
+        launched, streams, self._launched, self._streams = self._launched, self._streams, None, None
+        if streams:
+            streams[1].transport.abort()
+        if launched:
+            await asyncio.to_thread(launched.close)
 
     async def stop(self) -> None:
         self._stopped = True
@@ -77,15 +76,11 @@ class Worker:
         raise Refusal("the worker process died on this request, perhaps for lack of memory", status=503)
 
     async def _exchange(self, request: bytes) -> bytes:
-        if self._process is None or self._process.returncode is not None:
-            command = sys.executable, "-P", "-m", "rangegate.server.worker_process"
-            # In a session of its own, it does not get the Ctrl-C that is meant for the service.
-            self._process = await asyncio.create_subprocess_exec(
-                *command, stdin=PIPE, stdout=PIPE, start_new_session=True
-            )
+        if self._streams is None:
+            self._launched = self._launched or await asyncio.to_thread(launch)
+            self._streams = await asyncio.open_unix_connection(sock=self._launched.channel.dup())
             request = self._greeting + request
-        requests, replies = self._process.stdin, self._process.stdout
-        assert requests and replies
+        replies, requests = self._streams
         if requests.is_closing():
             raise EOFError
         requests.write(request)

@@ -8,13 +8,15 @@ import pickle
 import struct
 import sys
 import zlib
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import numba
 import numpy as np
+import pydantic
 
-import rangegate.tracking
+import rangegate
 import rangegate_kernel
 import rangegate_stations
 from rangegate.tracking.tracker import Tracker
@@ -25,9 +27,9 @@ _HEAD = struct.Struct("<32sQI")  # the code's fingerprint, the journal's size, t
 @cache
 def code_fingerprint() -> bytes:
     """Call it early: after an upgrade, the files on the disk are no longer the code that is running."""
-    digest = hashlib.sha256(f"{sys.version} {np.__version__} {numba.__version__}".encode())
-    for package in (rangegate.tracking, rangegate_kernel, rangegate_stations):
-        for source in sorted(Path(package.__path__[0]).glob("*.py")):
+    digest = hashlib.sha256(f"{sys.version} {np.__version__} {numba.__version__} {pydantic.VERSION}".encode())
+    for package in (rangegate, rangegate_kernel, rangegate_stations):
+        for source in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.digest()
 
@@ -56,10 +58,9 @@ def load_checkpoint(journal: Path) -> tuple[Tracker, int] | None:
     if len(data) > _HEAD.size:
         fingerprint, journal_size, checksum = _HEAD.unpack_from(data)
         pickled = data[_HEAD.size :]
-        if (fingerprint, checksum) == (
-            code_fingerprint(),
-            zlib.crc32(pickled),
-        ) and journal_size <= journal.stat().st_size:
-            return pickle.loads(pickled), journal_size
+        sound = fingerprint == code_fingerprint() and checksum == zlib.crc32(pickled)
+        if sound and journal_size <= journal.stat().st_size:
+            with suppress(Exception):  # whatever is wrong with it, the journal has all that it held
+                return pickle.loads(pickled), journal_size
     path.unlink()
     return None

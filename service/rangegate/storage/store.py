@@ -80,12 +80,6 @@ class Store:
         self.journals[track_id] = Journal(path, recording.size)
         return recording, tracker, self.journals[track_id]
 
-    def set_aside(self, track_id: str) -> None:
-        """Keeps a journal that cannot be resumed, under a name that later starts pass over."""
-        path = journal_path(self.data_dir, track_id)
-        with suppress(OSError):
-            path.rename(path.with_suffix(".damaged"))
-
     def checkpoint(self, journal: Journal, journal_size: int, pickled: bytes) -> None:
         with self._syncing:
             journal.sync()  # a checkpoint must never be ahead of what a power cut leaves of its journal
@@ -164,8 +158,9 @@ class Store:
     def release(self) -> None:
         self.sync()
         self.save()
-        for journal in self.journals.values():
-            journal.release()
+        with self._syncing:
+            for journal in self.journals.values():
+                journal.release()
         os.close(self._claim)
 
 

@@ -216,8 +216,11 @@ class LinearEstimator:
         self._model = held
         judged = points["kind"] == Kind.RANGE
         judged[: max(len(points) - trials - _MOST_TRIALS, 0)] = False
-        variances = variances + np.maximum(points["variance"], self.spread_m(observer) ** 2)
-        return bool(np.sum(innovations[judged] ** 2 > _FITS_SIGMAS**2 * variances[judged]) <= trials // 6)
+        noise = np.maximum(points["variance"], self.spread_m(observer) ** 2)
+        sigmas = np.abs(innovations) / np.sqrt(variances + noise)
+        # A stray point is forgiven, but not one that drags the estimate along, so that those after it seem to fit.
+        dragged = judged & (variances > noise) & (sigmas > REFUSE_SIGMAS)
+        return bool(np.sum(sigmas[judged] > _FITS_SIGMAS) <= trials // 6 and not dragged.any())
 
     def _kick(self, stored: Records, trials: Records, misses_m: Floats, observer: int) -> str:
         """Lets the track jump just before the trials: a step in the station's ranges, a manoeuvre, or a wild start."""

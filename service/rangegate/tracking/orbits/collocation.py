@@ -116,7 +116,7 @@ def _screen(problem: _Problem, level: float) -> tuple[float, Flags]:
 
 
 def collocate(evidence: Sequence[Evidence], expectation: Expectation) -> Estimate:
-    """The estimate at the level of wander that the evidence suggests, which is on the high side where it says little."""
+    """The estimate at the level of wander that the evidence suggests: on the high side, where it says little."""
     problem, names = _assemble(evidence, expectation)
     screened: list[tuple[float, Flags]] = []
     for level in expectation.levels:

@@ -70,8 +70,9 @@ def _field(degree: int, order: int | None, with_j22: bool) -> Field:
 
 def perigee(state: Floats) -> tuple[float, float]:
     """The radius (m) and the angular rate (rad/s) at the osculating orbit's lowest point."""
-    momentum = float(np.linalg.norm(np.cross(state[:3], state[3:6])))
-    energy = 0.5 * float(state[3:6] @ state[3:6]) - EARTH_GM_M3_S2 / max(float(np.linalg.norm(state[:3])), 1.0)
+    x, y, z, vx, vy, vz = state[:6].tolist()
+    momentum = math.hypot(y * vz - z * vy, z * vx - x * vz, x * vy - y * vx)
+    energy = 0.5 * (vx * vx + vy * vy + vz * vz) - EARTH_GM_M3_S2 / max(math.hypot(x, y, z), 1.0)
     eccentricity = math.sqrt(max(1.0 + 2.0 * energy * (momentum / EARTH_GM_M3_S2) ** 2, 0.0))
     radius_m = max(momentum**2 / EARTH_GM_M3_S2 / (1.0 + eccentricity), _LOWEST_RADIUS_M)
     return radius_m, math.sqrt(EARTH_GM_M3_S2 * (1.0 + eccentricity) / radius_m**3)

@@ -54,7 +54,7 @@ def drag_doubt_m(element_set: ElementSet, age_s: float) -> float:
 
 
 def is_centred(element_set: ElementSet) -> bool:
-    """Whether the catalogue fitted this set to a precise orbit on both sides of its epoch, rather than to past sightings."""
+    """Whether the catalogue fitted this set to an orbit on both sides of its epoch, and not to past sightings."""
     return element_set.epoch >= _CENTRED_SINCE
 
 

@@ -1,9 +1,9 @@
 """A reference orbit, corrected by its source's stretches and by remembered passes, as a prior."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +13,11 @@ from rangegate.timescales import Instant
 from rangegate.tracking.memory import RememberedPass
 from rangegate.tracking.orbits.collocation import ROWS, Estimate, Evidence, Expectation, collocate
 from rangegate.tracking.orbits.dynamics import OrbitError, Trajectory, propagate
+from rangegate.tracking.orbits.faults import TELLING_PASSES, allowing_for_station, diagnose, fault_notes
 from rangegate.tracking.orbits.reference import Reference
-from rangegate.tracking.orbits.screening import (
-    TARGET_BIAS,
-    Fault,
-    Tolerances,
-    diagnose,
-    pass_evidence,
-    station_bias,
-    tolerances,
-)
-from rangegate.tracking.orbits.uncertainty import Spread, onto_rac, shaped_covariance_rac
-from rangegate.tracking.orbits.unknown_forces import drift_covariances, is_sphere, wander_of
+from rangegate.tracking.orbits.screening import TARGET_BIAS, Tolerances, screen_passes, station_bias, tolerances
+from rangegate.tracking.orbits.uncertainty import onto_rac
+from rangegate.tracking.orbits.unknown_forces import Wander, drift_covariances, is_sphere, wander_of
 from rangegate.tracking.prior import LEAD_IN_S, Prior
 from rangegate_stations.schema import Station, Target
 
@@ -37,6 +30,8 @@ _LONG_TAILS = 1.3
 _LEVELS = (0.5, 1.0, 2.0, 5.0, 15.0, 50.0)
 _SETTLED_M = 30.0
 _ROUNDS = 5
+_ROUGH = 20.0
+"""A scatter of so many times the usual is worth a word."""
 _SOURCE_DOUBT = 2.0
 """Where ranges and their source disagree, the source is the likelier to be worse than usual."""
 
@@ -45,9 +40,21 @@ class _Outcome(NamedTuple):
     trajectory: Trajectory
     """With the estimate's change made."""
     estimate: Estimate
-    used: list[bool]
-    scattered: list[bool]
+    wander: Wander
     usual: Tolerances
+    passes: list[RememberedPass]
+    sound: list[RememberedPass]
+    """Those whose ranges lie on some orbit."""
+    used: list[RememberedPass]
+    rough_m: dict[RememberedPass, float]
+    """The scatter of those that are used in spite of it."""
+
+    @property
+    def is_credible(self) -> bool:
+        """A few of one station's passes fit some orbit whatever is wrong with it, as when it is misplaced."""
+        if not self.used:
+            return False
+        return self.sound[-1] in self.used or 2 * len(self.used) >= len(self.sound) or _stations(self.used) > 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,58 +72,69 @@ class Recall:
 
     def without_passes(self, source: str) -> Prior:
         trajectory = self.reference.trajectory
-        estimate = self._collocate(trajectory, self._stretches(trajectory, 1.0), _LEVELS)
+        wander = wander_of(self.target, trajectory)
+        estimate = self._collocate(trajectory, wander, self.reference.evidence(trajectory), _LEVELS)
         if not estimate.kept[-1]:
             raise OrbitError("the newest does not fit the earlier ones, so there was a manoeuvre or a bad set")
         moved = self._moved(trajectory, estimate)[0]
-        prior = self._prior(source, moved, estimate, tolerances(self.target))
+        prior = self._prior(source, moved, estimate, wander, tolerances(self.target))
         # Sets that scatter more than usual are worse than usual in what they share too.
         freedom = ROWS * (estimate.kept.sum() - 1)
         return replace(prior, covariance_rac=prior.covariance_rac * max((estimate.misfit + ROWS) / (freedom + ROWS), 1))
 
     def with_passes(self, plain: Prior, passes: Sequence[RememberedPass], station: Station | None) -> Prior:
         """`passes` are oldest first. `plain` is the prior without them."""
-        passes, notes = passes[-_MOST_PASSES:], list(plain.notes)
-        outcome = self._fit(passes, tolerances(self.target))
-        if not all(outcome.used) and len(passes) <= _FEW_PASSES:
-            # Where passes are few, a poor one still says far more than the source.
-            relaxed = self._fit(passes, outcome.usual.relaxed())
-            outcome = relaxed if sum(relaxed.used) > sum(outcome.used) else outcome
-        since = max((k + 1 for k, used in enumerate(outcome.used) if used), default=0)
-        if since and len(passes) - since - sum(outcome.scattered[since:]) >= 2:
-            # The latest passes may be right, and all before them out of date.
-            latest, stations = self._fit(passes[since:], outcome.usual), {one.station for one in passes}
-            agreeing = [one.station for one, used in zip(passes[since:], latest.used, strict=True) if used]
-            if len(agreeing) >= 2 and len(set(agreeing)) >= min(len(stations), 2):
-                notes.append(
-                    f"the orbit or a clock changed after {passes[since - 1].label}: only later passes are used"
-                )
-                passes, outcome = passes[since:], latest
-
-        faults = {
-            one: diagnose(one, outcome.trajectory, outcome.estimate.covariance, scattered)
-            for one, used, scattered in zip(passes, outcome.used, outcome.scattered, strict=True)
-            if not used
-        }
-        notes += [fault.note for fault in faults.values()] + _suspect_stations(passes, faults)
-        if not any(outcome.used):
-            return replace(plain, notes=tuple(notes))
-        source = f"{plain.source} and {counted(sum(outcome.used), 'earlier pass', 'earlier passes')}"
-        prior = replace(
-            self._prior(source, outcome.trajectory, outcome.estimate, outcome.usual), notes=tuple(notes), fallback=plain
-        )
         ranging = station_bias(station.pad, station.name) if station else None
         own = [one for one in passes if station_bias(one.pad, one.station) == ranging]
-        return self._allowing_for(prior, faults[own[-1]]) if own and own[-1] in faults else prior
+        outcome = self._best_fit(
+            [one for one in passes[:-_MOST_PASSES] if one in own[-TELLING_PASSES:]] + [*passes[-_MOST_PASSES:]]
+        )
+        notes = list(plain.notes)
+        if later := self._after_a_change(outcome):
+            notes.append(f"the orbit or a clock changed after {outcome.used[-1].label}: only later passes are used")
+            outcome = later
+        faults = {
+            one: diagnose(one, outcome.trajectory, outcome.estimate.covariance, one not in outcome.sound)
+            for one in outcome.passes
+            if one not in outcome.used
+        }
+        notes += fault_notes(outcome.passes, faults)
+        notes += [
+            f"gave little weight to {one.label}: its ranges scatter by {scatter_m:.1f} m about any orbit"
+            for one, scatter_m in outcome.rough_m.items()
+        ]
+        prior = plain
+        if outcome.is_credible:
+            source = f"{plain.source} and {counted(len(outcome.used), 'earlier pass', 'earlier passes')}"
+            prior = replace(
+                self._prior(source, outcome.trajectory, outcome.estimate, outcome.wander, outcome.usual), fallback=plain
+            )
+        state, own = outcome.trajectory.states(self._now_s)[0], [one for one in own if one in outcome.passes]
+        return allowing_for_station(replace(prior, notes=tuple(notes)), state, own, faults)
 
-    def _stretches(self, trajectory: Trajectory, doubt: float) -> list[Evidence]:
-        return [stretch.evidence(trajectory, doubt) for stretch in self.reference.stretches]
+    def _best_fit(self, passes: Sequence[RememberedPass]) -> _Outcome:
+        outcome = self._fit(passes, tolerances(self.target))
+        if len(outcome.used) == len(passes) or len(passes) > _FEW_PASSES:
+            return outcome
+        # Where passes are few, a poor one still says far more than the source.
+        relaxed = self._fit(passes, outcome.usual.relaxed())
+        return relaxed if len(relaxed.used) > len(outcome.used) else outcome
 
-    def _collocate(self, trajectory: Trajectory, evidence: Sequence[Evidence], levels: tuple[float, ...]) -> Estimate:
+    def _after_a_change(self, outcome: _Outcome) -> _Outcome | None:
+        """The latest passes may be right and all before out of date, if two agree: from two stations, in a network."""
+        later = outcome.passes[outcome.passes.index(outcome.used[-1]) + 1 :] if outcome.used else []
+        if sum(one in outcome.sound for one in later) < 2:
+            return None
+        latest = self._fit(later, outcome.usual)
+        return latest if len(latest.used) >= 2 and _stations(latest.used) >= min(_stations(outcome.passes), 2) else None
+
+    def _collocate(
+        self, trajectory: Trajectory, wander: Wander, evidence: Sequence[Evidence], levels: tuple[float, ...]
+    ) -> Estimate:
         t_s, reference = np.array([piece.t_s for piece in evidence]), self.reference
         change = reference.expected - trajectory.orbit.values
         change[:6] = 0.0
-        drift = drift_covariances(trajectory, wander_of(self.target, trajectory), t_s, self._now_s)
+        drift = drift_covariances(trajectory, wander, t_s, self._now_s)
         doubt = 0.6 if is_sphere(self.target) else 1.2
         return collocate(evidence, Expectation(change, reference.expected_sigmas, drift, levels, doubt))
 
@@ -136,20 +154,21 @@ class Recall:
         trajectory = self.reference.trajectory
         since_s = passes[0].start.seconds_since(trajectory.orbit.epoch)
         for round_ in range(_ROUNDS):
-            stretches, pieces = (
-                self._stretches(trajectory, _SOURCE_DOUBT),
-                pass_evidence(passes, trajectory, usual),
-            )
-            evidence = stretches + [piece for piece in pieces if piece]
-            estimate = self._collocate(trajectory, evidence, _LEVELS if round_ else (5.0,))
+            screened = dict(zip(passes, screen_passes(passes, trajectory, usual), strict=True))
+            sound = {one: evidence for one, (evidence, _) in screened.items() if evidence}
+            stretches, wander = self.reference.evidence(trajectory, _SOURCE_DOUBT), wander_of(self.target, trajectory)
+            estimate = self._collocate(trajectory, wander, [*stretches, *sound.values()], _LEVELS if round_ else (5.0,))
             trajectory, move_m = self._moved(trajectory, estimate, since_s)
             if round_ and move_m < _SETTLED_M * round_**3:
-                kept = iter(estimate.kept[len(stretches) :])
-                used = [piece is not None and bool(next(kept)) for piece in pieces]
-                return _Outcome(trajectory, estimate, used, [piece is None for piece in pieces], usual)
+                used = list(compress(sound, estimate.kept[len(stretches) :]))
+                limit_m = _ROUGH * tolerances(self.target).point_m
+                rough_m = {one: screened[one].scatter_m for one in used if screened[one].scatter_m > limit_m}
+                return _Outcome(trajectory, estimate, wander, usual, list(passes), list(sound), used, rough_m)
         raise OrbitError("the fit does not settle")
 
-    def _prior(self, source: str, trajectory: Trajectory, estimate: Estimate, usual: Tolerances) -> Prior:
+    def _prior(
+        self, source: str, trajectory: Trajectory, estimate: Estimate, wander: Wander, usual: Tolerances
+    ) -> Prior:
         to_rac = onto_rac(trajectory.states(self._now_s)[0]) @ trajectory.partials(self._now_s)[0]
         covariance = _LONG_TAILS**2 * to_rac @ estimate.covariance @ to_rac.T
         target_m = math.hypot(*estimate.biases.get(TARGET_BIAS, (0.0, usual.target_m)))
@@ -157,26 +176,10 @@ class Recall:
             source,
             trajectory.arc(self.start, -LEAD_IN_S, self.span_s),
             0.5 * (covariance + covariance.T),
-            max(estimate.level, 1.0) ** 2 * wander_of(self.target, trajectory).in_pass_m2_s3,
+            max(estimate.level, 1.0) ** 2 * wander.in_pass_m2_s3,
             math.hypot(target_m, usual.station_m, usual.pass_m),
         )
 
-    def _allowing_for(self, prior: Prior, fault: Fault) -> Prior:
-        """A station whose last pass was off may well be off again."""
-        state = self.reference.trajectory.states(self._now_s)[0]
-        along_m = math.hypot(fault.clock_s * np.linalg.norm(state[3:]), fault.range_m)
-        widening = shaped_covariance_rac(state, Spread(fault.range_m, along_m, fault.range_m, 0.0))
-        return replace(
-            prior,
-            covariance_rac=prior.covariance_rac + widening,
-            range_bias_sigma_m=math.hypot(prior.range_bias_sigma_m, fault.range_m),
-        )
 
-
-def _suspect_stations(passes: Sequence[RememberedPass], faults: dict[RememberedPass, Fault]) -> list[str]:
-    totals, failures = Counter(one.station for one in passes), Counter(one.station for one in faults)
-    return [
-        f"{failed} of the {totals[name]} passes at {name} do not fit: check that station's position and clock"
-        for name, failed in failures.items()
-        if failed >= 2 and 2 * failed >= totals[name]
-    ]
+def _stations(passes: Sequence[RememberedPass]) -> int:
+    return len({one.station for one in passes})

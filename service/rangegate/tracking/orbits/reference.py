@@ -36,12 +36,11 @@ class Stretch:
     shared: Spread
     """The error that all of the source's stretches have in common."""
 
-    def evidence(self, trajectory: Trajectory, doubt: float = 1.0) -> Evidence:
-        """`doubt` multiplies both spreads."""
+    def evidence(self, trajectory: Trajectory) -> Evidence:
         rows, state = self.positions.linearise(trajectory), trajectory.states(self.anchor_s)[0]
         to_local = onto_rac(state) @ trajectory.partials(self.anchor_s)[0, :, :6]
         own = error_shapes(state, self.own)
-        design = doubt * rows.partials[:, :6] @ np.linalg.solve(to_local, own)
+        design = rows.partials[:, :6] @ np.linalg.solve(to_local, own)
         fitted = np.linalg.solve(design.T @ design, design.T @ np.column_stack([rows.residuals, rows.partials]))
         shared = np.linalg.solve(own, error_shapes(state, self.shared))
         biases = tuple(BiasTerm(f"source {k}", 1.0, column) for k, column in enumerate(shared.T))
@@ -64,12 +63,21 @@ class Sinking:
 
 class Reference(NamedTuple):
     trajectory: Trajectory
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[Evidence, ...]
+    """Against that trajectory."""
     expected: Floats
     """The forces' sizes before any position is looked at, and their σ."""
     expected_sigmas: Floats
     rms_m: float
     """Of the source's coordinates about the trajectory."""
+
+    def evidence(self, trajectory: Trajectory, doubt: float = 1.0) -> list[Evidence]:
+        """The stretches against a trajectory nearby, with their spreads multiplied by `doubt`."""
+        change = trajectory.orbit.values - self.trajectory.orbit.values
+        return [
+            one._replace(residuals=(one.residuals - one.partials @ change) / doubt, partials=one.partials / doubt)
+            for one in self.stretches
+        ]
 
 
 def reach_s(needed_s: float) -> float:
@@ -98,4 +106,5 @@ def fit_reference(
         expected[drag] += slope * (sinking.rate_m_s / sinking.sigma_m_s - slope * expected[drag]) / weight
         sigmas[drag] = weight**-0.5
     residuals_m = np.concatenate([part for part in fit.residuals if len(part) > 1])
-    return Reference(fit.trajectory, tuple(stretches), expected, sigmas, float(np.sqrt(np.mean(residuals_m**2))))
+    evidence = tuple(stretch.evidence(fit.trajectory) for stretch in stretches)
+    return Reference(fit.trajectory, evidence, expected, sigmas, float(np.sqrt(np.mean(residuals_m**2))))

@@ -1,4 +1,4 @@
-"""A remembered pass as evidence of the orbit, and what is wrong with one that does not fit."""
+"""A remembered pass as evidence of the orbit, weighted by its own scatter."""
 
 import math
 from collections.abc import Sequence
@@ -9,9 +9,8 @@ import numpy as np
 from rangegate.tracking.memory import RememberedPass
 from rangegate.tracking.orbits.collocation import ROWS, Evidence
 from rangegate.tracking.orbits.dynamics import Trajectory
-from rangegate.tracking.orbits.least_squares import BiasTerm, Rows, solve
+from rangegate.tracking.orbits.least_squares import BiasTerm, Rows
 from rangegate.tracking.orbits.observations import Ranges
-from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Target
 
 TARGET_BIAS = "target"
@@ -45,7 +44,7 @@ def station_bias(pad: int, name: str) -> str:
     return f"station {pad or name}"
 
 
-def _rows(one: RememberedPass, trajectory: Trajectory) -> tuple[float, Rows]:
+def pass_rows(one: RememberedPass, trajectory: Trajectory) -> tuple[float, Rows]:
     """The pass's middle time, and its rows at a σ of 1 m, with the partials of a range and a time bias."""
     chosen = slice(None, None, math.ceil(len(one.t_s) / _MOST_POINTS))
     t_s = one.start.seconds_since(trajectory.orbit.epoch) + np.array(one.t_s[chosen])
@@ -73,7 +72,7 @@ def _scatter_m(rows: Rows) -> tuple[float, Rows]:
 
 
 def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual: Tolerances) -> Evidence:
-    """Eliminates the pass's own range and time bias, and keeps the six combinations of ranges that tell of the orbit."""
+    """Eliminates the pass's own range and time bias, and keeps the six sums of ranges that tell of the orbit."""
     ones, rates_m_s = (term.partials for term in rows.biases)
     columns = [max(usual.pass_m, sigma_m) * ones, usual.pass_s * rates_m_s, rows.partials, ones, rows.residuals]
     stacked = np.zeros((2 + max(len(ones), ROWS), 4 + rows.partials.shape[1]))
@@ -87,48 +86,25 @@ def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual
     return Evidence(t_s, kept[:, -1], kept[:, 2:-2], biases)
 
 
-def pass_evidence(passes: Sequence[RememberedPass], trajectory: Trajectory, usual: Tolerances) -> list[Evidence | None]:
-    """For each pass its evidence, or None where its ranges lie on no orbit at all."""
-    linearised = [_rows(one, trajectory) for one in passes]
+class Screened(NamedTuple):
+    evidence: Evidence | None
+    """None where the ranges lie on no orbit at all."""
+    scatter_m: float
+    """NaN where they are too few to tell."""
+
+
+def screen_passes(passes: Sequence[RememberedPass], trajectory: Trajectory, usual: Tolerances) -> list[Screened]:
+    linearised = [pass_rows(one, trajectory) for one in passes]
     scattered = [_scatter_m(rows) for _, rows in linearised]
     measured_m = [scatter_m for scatter_m, _ in scattered if scatter_m < _WORST_SCATTER_M]
     typical_m = max(float(np.median(measured_m)) if measured_m else 0.0, usual.point_m)
     worst_m = min(30.0 * typical_m, _WORST_SCATTER_M) if len(measured_m) > 2 else 30.0 * usual.point_m + 1.0
 
-    evidence: list[Evidence | None] = []
+    screened = []
     for one, (t_s, _), (scatter_m, rows) in zip(passes, linearised, scattered, strict=True):
         # Ranges are not linear in a large error of the orbit. This allowance vanishes as the fit closes in.
         curvature_m = float(np.sort(rows.residuals**2)[len(rows.residuals) // 2]) / 2e6
         sigma_m = math.hypot(typical_m if math.isnan(scatter_m) else max(scatter_m, usual.point_m), curvature_m)
         sound = math.isfinite(sigma_m) and not scatter_m > worst_m + min(curvature_m, 100.0)
-        evidence.append(_compress(t_s, rows, sigma_m, one, usual) if sound else None)
-    return evidence
-
-
-class Fault(NamedTuple):
-    """How a pass departs from the orbit that the others give."""
-
-    note: str
-    clock_s: float = 0.0
-    range_m: float = 0.0
-    """All that the clock does not explain."""
-
-
-def diagnose(one: RememberedPass, trajectory: Trajectory, covariance: Floats, scattered: bool) -> Fault:
-    """Estimates the time and range bias of a pass that was left out, if the orbit is known well enough to tell."""
-    rows = _rows(one, trajectory)[1]
-    miss_m = _rms(rows.residuals)
-    if scattered:
-        return Fault(f"left out {one.label}: its ranges lie on no orbit (a jump, or noise)")
-    design = np.column_stack([term.partials for term in rows.biases])
-    (range_m, clock_s), _, _ = solve(design, rows.residuals, np.full(2, np.inf), np.zeros(2))
-    rest_m = _rms(rows.residuals - design @ [range_m, clock_s])
-    doubt_m = math.sqrt(np.mean(np.sum(rows.partials @ covariance * rows.partials, axis=1)))
-    if len(rows.residuals) < 4 or max(rest_m, doubt_m) > 0.2 * miss_m:
-        return Fault(f"left out {one.label}: it is {miss_m:,.2f} m from the other data", range_m=miss_m)
-    biases = f"a time bias of {1e3 * clock_s:+,.3f} ms and a range bias of {range_m:+,.2f} m"
-    return Fault(f"left out {one.label}: it has {biases}", float(clock_s), math.hypot(range_m, rest_m))
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+        screened.append(Screened(_compress(t_s, rows, sigma_m, one, usual) if sound else None, scatter_m))
+    return screened

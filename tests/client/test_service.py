@@ -52,7 +52,7 @@ def test_refusals_carry_status_and_field(client):
 
 
 def test_interpolation_and_polynomials_give_the_services_own_values(client):
-    track = client.open_track(**track_request())
+    track = client.open_track(**track_request(steering=False))  # a search steps between rows
     for first in (0.0, 275.0, 520.0):
         dense, sparse = track.pointing(first, 0.013, 370), track.pointing(first, 0.1, 50)
         pieces = track.gate_polynomials(first, 2.5, 2)

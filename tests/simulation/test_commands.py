@@ -1,8 +1,11 @@
 import json
 import os
+import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 
+import httpx
 import pytest
 
 from replay.replaying import rangegate
@@ -26,6 +29,14 @@ def test_what_it_writes_can_be_replayed(tmp_path):
     assert f"{result['detections'] - result['true_returns']:,} noise" in printed
 
 
+def test_several_passes_get_a_row_and_a_folder_each_and_their_medians(tmp_path):
+    code, printed = rangegate("simulate", "--seed", 4, "--passes", 2, "--seconds", 1, "--beam", 3, "--out", tmp_path)
+    _, first, second, median = map(str.split, printed.splitlines())
+    assert (code, first[0], second[0], median[:2]) == (0, "4", "5", ["median", "–"])
+    assert float(median[4]) == pytest.approx((float(first[4]) + float(second[4])) / 2, abs=0.1)
+    assert sorted(folder.name for folder in tmp_path.iterdir()) == ["seed-4", "seed-5"]
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
@@ -42,15 +53,42 @@ def test_a_bad_flag_gets_one_line(flags, cause):
     assert cause in printed
 
 
-def test_the_demo_finds_its_pass_and_leaves_nothing_behind(tmp_path):
-    command = [sys.executable, "-m", "rangegate", "demo", "--speed", "0", "--no-browser"]
-    settings = os.environ | {"TMPDIR": str(tmp_path), "RANGEGATE_TOKEN": "of-the-users-own-service"}
-    with subprocess.Popen(command, env=settings, stdout=subprocess.PIPE, text=True, start_new_session=True) as demo:
-        printed = demo.communicate(timeout=280)[0]
+@contextmanager
+def running_demo(folder, *flags, **settings):
+    """With no display, in a process group of its own. It must leave no file and no process behind."""
+    command = [sys.executable, "-m", "rangegate", "demo", *flags]
+    inherited = {name: value for name, value in os.environ.items() if "DISPLAY" not in name and name != "BROWSER"}
+    settings = inherited | {"TMPDIR": str(folder), "RANGEGATE_TOKEN": "of-the-users-own-service"} | settings
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, env=settings, start_new_session=True, **pipes) as demo:
+        try:
+            yield demo
+        finally:
+            demo.terminate()
+    assert not list(folder.glob("rangegate-*"))
+    with pytest.raises(ProcessLookupError):
+        os.killpg(demo.pid, 0)
+
+
+@pytest.mark.slow
+def test_the_demo_opens_the_console_and_ends_cleanly_on_ctrl_c(tmp_path):
+    browser = tmp_path / "browser"
+    browser.write_text(f'#!/bin/sh\necho "$1" > "{tmp_path}/opened"\n')
+    browser.chmod(0o755)
+    with running_demo(tmp_path, BROWSER=str(browser)) as demo:
+        next(line for line in demo.stdout if "searching" in line)
+        assert "<title>Rangegate" in httpx.get((tmp_path / "opened").read_text().strip(), trust_env=False).text
+        os.killpg(demo.pid, signal.SIGINT)
+        printed = demo.communicate(timeout=120)[0]
+    assert demo.returncode == 0
+    assert "The service has stopped" in printed and "Traceback" not in printed
+
+
+@pytest.mark.slow
+def test_the_demo_finds_its_pass_with_no_display(tmp_path):
+    with running_demo(tmp_path, "--speed", "0") as demo:
+        printed = demo.communicate(timeout=600)[0]
     assert demo.returncode == 0
     states = [words[1] for words in map(str.split, printed.splitlines()) if "/s" in "".join(words[3:5])]
     assert [states[0], states[-1]] == ["searching", "locked"]
     assert "coasting" in states
-    assert not list(tmp_path.glob("rangegate-*"))
-    with pytest.raises(ProcessLookupError):
-        os.killpg(demo.pid, 0)

@@ -18,20 +18,24 @@ import typer
 
 from rangegate.cli import options
 from rangegate.cli.simulate import play, stop_on_sigterm
+from rangegate.cli.simulate_display import PassDisplay
 from rangegate.cli.terminal import console, plain
 from rangegate.errors import InputError
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.service_link import ServiceLink
 from rangegate.simulation.sky import make_sky
 
-_SECONDS, _CLOUD_S = 45.0, (24.0, 32.0)
-_PATIENCE_S, _LONGEST_START_S, _LONGEST_STOP_S = 6.0, 900.0, 15.0
+# A narrow beam and a bright sky, so that there is a search to watch.
+_PASS = Scenario(
+    seed=8, seconds=55, rate_hz=2000, beam_half_angle_arcsec=7, return_share=0.03, noise_hz=4e5, clouds=((32, 42),)
+)
+_LONGEST_START_S, _LONGEST_STOP_S = 900.0, 15.0
 _BROWSER_START_S, _LAST_LOOK_S = 3.0, 5.0
 _EARTH_TABLES = ("RANGEGATE_EOP_FILE", "RANGEGATE_LEAP_SECONDS_FILE")
 
 
 def run(
-    seed: options.SeedOption = 4,
+    seed: options.SeedOption = _PASS.seed,
     speed: Annotated[float, typer.Option(help="1 is real time; 0 is as fast as possible.")] = 1.0,
     browser: Annotated[bool, typer.Option(help="Open the console, where there is a browser.")] = True,
     stay: Annotated[bool, typer.Option("--stay", help="Keep the service up after the pass, until Ctrl-C.")] = False,
@@ -41,17 +45,20 @@ def run(
     stop_on_sigterm()
     out = console()
     out.print("Starting a service on a temporary data directory.")
-    with tempfile.TemporaryDirectory(prefix="rangegate-demo-") as folder, _service(Path(folder)) as url:
-        sky = make_sky(Scenario(seed=seed, seconds=_SECONDS, clouds=(_CLOUD_S,)))
+    with (
+        suppress(KeyboardInterrupt),
+        tempfile.TemporaryDirectory(prefix="rangegate-demo-") as folder,
+        _service(Path(folder)) as url,
+    ):
+        sky = make_sky(_PASS.model_copy(update={"seed": seed}))
         out.print(f"The operator's console is at {url}/\n")
         watched = browser and _open_browser(f"{url}/")
         time.sleep(_BROWSER_START_S if watched else 0.0)
-        play(sky, ServiceLink(sky, url), speed)
+        play(sky, ServiceLink(sky, url), speed, PassDisplay(sky))
         if stay:
             out.print("The console stays up. Ctrl-C ends the demo.")
-            with suppress(KeyboardInterrupt):
-                threading.Event().wait()
-        time.sleep(_LAST_LOOK_S if watched and not stay else 0.0)
+            threading.Event().wait()
+        time.sleep(_LAST_LOOK_S if watched else 0.0)
     out.print("The service has stopped, and its data are deleted. `rangegate simulate --help` has more to try.")
 
 
@@ -78,15 +85,16 @@ def _service(folder: Path) -> Iterator[str]:
 
 
 def _wait_until_healthy(url: str, process: subprocess.Popen[bytes], log: Path) -> None:
-    began_s, explained = time.monotonic(), False
+    began_s, told = time.monotonic(), False
     with httpx.Client(trust_env=False) as http:
-        while process.poll() is None and (waited_s := time.monotonic() - began_s) < _LONGEST_START_S:
+        while process.poll() is None and time.monotonic() - began_s < _LONGEST_START_S:
             with suppress(httpx.TransportError):
-                if http.get(f"{url}/health").is_success:
+                health = http.get(f"{url}/health")
+                if health.is_success:
                     return
-            if waited_s > _PATIENCE_S and not explained:
-                explained = True
-                console().print("It is compiling its kernels. That happens once, and may take a minute or two.")
+                if not told and (activity := health.json()["detail"]).startswith("compiling"):
+                    told = True
+                    console().print(f"It is {activity}.")
             time.sleep(0.2)
     last_words = log.read_text(errors="replace").strip().splitlines()[-1:]
     raise InputError(plain(": ".join(["the demo's service did not start", *last_words])))

@@ -14,12 +14,12 @@ from pydantic import ValidationError
 
 from rangegate.cli import options
 from rangegate.cli.options import grouped
-from rangegate.cli.simulate_display import PassDisplay
+from rangegate.cli.simulate_display import PassDisplay, PassTable
 from rangegate.cli.terminal import announce_compiling
 from rangegate.errors import InputError
 from rangegate.simulation.links import Link, TrackerLink
 from rangegate.simulation.loop import Step, observe
-from rangegate.simulation.results import result_of, write_pass
+from rangegate.simulation.results import Result, result_of, write_pass
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky, make_sky
 from rangegate.tracking.setup import Preset
@@ -48,6 +48,7 @@ def run(
     seed: options.SeedOption = _USUAL.seed,
     preset: options.PresetOption = Preset.DEFAULT,
     speed: Annotated[float, typer.Option(help="1 is real time; 0 is as fast as possible.")] = 0.0,
+    passes: Annotated[int, typer.Option(min=1, metavar="N", help="Run so many seeds, and print a row for each.")] = 1,
     repeat: Annotated[bool, typer.Option("--repeat", help="Go on with the next seed, until stopped.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the CRD, the prior and the profile.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print each pass's figures alone, as a line.")] = False,
@@ -98,18 +99,25 @@ def run(
     if out:
         out.mkdir(parents=True, exist_ok=True)
     stop_on_sigterm()
+    table = PassTable() if passes > 1 and not as_json else None
     with announce_compiling():
-        for number in count(seed) if repeat else [seed]:
+        for number in count(seed) if repeat else range(seed, seed + passes):
             sky = make_sky(scenario.model_copy(update={"seed": number}))
             link = _service_link(sky, preset, url, token, wait) if url else TrackerLink(Tracker(sky.setup(preset)))
-            steps = play(sky, link, speed, as_json)
+            steps, result = play(sky, link, speed, None if as_json or table else PassDisplay(sky))
+            if as_json:
+                print(json.dumps(asdict(result)), flush=True)
+            elif table:
+                table.add(result)
             if out:
-                write_pass(out / f"seed-{number}" if repeat else out, sky, steps)
+                write_pass(out / f"seed-{number}" if repeat or passes > 1 else out, sky, steps)
+    if table:
+        table.finish()
 
 
-def play(sky: Sky, link: Link, speed: float, as_json: bool = False) -> list[Step]:
+def play(sky: Sky, link: Link, speed: float, display: PassDisplay | None) -> tuple[list[Step], Result]:
     """Runs a pass at so many times real time, shows it, and closes its track, even if it is interrupted."""
-    display, steps, told = None if as_json else PassDisplay(sky), [], 0
+    steps, told = [], 0
     with closing(link):
         began_s = time.monotonic()
         for step in observe(sky, link):
@@ -123,9 +131,7 @@ def play(sky: Sky, link: Link, speed: float, as_json: bool = False) -> list[Step
     result = result_of(sky, steps)
     if display:
         display.finish(result)
-    else:
-        print(json.dumps(asdict(result)), flush=True)
-    return steps
+    return steps, result
 
 
 def stop_on_sigterm() -> None:

@@ -1,7 +1,8 @@
 """A simulated pass in the terminal: the search, the lock and the gate as they happen, and then the figures."""
 
 import math
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterable, Sequence
 
 from rangegate.cli.terminal import console, plain
 from rangegate.simulation.loop import STEP_S, Step
@@ -13,6 +14,14 @@ _ROW = "{:>7}  {:<10}{:>10}{:>9}{:>10}{:>11}  {}"
 _BAR_CELLS, _BAR_DECADES = 10, (-1.0, 4.5)
 _STYLES = {State.SEARCHING: "yellow", State.LOCKED: "green", State.COASTING: "cyan"}
 _MOST_ROWS = 30
+_COLUMNS = {
+    "lock_s": "lock, s",
+    "yield_pct": "yield, %",
+    "gate_error_ns": "gate, ns",
+    "aim_error_arcsec": "aim, ″",
+    "beam_error_arcsec": "beam, ″",
+    "uncorrected_yield_pct": "prior's, %",
+}
 
 
 class PassDisplay:
@@ -40,7 +49,8 @@ class PassDisplay:
             self._out.print(self._row(step), style=_STYLES.get(step.state))
             self._since.clear()
         for event in events:
-            self._out.print(plain(f"{event.t_s:7.1f}  – {event.text}"), style="dim")
+            text = f"{event.kind.capitalize()}: {event.text}" if event.kind in _STYLES else event.text
+            self._out.print(plain(f"{event.t_s:7.1f}  – {text}"), style="dim")
 
     def _row(self, step: Step) -> str:
         seconds = STEP_S * len(self._since)
@@ -65,11 +75,34 @@ class PassDisplay:
             ("Time to lock", "none" if result.lock_s is None else f"{result.lock_s:.1f} s", ""),
             ("Yield", _figure(result.yield_pct, "%"), _figure(result.uncorrected_yield_pct, "%")),
             ("Gate error", _figure(result.gate_error_ns, " ns"), _figure(result.uncorrected_gate_error_ns, " ns")),
-            ("Aim error", _figure(result.aim_error_arcsec, "″"), _figure(result.uncorrected_aim_error_arcsec, "″")),
-            ("Beam off", _figure(result.beam_error_arcsec, "″"), ""),
+            ("Beam off", _figure(result.beam_error_arcsec, "″"), _figure(result.uncorrected_beam_error_arcsec, "″")),
         ]
+        if (aim_arcsec := result.aim_error_arcsec) is not None:
+            rows.append(("Aim error", _figure(aim_arcsec, "″"), _figure(result.uncorrected_aim_error_arcsec, "″")))
         self._out.print("\n" + "\n".join(f"{a:<14}{b:>12}{c:>20}".rstrip() for a, b, c in rows))
         self._out.print(f"{result.true_returns:,} of {result.detections:,} detections were echoes.\n")
+
+
+class PassTable:
+    """A row for each of several passes, and their medians."""
+
+    def __init__(self) -> None:
+        self._results: list[Result] = []
+        self._print("seed", _COLUMNS.values())
+
+    def add(self, result: Result) -> None:
+        self._results.append(result)
+        self._print(str(result.seed), (_figure(getattr(result, name)) for name in _COLUMNS))
+
+    def finish(self) -> None:
+        """A figure that a pass lacks, such as the time to a lock that never came, counts as the largest."""
+        columns = ([getattr(result, name) for result in self._results] for name in _COLUMNS)
+        medians = (statistics.median(math.inf if value is None else value for value in values) for values in columns)
+        self._print("median", (_figure(median if math.isfinite(median) else None) for median in medians))
+
+    @staticmethod
+    def _print(label: str, cells: Iterable[str]) -> None:
+        console().print(f"{label:>6}" + "".join(f"{cell:>12}" for cell in cells))
 
 
 def _figure(value: float | None, unit: str = "") -> str:

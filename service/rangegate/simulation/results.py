@@ -40,6 +40,7 @@ class Result:
     beam_error_arcsec: float | None
     aim_error_arcsec: float | None
     uncorrected_gate_error_ns: float | None
+    uncorrected_beam_error_arcsec: float | None
     uncorrected_aim_error_arcsec: float | None
 
 
@@ -60,6 +61,7 @@ def result_of(sky: Sky, steps: Sequence[Step]) -> Result:
         beam_error_arcsec=_median(step.beam_error_arcsec for step in held),
         aim_error_arcsec=_median(step.aim_error_arcsec for step in held),
         uncorrected_gate_error_ns=_median(step.gate_error_ns for step in blind),
+        uncorrected_beam_error_arcsec=_median(step.beam_error_arcsec for step in blind),
         uncorrected_aim_error_arcsec=_median(step.aim_error_arcsec for step in blind),
     )
 

@@ -3,12 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.errors import InputError
 from rangegate.tracking.inputs import Input, Shots
 from rangegate.tracking.setup import TrackSetup
 from rangegate.tracking.tracker import Tracker
@@ -76,6 +78,7 @@ def rerun(setup: TrackSetup, inputs: Iterable[Input]) -> tuple[Tracker, Trace]:
     """A stored track, run again to its close with every return kept."""
     tracker, trace = Tracker(setup, keep_all=True), Trace()
     for item in inputs:
-        trace.apply(tracker, item)
+        with suppress(InputError):  # an earlier version may have stored what this one refuses
+            trace.apply(tracker, item)
     tracker.close()
     return tracker, trace

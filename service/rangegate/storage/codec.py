@@ -1,7 +1,8 @@
 """Dataclasses as bytes that any later version can read: JSON by field name, followed by the arrays' raw numbers.
 
 The bytes name no class. Reading follows the annotations of the type asked for, so a field added later takes its
-default, and a stored file can run no code.
+default, and a stored file can run no code. Nothing is validated again: a bound that is tightened later must not lock
+out what was once accepted. The names of stored fields are thus part of the format, and tests/storage holds them to it.
 """
 
 import dataclasses
@@ -63,12 +64,9 @@ def _built(kind: Any, plain: Any, numbers: bytes) -> Any:
     if origin is tuple:
         kinds = [arguments[0]] * len(plain) if arguments[-1] is Ellipsis else arguments
         return tuple(_built(each, item, numbers) for each, item in zip(kinds, plain, strict=True))
-    if issubclass(kind, BaseModel):
-        return kind.model_validate(plain)
-    if issubclass(kind, Enum):
-        return kind(plain)
+    if origin is not None:  # a literal, or a dictionary of numbers
+        return plain
     if isinstance(plain, dict):
-        return kind(
-            **{name: _built(hint, plain[name], numbers) for name, hint in _hints(kind).items() if name in plain}
-        )
-    return plain
+        values = {name: _built(hint, plain[name], numbers) for name, hint in _hints(kind).items() if name in plain}
+        return kind.model_construct(**values) if issubclass(kind, BaseModel) else kind(**values)
+    return kind(plain) if issubclass(kind, Enum) else plain

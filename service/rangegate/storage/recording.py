@@ -1,5 +1,6 @@
 """A stored track, read back and run again."""
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import astuple
@@ -16,6 +17,8 @@ from rangegate.tracking.setup import Weather
 from rangegate.tracking.tracker import Tracker
 
 _LONGEST_RUN = 10_000
+
+log = logging.getLogger(__name__)
 
 
 class Recording:
@@ -72,6 +75,14 @@ class Recording:
         return changes
 
 
+def apply_stored(tracker: Tracker, item: Input) -> None:
+    """A later tracker may refuse what an earlier one took. That must not cost the rest of the track."""
+    try:
+        tracker.apply(item)
+    except InputError as error:
+        log.warning("a stored input was refused: %s", error)
+
+
 class Audit(NamedTuple):
     checked: int
     """How many rows of live pointing the journal holds."""
@@ -88,7 +99,7 @@ def audit(recording: Recording) -> Audit:
             again = Witness.of(record.asked, record.asked.pointing(tracker))
             differences.append(np.subtract(astuple(again)[1:], astuple(record)[1:]))
         elif not isinstance(record, Opening | Closing):
-            tracker.apply(record)
+            apply_stored(tracker, record)
     table = np.abs(np.reshape(differences, (-1, 5)))
     gate_s, aim_deg = (float(columns.max(initial=0.0)) for columns in (table[:, :3], table[:, 3:]))
     return Audit(len(table), int(table.any(axis=1).sum()), 1e9 * gate_s, aim_deg)
@@ -99,7 +110,7 @@ def restore(path: Path) -> Tracker:
     recording = Recording(path)
     tracker = Tracker(recording.setup)
     for item in recording.inputs():
-        tracker.apply(item)
+        apply_stored(tracker, item)
     if recording.closed:
         tracker.close()
     return tracker

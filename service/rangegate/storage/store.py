@@ -7,12 +7,11 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from rangegate.errors import InputError
 from rangegate.storage.catalogue import Catalogue, ClosedTrack, Passes
 from rangegate.storage.checkpoints import checkpoint_path, code_fingerprint, load_checkpoint, save_checkpoint
 from rangegate.storage.directory import claim, journal_path, stored_track_ids, tracks_dir
 from rangegate.storage.journal import Journal
-from rangegate.storage.recording import Recording
+from rangegate.storage.recording import Recording, apply_stored
 from rangegate.tracking.tracker import Tracker
 
 MAX_BACKLOG_BYTES = 64 * 2**20
@@ -71,10 +70,7 @@ class Store:
         recording = Recording(path)
         tracker, offset = load_checkpoint(path) or (Tracker(recording.setup), 0)
         for item in recording.inputs(offset):
-            try:
-                tracker.apply(item)
-            except InputError as error:  # only another version of the tracker can refuse what this one took
-                log.warning("a stored input was refused", extra={"track": track_id, "cause": str(error)})
+            apply_stored(tracker, item)
         if path.stat().st_size > recording.size:
             _cut_tail(path, recording.size)
         self.journals[track_id] = Journal(path, recording.size)

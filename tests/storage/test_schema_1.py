@@ -1,0 +1,123 @@
+"""What release 1.0 stored opens, whole, in this one. If a test here fails, mend the reader and never the data."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rangegate.formats.crd import read_crd
+from rangegate.storage.catalogue import Catalogue
+from rangegate.storage.journal import read_journal
+from rangegate.storage.recording import Recording, audit
+from rangegate.storage.records import SHOTS, TICK, pack, unpack
+from rangegate.timescales import Instant
+from rangegate.tracking.inputs import Command, Shots
+from rangegate_stations.schema import Target
+from support.service import RunningService
+
+FOLDER = Path(__file__).parent / "schema_1"
+SENT = json.loads((FOLDER / "sent.json").read_text())
+
+
+def recording(name):
+    return Recording(FOLDER / "data/tracks" / f"{SENT[name]['path'].rpartition('/')[2]}.journal")
+
+
+def parsed(record):
+    """A record by the documented format alone, with its arrays in their places."""
+    if record[0] in (SHOTS, TICK):
+        return record
+    end = 5 + int.from_bytes(record[1:5], "little")
+
+    def placed(plain):
+        if plain.keys() != {"dtype", "shape", "at"}:
+            return plain
+        return np.frombuffer(record[end:], plain["dtype"], np.prod(plain["shape"]), plain["at"]).tobytes()
+
+    return json.loads(record[5:end], object_hook=placed)
+
+
+def assert_holds(now, stored, where=""):
+    """Fields may have been added since. None may be lost, as one that is renamed silently would be."""
+    if isinstance(stored, dict):
+        for name, value in stored.items():
+            assert name in now, f"{where}.{name} is no longer read"
+            assert_holds(now[name], value, f"{where}.{name}")
+    elif isinstance(stored, list):
+        for pair in zip(now, stored, strict=True):
+            assert_holds(*pair, where)
+    else:
+        assert now == stored, where
+
+
+def test_every_field_of_every_kind_of_record_is_read():
+    records = [record for path in (FOLDER / "data/tracks").iterdir() for record, _ in read_journal(path)]
+    assert {record[0] for record in records} == set(range(1, 17))
+    for record in records:
+        again = pack(unpack(record))
+        assert again[0] == record[0]
+        assert_holds(parsed(again), parsed(record))
+
+
+@pytest.mark.parametrize("name", ["commanded", "wall", "open"])
+def test_a_journal_gives_back_the_returns_and_commands_that_were_sent(name):
+    sent, inputs = SENT[name], list(recording(name).inputs())
+    shots = [item for item in inputs if isinstance(item, Shots)]
+    assert np.concatenate([item.t_s for item in shots]).tolist() == sent["t"]
+    assert np.concatenate([item.tof_s for item in shots]).tolist() == sent["tof"]
+    commands = [message for route, message in sent["before"] if route == "commands"]
+    assert_holds([item.model_dump() for item in inputs if isinstance(item, Command)], commands)
+
+
+def test_the_stored_numbers_keep_their_meaning():
+    """A later filter may differ by metres. A changed unit, frame or time scale differs by far more."""
+    found = audit(recording("commanded"))
+    assert found.checked > 1 and found.worst_gate_ns < 1000 and found.worst_aim_deg < 0.05
+
+
+@pytest.mark.parametrize("name", ["commanded", "wall"])
+def test_remembered_passes_are_read_whole(tmp_path, name):
+    shutil.copy(FOLDER / "data/rangegate.sqlite", tmp_path)
+    request, setup = SENT[name]["request"], recording(name).setup
+    with closing(sqlite3.connect(tmp_path / "rangegate.sqlite")) as database:
+        ((stored,),) = database.execute("SELECT pass FROM passes WHERE norad = ?", [setup.target.norad])
+    later = Instant.from_iso(request["start"]).plus(6000.0)
+    (found,) = Catalogue(tmp_path).remembered(Target(name="by its number", norad=setup.target.norad), later)
+    assert_holds(found.model_dump(mode="json"), json.loads(stored))
+    assert found.air.zenith_m == pytest.approx(0.00242 * request["weather"]["pressure_hpa"], rel=0.01)
+    np.testing.assert_allclose(found.tof_s, np.interp(found.t_s, SENT[name]["t"], SENT[name]["tof"]), atol=1e-7)
+    assert (found.final is not None) == (name == "wall")
+
+
+def test_a_service_opens_the_directory_and_goes_on(tmp_path):
+    shutil.copytree(FOLDER / "data", tmp_path / "data")
+    commanded, left_open = SENT["commanded"], SENT["open"]
+    with RunningService(tmp_path) as service:
+        listed = {f"/v1/tracks/{state['id']}": state for state in service.call("GET", "/v1/tracks")["tracks"]}
+        assert set(listed) == {commanded["path"], SENT["wall"]["path"], left_open["path"], SENT["empty"]}
+        for closed in (commanded, SENT["wall"]):
+            assert_holds(listed[closed["path"]], closed["summary"])
+
+        state = listed[left_open["path"]]
+        assert (state["received"], state["gate_mode"], state["inhibited"]) == (300, "fixed", True)
+        resent = service.call("POST", f"{left_open['path']}/shots", {"t": left_open["t"], "tof": left_open["tof"]})
+        assert (resent["received"], resent["stored"]) == (300, True)
+        assert service.call("POST", f"{left_open['path']}/close")["remembered"]
+
+        (written,) = read_crd(service.http.get(f"{commanded['path']}/full-rate.crd").text, "download").passes
+        np.testing.assert_allclose(written.tof_s, commanded["tof"], rtol=0, atol=1e-12)
+        events = service.call("GET", f"{commanded['path']}/events")["events"]
+        assert any("an aircraft" in event["text"] for event in events)
+
+        assert_holds(service.call("GET", "/v1/priors")["priors"], [SENT["prior"]])
+        next_pass = {"prior": None, "prior_id": SENT["prior"]["id"], "start": "2026-04-21T04:55:00Z"}
+        remembering, plain = (
+            service.call("GET", f"{service.open(memory=memory, **next_pass)}/pointing", t=200)["gate_half_width_ns"]
+            for memory in ("station", "none")
+        )
+        assert remembering < plain
+    assert "traceback" not in service.log() and "refused" not in service.log()

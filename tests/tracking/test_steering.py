@@ -167,3 +167,9 @@ def test_a_click_moves_the_lock_to_the_track_that_the_operator_sees():
     tracker.apply(inputs.TrackIsHere(t=59.0, tof=here.tof_s(59)[0] + 300e-9))
     assert tracker.state() is State.SEARCHING
     assert here.gate_error_ns(tracker, 60) == pytest.approx(300, abs=20)
+
+
+def test_a_click_on_a_rejected_track_takes_it_back():
+    here, tracker = locked()
+    fed(tracker, inputs.RejectLock(), inputs.TrackIsHere(t=59.0, tof=here.tof_s(59)[0]), here.echoes(60, 62, 50))
+    assert tracker.state() is State.LOCKED

@@ -9,15 +9,15 @@ from typing import Protocol
 
 import numpy as np
 
-from rangegate.tracking.acquisition import CHAIN_LENGTH, Detections, Glimpse, LineFinder, Odds, Sighting, find_chain
-from rangegate.tracking.estimator import Estimate, Estimator, blank_forecast
+from rangegate.tracking.acquisition import Sighting
+from rangegate.tracking.estimator import Estimator, blank_forecast
 from rangegate.tracking.gate import METRES_PER_NS
 from rangegate.tracking.ledger import REACH, Ledger, count_accepted
 from rangegate.tracking.linear_estimator import LinearEstimator
 from rangegate.tracking.lock import Lock
+from rangegate.tracking.lookout import Lookout, Progress
 from rangegate.tracking.outputs import Event, State
 from rangegate.tracking.pilot import Pilot
-from rangegate.tracking.search import dwell_s
 from rangegate.tracking.setup import Preset, TrackSetup
 from rangegate_kernel.arrays import Floats, Ints
 from rangegate_kernel.forecast import Batch
@@ -29,8 +29,6 @@ _SLOW_TICK_S = 2.0
 _BACKFILL_S, _BACKFILL_GAP_RETURNS = 30.0, 8.0
 _MOST_REFUSED = 200
 _MARKED_RATE_HZ = 1.0 / 30.0
-_BAN_S, _BAN_M = 30.0, 3.0
-_HINT_S, _HINT_LENIENCY = 10.0, 1e5
 _NO_FORECAST = blank_forecast(np.empty(0))
 
 
@@ -60,8 +58,7 @@ class Channel:
         self.pilot = Pilot(self._track.setup, self.observer, self._track.estimator)
         self.lock: Lock | None = None
         self._ever_locked = self._diverged = False
-        self._banned: Estimate | None = None
-        self._banned_until_s = self._hinted_until_s = -math.inf
+        self._lookout = Lookout(self.ledger, self.station, self.observer)
         self._search("no returns yet")
 
     def take(self) -> None:
@@ -106,13 +103,13 @@ class Channel:
     def reject(self, reason: str) -> None:
         """Takes back the lock, and for a while ignores what lies on it."""
         if self.lock:
-            self._banned, self._banned_until_s = self._track.estimator.frozen(), self.clock_s + _BAN_S
+            self._lookout.ban(self._track.estimator.frozen(), self.clock_s)
             self._retract(self._locked_from_s, Verdict.RETRACTED)
             self._search(reason)
 
-    def hinted(self) -> None:
+    def hinted(self, t_s: Floats, tof_s: Floats, tolerance_m: float) -> None:
         """Searches again, about an estimate that the operator has narrowed."""
-        self._hinted_until_s = self.clock_s + _HINT_S
+        self._lookout.hint(t_s, tof_s, tolerance_m, self.clock_s)
         self._search("searching where the operator pointed")
 
     def estimate_changed(self) -> None:
@@ -178,48 +175,17 @@ class Channel:
             self._tick(clock_s)
 
     def _look(self, first_new: int) -> None:
-        estimator, ledger, now_s = self._track.estimator, self.ledger, self.clock_s
-        odds = Odds(
-            estimator.spread_m(self.observer),
-            METRES_PER_NS * self.station.gate.min_half_width_ns,
-            self.pilot.gate_half_width_m,
-            dwell_s(self.station),
-            _HINT_LENIENCY if now_s < self._hinted_until_s else 1.0,
-        )
-        finder = LineFinder(estimator.estimate, self.observer, now_s, odds)
-        rate_hz = max(self._done - ledger.first_from(now_s - 1.0, self._done), 1)
-        first = ledger.first_from(ledger.clock_s(first_new) - finder.look_back_s(rate_hz), self._done)
-        numbers, found = self._unmatched(first, first_new)
-        if found.first_new == len(numbers):
-            return
-        sighting = finder.find(found)
-        if isinstance(sighting, Glimpse):
-            self.pilot.look_again(sighting.t_s, self._track.present_s)
-            sighting = None
-        if sighting is None and rate_hz < 2 * CHAIN_LENGTH:
-            numbers, found = self._unmatched(max(self._done - CHAIN_LENGTH, 0), first_new)
-            sighting = find_chain(found, estimator.estimate, self.observer, odds, self._done - self._searched)
-        if sighting is not None:
-            self._acquire(numbers[sighting.members], sighting)
+        progress = Progress(self.clock_s, self._searched, first_new, self._done)
+        seen = self._lookout.look(self._track.estimator, self.pilot.gate_half_width_m, progress)
+        if isinstance(seen, Sighting):
+            self._acquire(seen)
+        elif seen is not None:
+            self.pilot.look_again(seen.t_s, self._track.present_s)
 
-    def _unmatched(self, first: int, first_new: int) -> tuple[Ints, Detections]:
-        """The returns from `first` on that no lock has claimed, in time order, with their numbers."""
-        batch = self.ledger.batch(first, self._done)
-        free = np.flatnonzero((batch.verdicts == Verdict.UNMATCHED) | (batch.verdicts == Verdict.OUTLIER))
-        t_s, tof_s = batch.t_s[free], batch.tof_s[free]
-        if self._banned is not None and self.clock_s < self._banned_until_s:
-            allowed = np.abs(self._banned.residuals_m(t_s, tof_s, self.observer)) > _BAN_M
-            free, t_s, tof_s = free[allowed], t_s[allowed], tof_s[allowed]
-        if (t_s[1:] < t_s[:-1]).any():
-            order = np.argsort(t_s, kind="stable")
-            free, t_s, tof_s = free[order], t_s[order], tof_s[order]
-        new = free >= first_new - first
-        residual_m = self._track.estimator.estimate.residuals_m(t_s, tof_s, self.observer)
-        return first + free, Detections(t_s, residual_m, int(new.argmax()) if new.any() else len(free))
-
-    def _acquire(self, members: Ints, sighting: Sighting) -> None:
+    def _acquire(self, sighting: Sighting) -> None:
         """Uses a sighting's returns, and then those gathered about them."""
-        found, now_s = self.ledger.chosen(members), self.clock_s
+        members, now_s = sighting.members, self.clock_s
+        found = self.ledger.chosen(members)
         if remedy := self._track.estimator.make_room(found.t_s, found.tof_s, self.observer, self._diverged):
             self._track.note(Event(now_s, "prior", f"The track lay outside the prediction: {remedy}", self.observer))
         rate_hz = (len(members) - 1) / max(float(np.ptp(found.t_s)), 1e-3)
@@ -227,7 +193,8 @@ class Channel:
         before = self.ledger.accepted
         self._reconsider(members, vouched=True)
         self._expect_noise(lock)
-        numbers, others = self._unmatched(self.ledger.first_from(found.t_s[0] - _BACKFILL_S, self._done), self._done)
+        gathered = Progress(now_s, self.ledger.first_from(found.t_s[0] - _BACKFILL_S, self._done), 0, self._done)
+        numbers, others = self._lookout.unmatched(self._track.estimator.estimate, gathered)
         later = others.t_s >= found.t_s[0]
         self._reconsider(numbers[later])
         self._backfill(numbers[~later][::-1], found.t_s[0] - others.t_s[~later][::-1], lock)

@@ -1,22 +1,19 @@
 """The default `Estimator`: the linear filter, with its refits and its ways out of a divergence."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 
 from rangegate.tracking.linearisation import (
-    Grid,
     LinearEstimate,
     Linearisation,
-    grid_for,
     latest_due_s,
-    prior_root,
 )
 from rangegate.tracking.outputs import Smoothed
 from rangegate.tracking.points import equations_of, new_points
 from rangegate.tracking.prior import Prior
+from rangegate.tracking.remedies import MOST_TRIALS, Model, explains, is_a_step, kick, looser_models
 from rangegate.tracking.scatter import scatter_about_parabola
 from rangegate.tracking.setup import TrackSetup
 from rangegate.tracking.site import Site
@@ -32,23 +29,6 @@ from rangegate_kernel.linear_shots import BEND_M, REFUSE_SIGMAS, Outcome, Stores
 from rangegate_kernel.troposphere import Air
 
 _MOST_ITERATIONS = 6
-_MOST_TRIALS = 12
-_FITS_SIGMAS = 4.0
-_STEP_MARGIN = 10.0
-_MOST_PROCESS_NOISE_M2_S3 = 1e-3
-
-
-class Model(NamedTuple):
-    """What the filter assumes. A divergence loosens it."""
-
-    prior: Prior
-    grid: Grid
-    root: Floats
-    process_noise_m2_s3: float
-
-    @classmethod
-    def of(cls, prior: Prior, sites: list[Site]) -> "Model":
-        return cls(prior, grid_for(prior, sites), prior_root(prior), prior.process_noise_m2_s3)
 
 
 class LinearEstimator:
@@ -120,19 +100,23 @@ class LinearEstimator:
         misses_m = self.estimate.residuals_m(t_s, tof_s, observer)
         self._expect_spread(t_s, misses_m, observer)
         self.monitors[observer] = (1.0, 0.0, self.monitors[observer]["last_s"])
-        few = np.unique(np.linspace(0, len(t_s) - 1, min(len(t_s), _MOST_TRIALS)).astype(int))
-        trials = self.range_points(Kind.RANGE, t_s[few], tof_s[few], self.spread_m(observer), observer)
-        joined = np.concatenate([stored, trials])
+        few = np.unique(np.linspace(0, len(t_s) - 1, min(len(t_s), MOST_TRIALS)).astype(int))
+        held, spread_m = self._model, self.spread_m(observer)
+        joined = np.concatenate([stored, self.range_points(Kind.RANGE, t_s[few], tof_s[few], spread_m, observer)])
         if len(joined) == 0:
             return None
-        if diverged and _is_a_step(stored, t_s, misses_m, self.spread_m(observer)):
-            return self._kick(stored, trials, misses_m[few], observer)
-        for model, remedy in self._models(stored, skip_present=diverged):
-            if self._fits(model, joined, len(trials), observer):
-                self._refit(model, stored, iterations=1)
-                return remedy
-            self.estimate = self._unswept(self._model, deviation)
-        return self._kick(stored, trials, misses_m[few], observer)
+        if not (diverged and is_a_step(stored, t_s, misses_m, spread_m)):
+            as_it_is = [] if diverged else [(held, None)]
+            for model, remedy in chain(as_it_is, looser_models(held, self.sites, len(stored) > 0)):
+                if explains(self._refit(model, joined), joined, len(few), spread_m):
+                    self._refit(model, stored, iterations=1)
+                    return remedy
+                self.estimate = self._unswept(held, deviation)
+        jump = kick(stored, t_s[few], misses_m[few], spread_m, observer)
+        jump["bias"] = self._sensors["range_bias"][observer]
+        self._store(jump, len(stored))
+        self._refit(held, self._stored())
+        return f"allowed a jump of {jump['value'][0]:.2f} m"
 
     def retract(self, after_s: float, observer: int) -> None:
         stored = self._stored()
@@ -195,44 +179,6 @@ class LinearEstimator:
             deviation = deviation + estimate.belief.state[:6]
         return innovations
 
-    def _models(self, stored: Records, skip_present: bool) -> Iterator[tuple[Model, str | None]]:
-        """What may have been wrong, the likeliest first."""
-        model, fallback = self._model, self._model.prior.fallback
-        if not skip_present:
-            yield model, None
-        if fallback is not None:
-            model = Model.of(fallback, self.sites)
-            yield model, f"dropped back to the plain prior ({fallback.source})"
-        if len(stored) and model.process_noise_m2_s3 < _MOST_PROCESS_NOISE_M2_S3:
-            looser = model._replace(process_noise_m2_s3=100.0 * model.process_noise_m2_s3)
-            yield looser, "allowed ten times the unmodelled acceleration"
-        for factor in (5, 25, 125):
-            yield model._replace(root=factor * model.root), f"took the prior to be {factor} times as uncertain"
-
-    def _fits(self, model: Model, points: Records, trials: int, observer: int) -> bool:
-        """Refits with a model, and says whether that explains the latest points. The model is not adopted."""
-        held = self._model
-        innovations, variances = self._refit(model, points).T
-        self._model = held
-        judged = points["kind"] == Kind.RANGE
-        judged[: max(len(points) - trials - _MOST_TRIALS, 0)] = False
-        noise = np.maximum(points["variance"], self.spread_m(observer) ** 2)
-        sigmas = np.abs(innovations) / np.sqrt(variances + noise)
-        # A stray point is forgiven, but not one that drags the estimate along, so that those after it seem to fit.
-        dragged = judged & (variances > noise) & (sigmas > REFUSE_SIGMAS)
-        return bool(np.sum(sigmas[judged] > _FITS_SIGMAS) <= trials // 6 and not dragged.any())
-
-    def _kick(self, stored: Records, trials: Records, misses_m: Floats, observer: int) -> str:
-        """Lets the track jump just before the trials: a step in the station's ranges, a manoeuvre, or a wild start."""
-        t_s = float(trials["t_s"].min() if len(trials) else stored["t_s"].max()) - 1e-6
-        jump_m = max(float(np.abs(misses_m).max(initial=0.0)), 10.0 * self.spread_m(observer))
-        rate_m_s = jump_m / 50.0 + (np.ptp(misses_m) / max(np.ptp(trials["t_s"]), 1.0) if len(trials) else 0.0)
-        bias = self._sensors["range_bias"][observer]
-        kick = new_points(Kind.KICK, observer, np.array([t_s]), value=jump_m, variance=rate_m_s**2, bias=bias)
-        self._store(kick, len(stored))
-        self._refit(self._model, self._stored())
-        return f"allowed a jump of {jump_m:.2f} m"
-
     def _expect_spread(self, t_s: Floats, misses_m: Floats, observer: int) -> None:
         """Returns that scatter about a parabola by more than the spread held so far show that it was too small."""
         if len(t_s) >= 6 and 0.0 < np.ptp(t_s) < 30.0:
@@ -255,14 +201,6 @@ class LinearEstimator:
     def _reserve(self, more: int) -> None:
         if self._books["points"][0] + more > len(self._points):
             self._points = np.concatenate([self._points, np.zeros(len(self._points) + more, POINT)])
-
-
-def _is_a_step(stored: Records, t_s: Floats, misses_m: Floats, spread_m: float) -> bool:
-    """Whether the misses are too steady to have grown since the last good point, as an orbit's error would have."""
-    if len(stored) == 0 or len(t_s) < 2 or np.ptp(t_s) == 0:
-        return False
-    spans = max((t_s.max() - stored["t_s"].max()) / np.ptp(t_s), 1.0)
-    return bool(np.abs(misses_m).min() > _STEP_MARGIN * spans * (np.ptp(misses_m) + spread_m))
 
 
 def _close_cells(estimate: LinearEstimate, points: Records) -> None:

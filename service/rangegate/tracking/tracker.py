@@ -253,4 +253,4 @@ class Tracker:
         if not estimator.observe(point):
             estimator.make_room(t_s, tof_s, hint.observer, diverged=False)
             estimator.observe(point, refuse_sigmas=math.inf)
-        channel.hinted()
+        channel.hinted(t_s, tof_s, tolerance_m)

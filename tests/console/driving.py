@@ -1,8 +1,10 @@
 """A console in a browser, as its operator sees and works it."""
 
+import time
+
 from playwright.sync_api import expect
 
-PATIENCE_MS = 30_000
+PATIENCE_MS = 60_000
 
 _PIXELS = """async (name) => {
   const { plot } = await import("/console/main.js");
@@ -13,11 +15,21 @@ _PIXELS = """async (name) => {
   const wanted = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
   const found = [];
   for (let at = 0; at < data.length; at += 4) {
-    if (!wanted.every((level, k) => Math.abs(data[at + k] - level) <= 0.42 * level + 6)) continue;
+    // A mark may be drawn dimmer than its colour, but not in another hue.
+    const brightest = wanted.indexOf(Math.max(...wanted));
+    const opacity = data[at + brightest] / wanted[brightest];
+    if (opacity < 0.55 || wanted.some((level, k) => Math.abs(data[at + k] - opacity * level) > 14)) continue;
     const [x, y] = [left + ((at / 4) % width) + 0.5, top + Math.floor(at / 4 / width) + 0.5];
     found.push([plot.axes.timeAt(x), plot.axes.residualAt(y)]);
   }
   return found;
+}"""
+_PAINTED = """([id, name]) => {
+  const canvas = document.getElementById(id);
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const colour = getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+  const wanted = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+  return data.filter((_, at) => at % 4 === 0 && wanted.every((level, k) => Math.abs(data[at + k] - level) < 25)).length;
 }"""
 _DROP = """([name, text]) => {
   const dataTransfer = new DataTransfer();
@@ -59,15 +71,28 @@ class Console:
         self.until(lambda: self.plot(f"plot.axes && {total}") == received)
 
     def until(self, condition):
-        for _ in range(PATIENCE_MS // 50):
+        deadline_s = time.monotonic() + PATIENCE_MS / 1000
+        while time.monotonic() < deadline_s:
             if result := condition():
                 return result
             self.page.wait_for_timeout(50)
         raise AssertionError("it never came true")
 
+    def painted(self, canvas_id, colour):
+        """How many pixels of a canvas have that colour of the theme."""
+        return self.page.evaluate(_PAINTED, [canvas_id, colour])
+
     def pixels(self, kind):
         """The time and residual of each pixel of the plot that has the colour of that kind of return."""
         return self.page.evaluate(_PIXELS, kind)
+
+    def drag_plot(self, right, down):
+        box = self["residuals"].bounding_box()
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        self.page.mouse.move(x, y)
+        self.page.mouse.down()
+        self.page.mouse.move(x + right, y + down)
+        self.page.mouse.up()
 
     def click_plot(self, t_s, residual_ns, **options):
         x, y = self.plot(f"[plot.axes.x({t_s}), plot.axes.y({residual_ns})]")

@@ -46,6 +46,8 @@ def test_a_simulated_pass_is_followed_from_search_to_lock(service, open_console)
     assert widths_ns[0] > 5 * widths_ns[-1] > 0
     elevation_deg = np.degrees(np.arcsin(sky.truth.at(np.array([seen[-1].t_s + 0.2])).transmit[0, 2]))
     assert float(console["direction"].inner_text().split()[4][:-1]) == pytest.approx(elevation_deg, abs=0.06)
+    for canvas, colour in (("sky", "sun"), ("sky", "accent"), ("beam", "accent"), ("beam", "warn")):
+        assert console.painted(canvas, colour)
     link.close()
     console.shows("state", "closed")
     expect(console["reset"]).to_be_disabled()
@@ -81,15 +83,41 @@ def test_the_track_stands_out_in_99_percent_noise_and_zooms_to_centimetres(servi
     expect(console["fit-all"]).to_have_attribute("aria-pressed", "false")
 
 
+def test_the_plot_pans_and_zooms_and_another_track_can_be_chosen(service, open_console):
+    older, newer = Daylight(service), Daylight(service)
+    counts = older.fire(1), newer.fire(3)
+    console = open_console(service)
+    console.has_plotted(counts[1]["received"])
+
+    def view():
+        return console.plot("[plot.view.endS, plot.view.lowNs, plot.view.highNs - plot.view.lowNs]")
+
+    end_s, low_ns, height_ns = view()
+    pixels_per_s, pixels_per_ns = console.plot("[plot.axes.pixelsPerS, plot.axes.pixelsPerNs]")
+    console.drag_plot(0, 50)
+    console.drag_plot(100, 0)
+    assert view() == pytest.approx([end_s - 100 / pixels_per_s, low_ns + 50 / pixels_per_ns, height_ns])
+    console.press("l", "-")
+    console.page.mouse.wheel(0, -100)
+    console.until(lambda: view()[::2] == pytest.approx([end_s, 2 * height_ns / 1.5]))
+    for key, span in (("]", "2 min"), ("v", "5 s")):
+        console.press(key)
+        expect(console["span"]).to_have_text(span)
+
+    console["track-choice"].select_option(older.id)
+    console.has_plotted(counts[0]["received"])
+    console.shows("whereabouts", older.id)
+
+
 def test_offsets_and_the_gate_reach_the_tracker_and_a_second_console(service, open_console):
     station = Daylight(service, steering=True)
     service.call("POST", f"{station.path}/shots", {"until": 1})
     console, other = open_console(service), open_console(service)
     console.shows("state", "searching")
 
-    console.press(".", ".", ".", ",", "ArrowRight", "ArrowDown", "s", "ArrowDown", "PageUp", "PageUp", "PageDown")
-    wanted = {"time_bias_ms": 2, "along_arcsec": 2, "across_arcsec": -12, "range_ns": 200}
-    console.until(lambda: console["log"].locator("li.command").count() == 10)
+    console.press(".", ".", ",", "ArrowRight", "ArrowUp", "s", "ArrowLeft", "ArrowDown", "PageUp", "PageUp", "PageDown")
+    wanted = {"time_bias_ms": 1, "along_arcsec": -8, "across_arcsec": -8, "range_ns": 200}
+    expect(console["log"].locator("li.command")).to_have_count(10)
     assert station.state()["offsets"] == wanted
     for name, value in wanted.items():
         expect(other[name]).to_have_value(str(value))
@@ -173,7 +201,7 @@ def test_a_closed_pass_has_its_plot_its_report_and_its_files(service, open_conso
         files[label] = download.value.path().read_text()
     assert download.value.suggested_filename.endswith("20260421T031000_orbit.cpf")
     assert "\n10 " in files["Full rate CRD"] and "\n11 " in files["Normal points CRD"]
-    assert len(list(read_crd(files["Normal points CRD"], "download"))) == 1
+    assert len(read_crd(files["Normal points CRD"], "download").passes) == 1
     read_prior(files["CPF"], "download")
 
     row.get_by_role("button", name="Report").click()
@@ -187,7 +215,9 @@ def test_a_closed_pass_has_its_plot_its_report_and_its_files(service, open_conso
 def test_a_dropped_prior_leads_to_an_open_track_and_its_names_stay_text(service, open_console):
     console = open_console(service)
     console.shows("link", "Live")
-    console.drop("notes.txt", "Nothing like an orbit")
+    with console.page.expect_file_chooser() as chooser:
+        console.press("o")
+    chooser.value.set_files({"name": "notes.txt", "mimeType": "text/plain", "buffer": b"Nothing like an orbit"})
     console.shows("toast", "notes.txt")
     expect(console["coming"]).to_be_hidden()
 
@@ -223,15 +253,16 @@ def test_the_night_theme_is_red_alone_and_is_kept(service, open_console):
 
 
 def test_a_console_with_a_token_survives_a_hang_and_a_restart(tmp_path, open_console):
-    token = "a+b/c=9e107d9d372bb6826bd81d35"
+    token = "a+b.c~9e107d9d372bb6826bd81d35"
     with RunningService(tmp_path, env={"RANGEGATE_TOKEN": token}) as running:
         station = Daylight(running)
         counts = station.fire(6)
         asked = open_console(running)
-        for typed in ("wrong", token):
+        answers = {"a/b": ("sign-in-note", "letters"), "wrong": ("sign-in-note", "refused"), token: ("state", "locked")}
+        for typed, answer in answers.items():
             asked["token"].fill(typed)
             asked.press("Enter")
-            asked.shows(*(("state", "locked") if typed == token else ("sign-in-note", "refused")))
+            asked.shows(*answer)
         asked.page.close()
         console = open_console(running, f"#token={token}")
         console.has_plotted(counts["received"])

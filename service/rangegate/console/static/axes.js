@@ -7,11 +7,11 @@ import { palette } from "./theme.js";
 const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1200];
 
 export class Axes {
-  constructor({ width, height }, view) {
+  constructor({ width, height, textScale }, view) {
     this.view = view;
-    this.left = 68;
+    this.left = Math.round(68 * textScale);
     this.top = 22;
-    this.histogram = { left: width - 126, right: width - 66 };
+    this.histogram = { left: width - Math.round(126 * textScale), right: width - Math.round(66 * textScale) };
     this.right = this.histogram.left - 6;
     this.strip = { top: height - (height > 480 ? 70 : 52), bottom: height - 24 };
     this.bottom = this.strip.top - 6;

@@ -102,7 +102,7 @@ function passRow(pass, name, prior, request) {
     cell(duration(setS - riseS), "number"),
     cell(`${fixed(pass.max_elevation_deg, 0)}°`, "number"),
     cell(`${pass.daylight ? "day" : "night"}, ${pass.sunlit ? "sunlit" : "in shadow"}`),
-    cell(`± ${flightTime(pass.gate_half_width_ns)}`, "number"),
+    cell(`±${flightTime(pass.gate_half_width_ns)}`, "number"),
     cell(arcseconds(pass.aim_sigma_arcsec), "number"),
     cell(prior.name),
     element("td", {}, button("Open", reporting(open))),

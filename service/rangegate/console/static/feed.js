@@ -81,8 +81,5 @@ export class Feed {
 }
 
 function openWithToken(url) {
-  if (!token()) return new WebSocket(url);
-  if (/^[\w!#$%&'*+.^`|~-]+$/.test(token())) return new WebSocket(url, ["rangegate", `token.${token()}`]);
-  url.searchParams.set("token", token()); // a subprotocol cannot hold its other characters
-  return new WebSocket(url);
+  return new WebSocket(url, token() ? ["rangegate", `token.${token()}`] : []);
 }

@@ -47,7 +47,7 @@ function describe({ id, observer, scene, now, open, stoppedS }) {
     spread: measured ? flightTime(status.spread_ps / 1000) : null,
     "spread-range": measured ? `${length((METRES_PER_NS * status.spread_ps) / 1000)} of range` : null,
     "time-bias": `${signed(status.time_bias_ms, Math.abs(status.time_bias_ms) < 100 ? 2 : 0)} ms`,
-    "time-bias-sigma": `± ${fixed(status.time_bias_sigma_ms, status.time_bias_sigma_ms < 1 ? 3 : 1)} ms`,
+    "time-bias-sigma": `±${fixed(status.time_bias_sigma_ms, status.time_bias_sigma_ms < 1 ? 3 : 1)} ms`,
     "chi-square": fixed(status.chi_square, 2),
     "low-pass": fixed(status.low_pass, 2),
     divergences: status.chi_square >= 1 || Math.abs(status.low_pass) >= 1 ? "▲ over limit" : `${status.divergences || "none"} so far`,
@@ -55,13 +55,13 @@ function describe({ id, observer, scene, now, open, stoppedS }) {
   };
   if (open) {
     texts["return-rate"] = rate(status.return_rate_hz);
-    texts["noise-rate"] = `noise ${rate(status.noise_rate_hz)}`;
+    texts["noise-rate"] = status.noise_rate_hz ? `noise ${rate(status.noise_rate_hz)}` : "no noise measured";
     // On the data clock, time stands still when the station falls silent, and so would the last rate.
     if (stoppedS > STATION_SILENT_S) Object.assign(texts, { "return-rate": "No data", "noise-rate": `for ${duration(stoppedS)}` });
   }
   if (pointing) {
     const [, openNs, closeNs] = gate_ahead[0];
-    texts["gate-width"] = `± ${flightTime((closeNs - openNs) / 2)}`;
+    texts["gate-width"] = `±${flightTime((closeNs - openNs) / 2)}`;
     texts["gate-detail"] = `${GATE_MODES[status.gate_mode]} · 99% ±${flightTime(status.gate_half_width_ns)}`;
     texts.laser = pointing.fire_allowed ? "May fire" : "✕ No fire";
     texts["laser-detail"] = pointing.fire_allowed ? "advice, no interlock" : whyNoFire(scene, now);

@@ -3,6 +3,7 @@
 import { byId, element, setText } from "./dom.js";
 
 const PATIENCE_MS = 120_000; // a long pass takes a while to export
+const TOKEN = /^[\w.~+-]+$/; // as the service has it; a browser opens no socket with some other signs
 
 export const token = () => sessionStorage.getItem("token");
 
@@ -10,8 +11,8 @@ export const token = () => sessionStorage.getItem("token");
 export function takeTokenFromAddress() {
   const given = location.hash.match(/[#&]token=([^&]*)/);
   if (!given) return;
-  // A plus sign is common in tokens, and here does not mean a space.
-  sessionStorage.setItem("token", new URLSearchParams(`token=${given[1].replaceAll("+", "%2B")}`).get("token"));
+  const plain = given[1].replace(/%2B/gi, "+"); // URLSearchParams would take a plus sign for a space
+  if (TOKEN.test(plain)) sessionStorage.setItem("token", plain);
   const rest = new URLSearchParams(location.hash.slice(1));
   rest.delete("token");
   history.replaceState(null, "", rest.size ? `#${rest}` : location.pathname);
@@ -20,7 +21,7 @@ export function takeTokenFromAddress() {
 export function attachSignIn(onToken) {
   const confirm = () => {
     const given = byId("token").value.trim();
-    if (!/^[\x21-\x7e]+$/.test(given)) return setText("sign-in-note", "A token is made of ASCII letters, digits and signs.");
+    if (!TOKEN.test(given)) return setText("sign-in-note", "A token is made of letters, digits and ._~+- only.");
     sessionStorage.setItem("token", given);
     byId("token").value = "";
     byId("sign-in").close();

@@ -2,6 +2,10 @@
 
 import { palette } from "./theme.js";
 
+// Lettering grows with the page's, as far as the plots' margins have room.
+const SMALLEST_FONT_PX = 12.5;
+const LARGEST_TEXT_SCALE = 1.2;
+
 export class Surface {
   #requested = false;
 
@@ -25,6 +29,7 @@ export class Surface {
     const { canvas, context } = this;
     this.width = canvas.clientWidth;
     this.height = canvas.clientHeight;
+    this.textScale = Math.min(parseFloat(getComputedStyle(canvas).fontSize) / SMALLEST_FONT_PX, LARGEST_TEXT_SCALE);
     const [columns, rows] = [this.width, this.height].map((size) => Math.round(size * devicePixelRatio));
     if (canvas.width !== columns || canvas.height !== rows) [canvas.width, canvas.height] = [columns, rows];
     context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
@@ -58,7 +63,7 @@ export class Surface {
   }
 
   text(words, x, y, { colour = palette.muted, align = "center", size = 11, family = palette.mono } = {}) {
-    const font = `${size}px ${family}`;
+    const font = `${Math.round(size * this.textScale)}px ${family}`;
     Object.assign(this.context, { fillStyle: colour, textAlign: align, textBaseline: "middle", font });
     this.context.fillText(words, x, y);
   }

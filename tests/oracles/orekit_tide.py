@@ -9,7 +9,6 @@ import tempfile
 
 import brahe as bh
 import jpype
-
 from orekit_ranges import load_tables  # starts Java
 
 # isort: split

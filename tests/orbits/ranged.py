@@ -14,7 +14,7 @@ from rangegate.tracking.priors import OrbitCache, resolve_prior
 from rangegate.tracking.setup import TrackSetup
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arc import states_itrf
-from rangegate_kernel.constants import DAY_S
+from rangegate_kernel.constants import DAY_S, EARTH_RADIUS_M
 from rangegate_stations.profiles import resolve_profile
 from rangegate_stations.schema import Target
 
@@ -78,9 +78,13 @@ def true_itrf_m(t_s, network=NETWORK):
 
 
 @cache
-def cpf(first_day=1.0, last_day=4.0, late_s=0.005, jump_s=0.0):
-    """The true orbit, but some milliseconds late; and by `jump_s` more from half an hour before the last pass."""
-    t_s = np.arange(first_day * DAY_S, last_day * DAY_S, 120.0)
+def cpf(last_day=4.0, late_s=0.005, jump_s=0.0, pole_m=0.0):
+    """The true orbit, but some milliseconds late; and by `jump_s` more from half an hour before the last pass.
+
+    Its pole may be wrong by `pole_m`.
+    """
+    t_s = np.arange(DAY_S, last_day * DAY_S, 120.0)
     true_s = t_s - late_s - jump_s * (t_s > last_pass().start.seconds_since(EPOCH) - 1800.0)
     position_m = turned(NETWORK.truth.frame.to_itrf(t_s), NETWORK.truth.states(true_s)[:, :3])
+    position_m += np.cross([pole_m / EARTH_RADIUS_M, 0.0, 0.0], position_m)
     return read_cpf(write_cpf(SPHERE, EPOCH, t_s, position_m, produced=EPOCH), "cpf")

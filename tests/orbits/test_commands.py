@@ -66,6 +66,7 @@ def test_listed_passes_rise_culminate_and_set_with_the_true_orbit():
         assert one.sunlit or not one.daylight
 
 
+@pytest.mark.slow
 def test_the_listed_gate_is_the_one_that_a_track_opens_with():
     remembered = before(last_pass(), GRAZ)
     (one,) = coming_passes(
@@ -103,6 +104,7 @@ def test_remembered_passes_narrow_the_listed_gate(run, passes, tmp_path):
     assert row.startswith(station["rise"][:19].replace("T", " ")) and f" {station['gate_half_width_ns']:.1f} " in row
 
 
+@pytest.mark.slow
 def test_a_full_rate_pass_is_compressed_once_there_is_a_prior(run, tmp_path):
     coming, t_s = last_pass(), np.arange(0.0, 89.0, 0.5)
     header = PassHeader(GRAZ, SPHERE, coming.start, coming.start)

@@ -28,6 +28,21 @@ def test_a_cpf_alone_is_followed_as_it_is():
     assert first_shot(last_pass(), prior_for(last_pass(), source=cpf())).off_m == pytest.approx(0.005 * 7400, abs=0.2)
 
 
+def test_a_cpf_that_strays_from_every_free_orbit_is_doubted_as_much():
+    good, tilted = (prior_for(last_pass(), source=cpf(pole_m=pole_m)).covariance_rac for pole_m in (0.0, 20.0))
+    assert np.sqrt(good[2, 2]) == pytest.approx(5.0, abs=0.1)
+    assert 15 < np.sqrt(tilted[2, 2]) < 30
+
+
+@pytest.mark.parametrize(("count", "said", "within_m"), [(1, "left out", 2000), (2, "overrule", 3), (6, "overrule", 1)])
+def test_it_takes_two_passes_to_overrule_a_source_that_is_far_off(count, said, within_m):
+    prior = prior_for(last_pass(), before(last_pass(), GRAZ)[-count:], cpf(late_s=0.2))
+    shot = first_shot(last_pass(), prior)
+    assert [said in note for note in prior.notes] == [True]
+    assert shot.off_m < within_m and shot.error_ns < shot.half_width_ns < 100 * within_m
+
+
+@pytest.mark.slow
 def test_a_cpf_that_ends_in_the_pass_is_extended():
     coming = last_pass()
     short = prior_for(coming, source=cpf(last_day=(coming.start.seconds_since(EPOCH) + 200.0) / DAY_S))
@@ -38,6 +53,7 @@ def test_a_cpf_that_ends_in_the_pass_is_extended():
     assert 0.5 * LIGHT_M_S * np.abs(np.subtract(*tofs_s)).max() < 1.0
 
 
+@pytest.mark.slow
 def test_memory_does_not_overrule_a_manoeuvre_that_the_cpf_knows_of():
     prior = prior_for(last_pass(), before(last_pass()), cpf(jump_s=1.0))
     assert prior.source == "CPF"

@@ -61,6 +61,7 @@ def test_a_manoeuvre_before_the_newest_set():
     assert first_shot(last_pass(), prior).in_gate
 
 
+@pytest.mark.slow
 def test_sets_from_before_an_earlier_manoeuvre_are_left_out():
     sets = [ahead(one, 8e3 * (k < 2)) for k, one in enumerate(recent_sets())]
     prior = prior_for(last_pass(), source=sets)
@@ -77,6 +78,7 @@ def test_a_bad_set_among_good_ones_is_left_out_by_name():
     assert first_shot(last_pass(), prior).in_gate
 
 
+@pytest.mark.slow
 def test_a_newest_set_that_only_the_refit_shows_to_be_off():
     """1.2 km is within what SGP4 itself may miss by."""
     *older, newest = recent_sets()

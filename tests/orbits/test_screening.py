@@ -5,15 +5,17 @@ import re
 import numpy as np
 import pytest
 
-from orbits.ranged import GRAZ, GREENBELT, NETWORK, SPHERE, before, first_shot, last_pass, prior_for
+from orbits.ranged import GRAZ, GREENBELT, NETWORK, SPHERE, before, first_shot, last_pass, prior_for, tracker_for
 from rangegate.simulation.links import TrackerLink
 from rangegate.simulation.loop import observe
 from rangegate.simulation.results import time_to_lock_s
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Course, Sky
+from rangegate.tracking.inputs import Shots
 from rangegate.tracking.setup import Observer, TrackSetup
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.verdicts import Mark
 
 each_memory = pytest.mark.parametrize("only", [GRAZ, None], ids=["station", "network"])
 
@@ -160,18 +162,27 @@ def test_an_only_pass_that_is_bad(spoil, said):
     assert first_shot(last_pass(), prior).in_gate
 
 
+def test_a_jump_inside_a_pass_does_not_cost_the_remembered_orbit():
+    coming = jumping(last_pass())
+    tracker = tracker_for(coming, prior_for(coming, before(coming)))
+    tracker.apply(Shots(coming.t_s, coming.tof_s, marks=np.full(len(coming.t_s), Mark.DATA, np.uint8)))
+    assert tracker.status().prior.endswith("earlier passes")
+    assert any("allowed a jump of 10.0" in event.text for event in tracker.events)
+    assert tracker.counts().accepted == len(coming.t_s)
+
+
 def test_a_wrong_remembered_orbit_is_dropped_within_seconds_in_closed_loop():
     """Of two passes, neither can show that the other's clock is off. The target is then outside the beam and gate."""
     coming, (one, other) = last_pass(), before(last_pass(), GRAZ)[-2:]
     prior = prior_for(coming, [one, clock_ahead(other)])
     assert (prior.notes, first_shot(coming, prior).in_gate) == ((), False)
 
-    scenario, t_s = Scenario(seconds=15, profile=GRAZ), np.arange(-5.0, 20.0, 0.5)
+    scenario, t_s = Scenario(seconds=8, profile=GRAZ), np.arange(-5.0, 20.0, 0.5)
     course, weather = Course(t_s, NETWORK.sight(GRAZ, coming.start, t_s)), coming.observer.weather
     sky = Sky(scenario, scenario.station, SPHERE, coming.start, weather, "", course, course)
     tracker = Tracker(TrackSetup(coming.start, SPHERE, prior, (Observer(sky.station, weather),)))
     steps = list(observe(sky, TrackerLink(tracker)))
-    assert time_to_lock_s(sky, steps) < 10
+    assert time_to_lock_s(sky, steps) < 6
     assert tracker.status().prior == prior.fallback.source
     assert any("dropped back to the plain prior" in event.text for event in tracker.events)
     assert abs(steps[-1].gate_error_ns) < 1

@@ -119,7 +119,7 @@ def coming_passes(
     remembered: Sequence[RememberedPass] = (),
     cache: OrbitCache | None = None,
 ) -> list[ComingPass]:
-    """Each pass has the uncertainty of a track opened at its rise. A CPF's passes are listed as far as its table goes."""
+    """Each pass has the uncertainty of a track opened at its rise. A CPF gives passes as far as its table goes."""
     if not 0 < span_s <= LONGEST_SPAN_S:
         raise InputError(f"passes are listed for more than no time, and at most {LONGEST_SPAN_S / DAY_S:.0f} days")
     if isinstance(source, Cpf):

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from rangegate.errors import InputError
 from rangegate.formats import eop
@@ -20,7 +22,7 @@ from rangegate.tracking.orbits.recall import Recall
 from rangegate.tracking.orbits.reference import Reference, reach_s
 from rangegate.tracking.orbits.refit import choose_sets, follow_set, refit
 from rangegate.tracking.orbits.screening import tolerances
-from rangegate.tracking.orbits.tables import cpf_prior, extended, follow_cpf
+from rangegate.tracking.orbits.tables import cpf_prior, extended, follow_cpf, roughened
 from rangegate.tracking.prior import Prior
 from rangegate.tracking.setup import Preset
 from rangegate_kernel.constants import DAY_S
@@ -35,7 +37,7 @@ _EPOCH_STEP_S = DAY_S / 4
 class PriorOptions:
     forces: ForceModel = field(default_factory=ForceModel)
     refit: bool = True
-    """Without it, and with no remembered pass, the newest element set is taken as it is."""
+    """Without it, and with no remembered pass, the newest element set or the CPF is taken as it is."""
 
 
 _USUAL_OPTIONS = PriorOptions()
@@ -71,14 +73,18 @@ class _Request:
         return Recall(reference, self.target, self.start, self.span_s)
 
 
-def _from_cpf(cpf: Cpf, request: _Request) -> _Plain:
+def _from_cpf(cpf: Cpf, request: _Request, refitting: bool) -> _Plain:
     prior = cpf_prior(cpf, request.start, request.span_s)
+    reference = partial(request.reference, follow_cpf, cpf, max(request.round_epoch, cpf.start))
+    if refitting:
+        with suppress(InputError):  # a table that no free orbit follows may well be right: it can hold a manoeuvre
+            prior = roughened(prior, reference())
     if prior.end_s < request.span_s:
         try:
             prior = extended(prior, request.reference(follow_cpf, cpf, cpf.end), request.start, request.span_s)
         except InputError as error:
             prior = _noting(prior, f"the CPF ends at {cpf.end.iso(0)}, and cannot be extended: {error}")
-    return prior, lambda: request.reference(follow_cpf, cpf, max(request.round_epoch, cpf.start))
+    return prior, reference
 
 
 def _from_sets(sets: Sequence[ElementSet], request: _Request, refitting: bool) -> _Plain:
@@ -114,10 +120,11 @@ def resolve_prior(
     `remembered` holds passes of this target. Only element sets and passes from before `start` are used.
     """
     request = _Request(target, start, float(span_s), options.forces, cache or OrbitCache())
+    refitting = options.refit and preset is Preset.DEFAULT
     if isinstance(source, Cpf):
-        plain, reference = _from_cpf(source, request)
+        plain, reference = _from_cpf(source, request, refitting)
     else:
-        plain, reference = _from_sets(source.before(target, start), request, options.refit and preset is Preset.DEFAULT)
+        plain, reference = _from_sets(source.before(target, start), request, refitting)
     plain = _noting(plain, eop.installed().warning(start), leap_second_warning(start))
     plain = replace(plain, range_bias_sigma_m=max(plain.range_bias_sigma_m, tolerances(target).target_m))
 

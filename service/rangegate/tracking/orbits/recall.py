@@ -22,7 +22,8 @@ from rangegate.tracking.prior import LEAD_IN_S, Prior
 from rangegate_stations.schema import Station, Target
 
 _MOST_PASSES = 30
-_FEW_PASSES = 8
+_RELAXATIONS = ((8, 1.0), (4, 5.0))
+"""Among at most so many passes, each may be off by so many metres before one is left out."""
 _LINEAR_M = 400.0
 """An orbit that moves further than this is integrated anew."""
 _LONG_TAILS = 1.3
@@ -32,8 +33,8 @@ _SETTLED_M = 30.0
 _ROUNDS = 5
 _ROUGH = 20.0
 """A scatter of so many times the usual is worth a word."""
-_SOURCE_DOUBT = 2.0
-"""Where ranges and their source disagree, the source is the likelier to be worse than usual."""
+_SOURCE_DOUBT, _MOST_DOUBT = 2.0, 1000.0
+"""Multiples of the source's usual error. Where it disagrees with ranges, it is the likelier to be worse than usual."""
 
 
 class _Outcome(NamedTuple):
@@ -41,6 +42,7 @@ class _Outcome(NamedTuple):
     """With the estimate's change made."""
     estimate: Estimate
     wander: Wander
+    source_doubt: float
     usual: Tolerances
     passes: list[RememberedPass]
     sound: list[RememberedPass]
@@ -105,6 +107,8 @@ class Recall:
         ]
         prior = plain
         if outcome.is_credible:
+            if outcome.source_doubt > _SOURCE_DOUBT:
+                notes.append(f"the earlier passes overrule the {plain.source}: it is poor, or missed a manoeuvre")
             source = f"{plain.source} and {counted(len(outcome.used), 'earlier pass', 'earlier passes')}"
             prior = replace(
                 self._prior(source, outcome.trajectory, outcome.estimate, outcome.wander, outcome.usual), fallback=plain
@@ -113,12 +117,14 @@ class Recall:
         return allowing_for_station(replace(prior, notes=tuple(notes)), state, own, faults)
 
     def _best_fit(self, passes: Sequence[RememberedPass]) -> _Outcome:
-        outcome = self._fit(passes, tolerances(self.target))
-        if len(outcome.used) == len(passes) or len(passes) > _FEW_PASSES:
-            return outcome
-        # Where passes are few, a poor one still says far more than the source.
-        relaxed = self._fit(passes, outcome.usual.relaxed())
-        return relaxed if len(relaxed.used) > len(outcome.used) else outcome
+        """Where passes are few, a poor one still says far more than the source, and which is at fault is unsure."""
+        usual = tolerances(self.target)
+        best = self._fit(passes, usual)
+        for few, off_m in _RELAXATIONS:
+            if len(best.used) < len(passes) <= few:
+                relaxed = self._fit(passes, usual.relaxed(off_m))
+                best = relaxed if len(relaxed.used) > len(best.used) else best
+        return best
 
     def _after_a_change(self, outcome: _Outcome) -> _Outcome | None:
         """The latest passes may be right and all before out of date, if two agree: from two stations, in a network."""
@@ -138,6 +144,24 @@ class Recall:
         doubt = 0.6 if is_sphere(self.target) else 1.2
         return collocate(evidence, Expectation(change, reference.expected_sigmas, drift, levels, doubt))
 
+    def _weigh(
+        self, trajectory: Trajectory, wander: Wander, passes: list[Evidence], levels: tuple[float, ...], doubt: float
+    ) -> tuple[Estimate, list[bool], float]:
+        """The estimate from source and passes, which passes it keeps, and how far the source had to be doubted.
+
+        A few passes leave the orbit undetermined, so the source is never dropped. One pass alone cannot outvote it.
+        """
+        while doubt < _MOST_DOUBT:
+            stretches = self.reference.evidence(trajectory, doubt)
+            estimate = self._collocate(trajectory, wander, stretches + passes, levels)
+            of_source, kept = np.split(estimate.kept, [len(stretches)])
+            if of_source.all() or (of_source.any() and kept.sum() < 2):
+                return estimate, kept.tolist(), doubt
+            if kept.sum() < 2:
+                return self._collocate(trajectory, wander, stretches, levels), [False] * len(passes), doubt
+            doubt *= 4.0
+        raise OrbitError("they are too far from the prior's orbit")
+
     def _moved(
         self, trajectory: Trajectory, estimate: Estimate, since_s: float | None = None
     ) -> tuple[Trajectory, float]:
@@ -151,19 +175,20 @@ class Recall:
 
     def _fit(self, passes: Sequence[RememberedPass], usual: Tolerances) -> _Outcome:
         """A first round brings the trajectory near the passes; the later ones also judge the level of wander."""
-        trajectory = self.reference.trajectory
+        trajectory, doubt = self.reference.trajectory, _SOURCE_DOUBT
         since_s = passes[0].start.seconds_since(trajectory.orbit.epoch)
         for round_ in range(_ROUNDS):
             screened = dict(zip(passes, screen_passes(passes, trajectory, usual), strict=True))
             sound = {one: evidence for one, (evidence, _) in screened.items() if evidence}
-            stretches, wander = self.reference.evidence(trajectory, _SOURCE_DOUBT), wander_of(self.target, trajectory)
-            estimate = self._collocate(trajectory, wander, [*stretches, *sound.values()], _LEVELS if round_ else (5.0,))
+            wander = wander_of(self.target, trajectory)
+            levels = _LEVELS if round_ else (5.0,)
+            estimate, kept, doubt = self._weigh(trajectory, wander, [*sound.values()], levels, doubt)
             trajectory, move_m = self._moved(trajectory, estimate, since_s)
             if round_ and move_m < _SETTLED_M * round_**3:
-                used = list(compress(sound, estimate.kept[len(stretches) :]))
+                used = list(compress(sound, kept))
                 limit_m = _ROUGH * tolerances(self.target).point_m
                 rough_m = {one: screened[one].scatter_m for one in used if screened[one].scatter_m > limit_m}
-                return _Outcome(trajectory, estimate, wander, usual, list(passes), list(sound), used, rough_m)
+                return _Outcome(trajectory, estimate, wander, doubt, usual, list(passes), list(sound), used, rough_m)
         raise OrbitError("the fit does not settle")
 
     def _prior(

@@ -29,9 +29,9 @@ class Tolerances(NamedTuple):
     station_m: float
     target_m: float
 
-    def relaxed(self) -> "Tolerances":
-        """For a station whose position or calibration is some decimetres off."""
-        return self._replace(point_m=0.15, pass_m=1.0, pass_s=3e-4)
+    def relaxed(self, off_m: float) -> "Tolerances":
+        """For a station whose position or calibration is so far off."""
+        return self._replace(point_m=0.15 * off_m, pass_m=off_m, pass_s=3e-4 * off_m)
 
 
 def tolerances(target: Target) -> Tolerances:

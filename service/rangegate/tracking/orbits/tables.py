@@ -57,7 +57,19 @@ def follow_cpf(cpf: Cpf, target: Target, forces: ForceModel, epoch: Instant, las
     reference = fit_reference(Orbit.of(epoch, state, forces), target, [stretch], None, last_s)
     if reference.rms_m > _WORST_RMS_M:
         raise OrbitError(f"the CPF is {reference.rms_m:,.0f} m from any free orbit, so it may hold a manoeuvre")
-    return reference
+    stretch = replace(stretch, own=Spread(*np.hypot(stretch.own, _roughness(reference))))
+    return reference._replace(stretches=(stretch.evidence(reference.trajectory),))
+
+
+def _roughness(reference: Reference) -> Spread:
+    """A table that strays from every free orbit, as one with a wrong pole does, strays as far from the true one."""
+    return Spread(reference.rms_m, 2.0 * reference.rms_m, 2.0 * reference.rms_m, 0.0)
+
+
+def roughened(prior: Prior, reference: Reference) -> Prior:
+    """A CPF's prior, with the doubt that the table's own inconsistency adds."""
+    state = states_in_pass_frame(prior.arc, np.zeros(1))[0]
+    return replace(prior, covariance_rac=prior.covariance_rac + shaped_covariance_rac(state, _roughness(reference)))
 
 
 def extended(prior: Prior, reference: Reference, start: Instant, span_s: float) -> Prior:

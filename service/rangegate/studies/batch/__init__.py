@@ -27,8 +27,8 @@ CHOSEN = [
 REMARKS = [
     "The paper's fitted cases all stay 6.1 to 6.3 km off, whatever the model. That points to an error that none of "
     "them addresses, in data that it does not describe. Ours are limited by the gravity field alone, so they are "
-    "some thirty times smaller, and the tesseral terms gain far more. Case I only shows the error that we chose for "
-    "the nominal state.",
+    "some thirty times smaller, and the tesseral terms gain far more. Case I is one draw of the nominal "
+    "state's error, which by luck can be as small as a fit's.",
     "Angles gain nothing here: they place the satellite to about 100 m, and are weighed against ranges of 0.1 m from "
     "three stations. With the range's variance read as km² they still do not. The paper's own gain is under 1%.",
     "Our analytic partials have only the gradient of the central term and J2, so with residuals of 100 m they stop "

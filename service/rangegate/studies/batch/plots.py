@@ -47,5 +47,5 @@ def draw_residuals(outcome: Outcome, canvas: "Canvas") -> None:
     for panel, (kind, (label, scale)) in zip(panels, _RESIDUALS.items(), strict=True):
         panel.plot(outcome.t_s / 3600.0, scale * outcome.residuals[kind], ".", ms=3)
         panel.set(ylabel=label)
-    panels[1].set(ylim=(-0.04, 0.04))  # near the zenith an azimuth's residual reaches degrees
+    panels[1].set(ylim=(-0.04, 0.04), ylabel="azimuth (°), clipped")  # near the zenith it reaches degrees
     panels[-1].set(xlabel=_SINCE)

@@ -92,9 +92,10 @@ def _known_orbit_figures(corrections: list[Correction]) -> Iterator[Figure]:
         yield Figure(f"{name}: improved, from a narrow covariance", unit, None, narrowly)
     mistake, before, after, _ = corrections[0]
     for when, errors, radii, radii_a_day in (("before", before, 0.4, 24.0), ("after", after, 0.2, 8.0)):
-        name = f"{mistake.name}: {{}} error {when}".format
-        yield Figure(name("position"), "radii", radii, errors[0] / EARTH_RADIUS_M)
-        yield Figure(name("velocity"), "radii/day", radii_a_day, errors[1] * DAY_S / EARTH_RADIUS_M)
+        yield Figure(f"{mistake.name}: position error {when}", "radii", radii, errors[0] / EARTH_RADIUS_M)
+        yield Figure(
+            f"{mistake.name}: velocity error {when}", "radii/day", radii_a_day, errors[1] * DAY_S / EARTH_RADIUS_M
+        )
 
 
 def run(seed: int) -> Study:

@@ -62,7 +62,7 @@ def draw_summary(verdicts: dict[Case, Verdict], canvas: "Canvas") -> None:
         panel.semilogx(np.minimum(errors_km, _NO_ORBIT_KM), rows, marker, ms=size, label=method)
     weakest_km = [one.linear.sigmas_m[0] / 1e3 for one in verdicts.values()]
     panel.plot(weakest_km, rows, "kx", label="σ of the weakest direction")
-    panel.plot([case.found_within_m / 1e3 for case in verdicts], rows, "k|", ms=18, label="found, below this")
+    panel.plot([case.found_within_m / 1e3 for case in verdicts], rows, "k|", ms=13, label="found, below this")
     converging = {case for group in GROUPS if group.converges for case in group.cases}
     bands = [row for row, case in enumerate(verdicts) if case in converging]
     across = panel.get_yaxis_transform()

@@ -15,6 +15,7 @@ from rangegate.cli.force_options import DegreeOption, Forces, ForcesOption, Orde
 from rangegate.cli.terminal import announce_compiling, console, plain
 from rangegate.errors import InputError
 from rangegate.estimation.assessment import ReducedFilter, plan_of
+from rangegate.estimation.measurements import observer_name
 from rangegate.estimation.monte_carlo import run_errors
 from rangegate.formats.cpf import Cpf
 from rangegate.formats.prior_file import PriorSource, choose_target
@@ -75,6 +76,7 @@ def run(
     t_s = np.arange(0.0, span_s, options.number_in("--interval", interval, 1, 86_400))
     sigmas = _sigmas(range_sigma, angle_sigma, range_rate_sigma)
     biases = options.parse_biases(range_bias, angle_bias, range_rate_bias)
+    _refuse_idle_biases(biases, sigmas)
     options.number_in("--process-noise", process_noise, 0, 1e3)
     options.number_in("--runs", runs, 0, 100_000)
     workers = _cores() if workers is None else int(options.number_in("--workers", workers, 1, 256))
@@ -87,6 +89,8 @@ def run(
         observers += [_moving(text, when, biases) for text in path or []]
         if not observers:
             raise InputError("name at least one observer, with --station or --path")
+        if len({observer_name(observer) for observer in observers}) < len(observers):
+            raise InputError("two observers have the same name: give each --path its own, as NAME=CSV")
         reduced = ReducedFilter(
             dynamics_of(satellite, forces, degree, order, None),
             process_noise,
@@ -129,6 +133,16 @@ def _sigmas(range_m: float | None, angle_arcsec: float | None, rate_m_s: float |
         angle_rad = ARCSEC_RAD * options.number_in("--angle-sigma", angle_arcsec, 1e-3, 36_000)
         sigmas |= {Kind.AZIMUTH: angle_rad, Kind.ELEVATION: angle_rad}
     return sigmas or {Kind.RANGE: _USUAL_RANGE_SIGMA_M}
+
+
+def _refuse_idle_biases(biases: Biases, sigmas: dict[Kind, float]) -> None:
+    for name, bias, kind in (
+        ("range", biases.range_m, Kind.RANGE),
+        ("angle", biases.angle_arcsec, Kind.AZIMUTH),
+        ("range-rate", biases.range_rate_m_s, Kind.RANGE_RATE),
+    ):
+        if bias and kind not in sigmas:
+            raise InputError(f"--{name}-bias is of something that is not measured: add --{name}-sigma")
 
 
 def _first_second(source: PriorSource, target: Target) -> Instant:

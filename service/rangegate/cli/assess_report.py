@@ -1,5 +1,7 @@
 """An assessment as plain data, which is also its JSON form, and on the terminal."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from rich.console import Console
 
@@ -9,6 +11,7 @@ from rangegate.estimation.assessment import Plan, analyse_plan, observability_of
 from rangegate.estimation.covariance_analysis import sigmas
 from rangegate.estimation.error_probable import spherical_error_probable_m
 from rangegate.estimation.monte_carlo import agrees
+from rangegate.formats.fields import counted
 from rangegate.formats.identifiers import label
 from rangegate_kernel.arrays import Floats
 
@@ -46,15 +49,17 @@ def add_monte_carlo(result: Summary, errors: Floats) -> None:
     result["monte_carlo"] = {"runs": len(errors), "lost": lost, "agrees": not lost and agrees(whole, predicted)}
     for k, point in enumerate(result["checkpoints"]):
         point["monte_carlo_rac_m"] = np.sqrt(np.mean(whole[:, k] ** 2, axis=0)).tolist() if len(whole) else None
+    if len(whole) and not result["monte_carlo"]["agrees"]:
+        believed = np.array([point["believed_rac_m"] for point in result["checkpoints"]])
+        result["optimism"] = float(np.max(np.sqrt(np.mean(whole**2, axis=0)) / believed))
 
 
 def show(result: Summary, console: Console) -> None:
     seen, check = result["observability"], result.get("monte_carlo")
-    console.print(plain("{target} from {start}: {passes} passes, {measurements} measurements".format(**result)))
+    amounts = counted(result["passes"], "pass", "passes"), counted(result["measurements"], "measurement")
+    console.print(plain(f"{result['target']} from {result['start']}: {', '.join(amounts)}"))
     verdict = "fix the orbit" if seen["fixes_orbit"] else "cannot fix the orbit"
-    console.print(
-        f"\nObservability: rank {seen['rank']} of 6. With no prior, the measurements {verdict}.", style="bold"
-    )
+    console.print(f"\nObservability: rank {seen['rank']} of 6. The measurements alone {verdict}.", style="bold")
     directions = table_of(["Direction at the last measurement, weakest first"], ["σ, m"])
     for one in seen["directions"]:
         directions.add_row(one["mostly"], "unseen" if one["sigma_m"] is None else short(one["sigma_m"]))
@@ -69,13 +74,18 @@ def show(result: Summary, console: Console) -> None:
         errors.add_row(point["time"][5:16].replace("T", " "), plain(" ".join(point["stations"])) or "end", *cells)
     console.print(errors, soft_wrap=False)
 
+    console.print("", *_verdicts(result), sep="\n")
+
+
+def _verdicts(result: Summary) -> Iterator[str]:
+    if check := result.get("monte_carlo"):
+        lost = f", {check['lost']} of which lost the orbit" if check["lost"] else ""
+        subject = f"The Monte Carlo check ({counted(check['runs'], 'run')}{lost})"
+        if check["agrees"]:
+            yield f"{subject} agrees with the analysis."
+        else:
+            yield f"{subject} disagrees with the analysis, which holds only for small errors: go by the runs."
     if result["optimism"] > _HONEST_RATIO:
-        console.print(f"\nThe filter errs by up to {short(result['optimism'], 2)} times what it believes.")
-    else:
-        console.print("\nThe filter's covariance covers its error.")
-    if check and check["agrees"]:
-        console.print(f"{check['runs']} Monte Carlo runs agree with the analysis.")
-    elif check:
-        lost = f", and {check['lost']} lost the orbit" if check["lost"] else ""
-        console.print(f"{check['runs']} Monte Carlo runs disagree with the analysis{lost}.")
-        console.print("The errors are too large for a linear analysis: go by the runs.")
+        yield f"The filter errs by up to {short(result['optimism'], 2)} times what it believes."
+    elif not (check and check["lost"]):
+        yield "The filter's covariance covers its error."

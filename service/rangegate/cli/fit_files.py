@@ -13,6 +13,7 @@ from rangegate.errors import InputError
 from rangegate.estimation.fitting import FittedOrbit
 from rangegate.estimation.measurements import UNITS, Measurements, ObservedPass, Series, series_of
 from rangegate.formats import eop
+from rangegate.formats.cpf import Cpf
 from rangegate.formats.cpf_writer import cpf_times, write_cpf
 from rangegate.formats.identifiers import label, same_target
 from rangegate.formats.text import read_text
@@ -53,33 +54,53 @@ def read_measurements(
     files: Sequence[Path], sources: Sources, choice: Choice, warn: Callable[[str], None]
 ) -> tuple[Target, Measurements]:
     """The files' one target, and all that they measure of it. A pass that cannot be used is warned of and left out."""
-    recordings: dict[tuple[str, Instant, bytes], Recording] = {}
+    recordings = _recordings(files, sources, choice, warn)
+    target = _only_target(recordings, sources)
+    if len({one.station.name for one in recordings if one.observers[0].path}) < len(sources.paths):
+        warn("a --path is not used: its station has no pass to fit")
+    measurements = Measurements.of([part for one in recordings for part in _observed(one, choice)])
+    # Daily and monthly files overlap, and a measurement must count once.
+    rows = np.column_stack([measurements.t_s.round(6), measurements.sensor, measurements.values])
+    measurements = measurements.take(np.sort(np.unique(rows, axis=0, return_index=True)[1]))
+    if (days := np.ptp(measurements.t_s) / DAY_S) > LONGEST_DAYS:
+        raise InputError(f"the passes span {days:.0f} days: choose up to {LONGEST_DAYS} with --start and --end")
+    if expiry := eop.installed().warning(measurements.start.plus(measurements.t_s[-1])):
+        warn(expiry)
+    return target, measurements
+
+
+def _recordings(
+    files: Sequence[Path], sources: Sources, choice: Choice, warn: Callable[[str], None]
+) -> list[Recording]:
+    recordings: list[Recording] = []
+    failures: dict[str, list[str]] = {}
     warnings = list(sources.prior.notes if sources.prior else ())
     for file in files:
         found, notes = sources.read(read_text(file), str(file))
         warnings += notes
         for one in found:
             if isinstance(one, Failure):
-                warnings.append(f"left out: {one.message}")
+                failures.setdefault(one.message.partition(": ")[2], []).append(one.message)
             elif (choice.start or one.first) <= one.first <= (choice.end or one.first):
-                # Daily and monthly files overlap, and a pass must count once.
-                recordings.setdefault((one.station.name, one.first, one.tof_s.tobytes()), one)
+                recordings.append(one)
                 warnings += one.notes
+    for first, *alike in failures.values():
+        warnings.append(f"left out: {first}" + (f" (and {len(alike)} more like it)" if alike else ""))
     for line in dict.fromkeys(warnings):
         warn(line)
     if not recordings:
         raise InputError("there is no pass to fit" + (" in that time" if choice.start or choice.end else ""))
+    return recordings
 
-    target, *others = (one.target for one in recordings.values())
+
+def _only_target(recordings: Sequence[Recording], sources: Sources) -> Target:
+    target, *others = (one.target for one in recordings)
     for other in others:
         if other != target and not same_target(other, target):
             raise InputError(f"there are passes of {label(target)} and of {label(other)}: choose one with --target")
-    measurements = Measurements.of([part for one in recordings.values() for part in _observed(one, choice)])
-    if (days := np.ptp(measurements.t_s) / DAY_S) > LONGEST_DAYS:
-        raise InputError(f"the passes span {days:.0f} days: choose up to {LONGEST_DAYS} with --start and --end")
-    if expiry := eop.installed().warning(measurements.start.plus(measurements.t_s[-1])):
-        warn(expiry)
-    return target, measurements
+    if isinstance(sources.prior, Cpf) and not same_target(sources.prior.target, target):
+        raise InputError(f"the prior is of {label(sources.prior.target)}, and the passes are of {label(target)}")
+    return target
 
 
 def _observed(recording: Recording, choice: Choice) -> Iterator[ObservedPass]:

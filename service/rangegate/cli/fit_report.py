@@ -12,6 +12,7 @@ from rangegate.estimation.covariance_analysis import sigmas
 from rangegate.estimation.fitting import FittedOrbit
 from rangegate.estimation.measurements import UNITS
 from rangegate.estimation.observability import Observability
+from rangegate.formats.fields import counted
 from rangegate.formats.identifiers import label
 from rangegate.tracking.orbits.dynamics import Parameter, gravity_degree
 from rangegate.tracking.orbits.uncertainty import onto_rac
@@ -21,6 +22,7 @@ from rangegate_stations.schema import Target
 Summary = dict[str, Any]
 
 _AREAS = (Parameter.DRAG, Parameter.RADIATION)
+_FAR_PRIOR_M = 100e3
 
 
 def summary(target: Target, fitted: FittedOrbit, method: str, ahead_s: float) -> Summary:
@@ -55,7 +57,7 @@ def summary(target: Target, fitted: FittedOrbit, method: str, ahead_s: float) ->
         "stations": [
             _sensor(fitted, number) for number in sorted(range(len(rows.sensors)), key=rows.sensors.__getitem__)
         ],
-        "warnings": _lost_passes(fitted),
+        "warnings": _lost_passes(fitted) + _far_prior(fitted),
     }
 
 
@@ -107,6 +109,12 @@ def _lost_passes(fitted: FittedOrbit) -> list[str]:
     return lines
 
 
+def _far_prior(fitted: FittedOrbit) -> list[str]:
+    if (fitted.from_prior_m or 0.0) < _FAR_PRIOR_M:
+        return []
+    return [f"the prior is over {_FAR_PRIOR_M / 1e3:.0f} km from this orbit: it is stale, or of another target"]
+
+
 def short(value: float | None, digits: int = 3) -> str:
     """So many digits, with no exponent for everyday sizes."""
     if value is None:
@@ -132,8 +140,8 @@ def show(result: Summary, console: Console) -> None:
     weakest, ahead = result["observability"]["directions"][0], result["ahead"]
     facts = {
         "Target": plain(result["target"]),
-        "Fit": f"{result['method']}, {result['passes']} passes from {result['first'][:16]}, gravity field "
-        + "{degree}×{order}".format(**result["gravity"]),
+        "Fit": f"{result['method']}, {counted(result['passes'], 'pass', 'passes')} from {result['first'][:16]}, "
+        + "gravity field {degree}×{order}".format(**result["gravity"]),
         "Epoch": result["epoch"],
         "Position, GCRS": "  ".join(f"{value:.3f}" for value in result["position_gcrs_m"]) + " m",
         "Velocity, GCRS": "  ".join(f"{value:.6f}" for value in result["velocity_gcrs_m_s"]) + " m/s",

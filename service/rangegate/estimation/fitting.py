@@ -60,6 +60,8 @@ class FittedOrbit:
     """The factor by which the measurements' σ were widened for the covariance."""
     observability: Observability
     rounds: int
+    from_prior_m: float | None = None
+    """How far from it the prior puts the target."""
 
     def error_probable_m(self, ahead_s: float = 0.0) -> float:
         """The spherical error probable, at the epoch or after it."""
@@ -75,12 +77,25 @@ def fit(measurements: Measurements, prior: PriorSource | None, dynamics: Dynamic
     """
     if len(measurements) < 6:
         raise Undetermined(f"{_CANNOT}: it has 6 unknowns, and they number {len(measurements)}")
-    refusals: list[Undetermined] = []
-    if prior is not None:
+    if prior is None:
+        return _fit_from_trials(measurements, dynamics, options)
+    guess = from_prior(prior, measurements, dynamics)
+    try:
+        fitted = fit_from(guess, measurements, dynamics, options)
+    except Unconverged as refusal:
         try:
-            return fit_from(from_prior(prior, measurements, dynamics), measurements, dynamics, options)
-        except Unconverged as refusal:
-            refusals.append(refusal)
+            fitted = _fit_from_trials(measurements, dynamics, options)
+        except Undetermined:
+            raise Undetermined(f"{refusal}; check the prior, the stations and the force model") from None
+    try:
+        from_prior_m = math.dist(moved(guess, fitted.orbit.epoch).values[:3], fitted.orbit.values[:3])
+    except OrbitError:
+        from_prior_m = math.inf
+    return replace(fitted, from_prior_m=from_prior_m)
+
+
+def _fit_from_trials(measurements: Measurements, dynamics: Dynamics, options: FitOptions) -> FittedOrbit:
+    refusals = []
     for best, *rivals in from_trials(measurements, dynamics):
         try:
             fitted = fit_from(best.orbit, measurements, dynamics, options)
@@ -90,8 +105,6 @@ def fit(measurements: Measurements, prior: PriorSource | None, dynamics: Dynamic
         _refuse_rivals(best, rivals, fitted)
         return fitted
     cause = refusals[0] if refusals else f"{_CANNOT}: no trial orbit settles on them"
-    if prior is not None:
-        raise Undetermined(f"{cause}; check the prior, the stations and the force model")
     raise Undetermined(f"{cause}; with no prior, one pass must have angles or be shared by two stations")
 
 

@@ -20,7 +20,7 @@ _SHARES_A_WORKER = 8
 
 
 def run_errors(plan: Plan, runs: int, seed: int, workers: int = 1) -> Iterator[Floats]:
-    """Each run's radial, along and across errors at the checkpoints; NaN if it was lost. `workers` changes no number."""
+    """Each run's radial, along and across errors at the checkpoints, or NaN if lost. `workers` changes no number."""
     one_run = partial(_one_run, plan, seed)
     yield one_run(0)  # here, so that the workers find the kernels compiled
     if workers == 1:

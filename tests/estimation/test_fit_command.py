@@ -249,7 +249,7 @@ def test_one_pass_of_ranges_gives_no_orbit_and_no_file(table, folder, start):
 
 
 def test_nor_do_five_measurements_or_one_stations_ranges_of_a_geostationary_target(table, folder):
-    assert refusal_of(*FIT, table([(GRAZ, np.arange(500.0, 505.0))], RANGES)).endswith("they number 5")
+    assert refusal_of(*FIT, table([(GRAZ, np.arange(500.0, 505.0))], RANGES)).endswith("there are 5")
     still = truth(42_164e3, 1e-4, 0.05, 150.0, 70.0)
     write_prior(folder / "prior.cpf", still)
     assert refusal_of(*FIT, *PRIOR, table([(GRAZ, np.arange(0.0, SPAN_S, 900.0))], RANGES, still)).startswith(CANNOT)

@@ -76,7 +76,7 @@ def fit(measurements: Measurements, prior: PriorSource | None, dynamics: Dynamic
     Raises `Undetermined` rather than return an orbit that the data do not fix.
     """
     if len(measurements) < 6:
-        raise Undetermined(f"{_CANNOT}: it has 6 unknowns, and they number {len(measurements)}")
+        raise Undetermined(f"{_CANNOT}: its 6 unknowns need as many, and there are {len(measurements)}")
     if prior is None:
         return _fit_from_trials(measurements, dynamics, options)
     guess = from_prior(prior, measurements, dynamics)
@@ -149,7 +149,7 @@ def _noise_scale(normalised: Floats, measurements: Measurements) -> float:
         measurements.pass_number * len(measurements.sensors) + measurements.sensor, return_inverse=True
     )
     shared = np.mean(np.bincount(group, normalised) ** 2 / np.bincount(group))
-    return math.sqrt(max(1.0, normalised @ normalised / max(len(normalised) - 6, 1), shared))
+    return math.sqrt(max(1.0, float(normalised @ normalised) / max(len(normalised) - 6, 1), float(shared)))
 
 
 def _drift_error(covariance: Floats, design: Floats, t_s: Floats, orbit: Orbit, dynamics: Dynamics) -> Floats:

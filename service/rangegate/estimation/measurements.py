@@ -103,9 +103,11 @@ class Measurements:
         return len(self.t_s)
 
     def take(self, rows: Ints | Flags | slice) -> Self:
-        own = (np.ascontiguousarray(column[rows]) for column in (self.t_s, self.values, self.sigmas))
+        t_s, values, sigmas = (np.ascontiguousarray(column[rows]) for column in (self.t_s, self.values, self.sigmas))
         views = Viewpoints._make(np.ascontiguousarray(column[rows]) for column in self.views)
-        return type(self)(self.start, self.sensors, *own, self.sensor[rows], self.pass_number[rows], views)
+        return type(self)(
+            self.start, self.sensors, t_s, values, sigmas, self.sensor[rows], self.pass_number[rows], views
+        )
 
     def since(self, epoch: Instant) -> Floats:
         return self.t_s + self.start.seconds_since(epoch)

@@ -69,7 +69,8 @@ def observability(trajectory: Trajectory, measurements: Measurements, force_sigm
     # With the forces' columns first, the triangle's last block is the information that is left for the state.
     forces = len(force_sigmas)
     rows = np.hstack([design[:, 6:] * force_sigmas, design[:, :6] @ to_state])
-    triangle = np.linalg.qr(np.vstack([rows, np.eye(forces, forces + 6), np.zeros((6, forces + 6))]), mode="r")
+    rows = np.vstack([rows, np.eye(forces, forces + 6), np.zeros((6, forces + 6))])
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
     _, singular, directions = np.linalg.svd(triangle[forces:, forces:])
     sigmas_m = np.divide(1.0, singular, out=np.full(6, np.inf), where=singular > _UNSEEN * singular[0])
 

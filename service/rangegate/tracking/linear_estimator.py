@@ -29,6 +29,8 @@ from rangegate_kernel.linear_shots import BEND_M, REFUSE_SIGMAS, Outcome, Stores
 from rangegate_kernel.troposphere import Air
 
 _MOST_ITERATIONS = 6
+_FARTHEST = np.repeat([2e6, 2e3], 3)
+"""From the prior, in metres and metres a second. A refit that gets further is running away."""
 
 
 class LinearEstimator:
@@ -165,7 +167,7 @@ class LinearEstimator:
         order = np.argsort(points["t_s"], kind="stable")
         ordered, innovations = points[order], np.zeros((len(points), 2))
         deviation = self.estimate.about.deviation + self.estimate.belief.state[:6]
-        if model.prior.arc is not self.estimate.about.arc:
+        if model.prior.arc is not self.estimate.about.arc or not _is_near(deviation):
             deviation = np.zeros(6)
         self._model = model
         for _ in range(iterations):
@@ -174,6 +176,9 @@ class LinearEstimator:
                 break
             equations, until_s = equations_of(ordered, estimate)
             innovations[order] = sweep(estimate.belief, estimate.about.nodes(until_s), equations, NO_HISTORY)
+            if not _is_near(deviation + estimate.belief.state[:6]):  # the points fit no orbit, and the prior stands
+                self.estimate = self._unswept(model, np.zeros(6))
+                return np.tile([np.inf, 1.0], (len(points), 1))
             if max(estimate.bend_m(t_s, int(ordered["observer"][-1])) for t_s in ordered["t_s"][[0, -1]]) < BEND_M:
                 break
             deviation = deviation + estimate.belief.state[:6]
@@ -201,6 +206,10 @@ class LinearEstimator:
     def _reserve(self, more: int) -> None:
         if self._books["points"][0] + more > len(self._points):
             self._points = np.concatenate([self._points, np.zeros(len(self._points) + more, POINT)])
+
+
+def _is_near(deviation: Floats) -> bool:
+    return bool((np.abs(deviation) < _FARTHEST).all())
 
 
 def _close_cells(estimate: LinearEstimate, points: Records) -> None:

@@ -121,6 +121,7 @@ def test_the_asynchronous_client_does_the_same(relay):
     asyncio.run(night())
 
 
+@pytest.mark.slow
 def test_tokens_go_with_requests_and_sockets(tmp_path):
     tokens = {"RANGEGATE_TOKEN": "full-0123456789abcdef", "RANGEGATE_READ_TOKEN": "read-0123456789abcdef"}
     with RunningService(tmp_path, env=tokens) as running:

@@ -109,6 +109,7 @@ def test_the_plot_pans_and_zooms_and_another_track_can_be_chosen(service, open_c
     console.shows("whereabouts", older.id)
 
 
+@pytest.mark.slow
 def test_offsets_and_the_gate_reach_the_tracker_and_a_second_console(service, open_console):
     station = Daylight(service, steering=True)
     service.call("POST", f"{station.path}/shots", {"until": 1})
@@ -178,6 +179,7 @@ def test_a_lock_is_rejected_pointed_at_and_reset(service, open_console):
     console.shows("time-bias", "0.00 ms")
 
 
+@pytest.mark.slow
 def test_a_closed_pass_has_its_plot_its_report_and_its_files(service, open_console):
     station = Daylight(service)
     counts = station.fire(6, signal=0.05)
@@ -212,6 +214,7 @@ def test_a_closed_pass_has_its_plot_its_report_and_its_files(service, open_conso
     assert console.pixels("accepted")
 
 
+@pytest.mark.slow
 def test_a_dropped_prior_leads_to_an_open_track_and_its_names_stay_text(service, open_console):
     console = open_console(service)
     console.shows("link", "Live")
@@ -238,6 +241,7 @@ def test_a_dropped_prior_leads_to_an_open_track_and_its_names_stay_text(service,
     expect(console["priors"]).not_to_contain_text(MARKUP)
 
 
+@pytest.mark.slow
 def test_the_night_theme_is_red_alone_and_is_kept(service, open_console):
     counts = Daylight(service).fire(3)
     console = open_console(service)
@@ -252,6 +256,7 @@ def test_the_night_theme_is_red_alone_and_is_kept(service, open_console):
     assert console.page.evaluate("document.documentElement.scrollWidth") == 1366
 
 
+@pytest.mark.slow
 def test_a_console_with_a_token_survives_a_hang_and_a_restart(tmp_path, open_console):
     token = "a+b.c~9e107d9d372bb6826bd81d35"
     with RunningService(tmp_path, env={"RANGEGATE_TOKEN": token}) as running:

@@ -96,6 +96,7 @@ def test_a_mount_that_strays_is_stopped(live):
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_stops_the_axes_before_the_command_ends(live, sent):
     telescope = AlpacaTelescope(*live.place)
     with serving(telescope) as address:

@@ -1,15 +1,23 @@
 """Bad input is named, and changes nothing."""
 
+import asyncio
 import gzip
 import json
 import math
 from contextlib import ExitStack
 
+import httpx
+import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosedError, InvalidStatus
 from websockets.sync.client import connect
 
+from rangegate.replay.stations import StationDirectory
 from rangegate.server import limits
+from rangegate.server.app import make_app
+from rangegate.server.replies import PointingColumns
+from rangegate.server.service import Service
+from rangegate.server.settings import Settings
 from support.service import binary_frame, track_request
 
 WEATHER = '"weather": {"pressure_hpa": 900, "temperature_k": 280, "humidity_pct": 50}'
@@ -108,6 +116,7 @@ def test_bad_requests_open_no_track_and_read_no_path(service, tmp_path):
 
     (tmp_path / "station.toml").write_text(profile_toml(find_profile("graz")))
     (tmp_path / "prior.tle").write_text(track_request()["prior"])
+    station = track_request()["station"]
     for change, field in [
         ({"prior": str(tmp_path / "prior.tle")}, "prior"),
         ({"station": str(tmp_path / "station.toml")}, "station"),
@@ -124,11 +133,42 @@ def test_bad_requests_open_no_track_and_read_no_path(service, tmp_path):
         ({"clock": "wall"}, "start"),
         ({"laser": {"wavelength_nm": 0.532}}, "laser.wavelength_nm"),
         ({"memory": "all"}, "memory"),
+        ({"station": station | {"site": {"position_itrf_m": [4194, 1162, 4647]}}}, "station.site.position_itrf_m"),
+        ({"station": station | {"site": station["site"] | {"epoch_mjd": 1e300}}}, "station.site.epoch_mjd"),
+        ({"station": station | {"name": "two\nlines"}}, "station.name"),
+        ({"station": station | {"detector": {"jitter_ps": 1e-300}}}, "station.detector.jitter_ps"),
+        ({"biases": {"angle_arcsec": {"sigma": 1e-300}}}, "biases.angle_arcsec.sigma"),
+        ({"target": {"name": "x", "norad": 10**30, "cospar": "1999-001A"}}, "target.norad"),
+        ({"path": {"t": [0, 1e-3], "position_itrf_m": [[7e6, 0, 0], [7e6, 1e4, 0]]}}, "path.position_itrf_m"),
     ]:
         reply = service.http.post("/v1/tracks", json=track_request() | change)
         assert reply.status_code == 422, change
         assert_names(reply.json(), field)
     assert service.call("GET", "/v1/tracks", open=True)["tracks"] == []
+
+
+@pytest.mark.parametrize("scatter_s", [1e-3, 1.0])
+def test_returns_marked_as_data_that_fit_no_orbit_break_nothing(service, scatter_s):
+    track = service.open(norad=90009, laser={"beam_half_angle_arcsec": 10.0})
+    t, tof = service.echoes(track, count=100)
+    wild = np.abs(tof + np.random.default_rng(1).uniform(-scatter_s, scatter_s, 100)).tolist()
+    service.call("POST", f"{track}/shots", {"t": t, "tof": wild, "marks": [2] * 100})
+    service.call("POST", f"{track}/commands", {"command": "here", "t": 0, "tof": 3})
+    PointingColumns(**service.call("GET", f"{track}/pointing", count=10))  # it takes no null
+    assert not any("smoothed" in note for note in service.call("POST", f"{track}/close")["notes"])
+
+
+def test_a_body_that_stops_arriving_gives_up_its_connection(tmp_path, monkeypatch):
+    async def stalling():
+        yield b"{"
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(limits, "SILENCE_S", 0.01)
+    idle = Service(Settings(tmp_path, StationDirectory()))
+    idle.ready = True
+    client = httpx.AsyncClient(transport=httpx.ASGITransport(make_app(idle)), base_url="http://127.0.0.1")
+    assert asyncio.run(client.post("/v1/tracks", content=stalling())).status_code == 408
+    assert idle.metrics.connections == 0
 
 
 def test_sizes_are_limited_packed_and_unpacked(service):

@@ -32,6 +32,12 @@ def test_only_the_targets_recent_and_finished_passes_are_remembered(tmp_path):
     assert catalogue.remembered(Target(name="alias", cospar="1999-001A"), NOW, GRAZ) == [own[1]]
 
 
+def test_a_catalogue_number_too_large_for_the_database_is_no_obstacle(tmp_path):
+    target, one = a_pass(2, target=Target(name="misprint", norad=10**30))
+    Catalogue(tmp_path).add_passes([(target, one)])
+    assert Catalogue(tmp_path).remembered(target, NOW) == [one]
+
+
 def test_a_pass_added_again_replaces_itself_and_no_other(tmp_path):
     catalogue, again, beside = Catalogue(tmp_path), a_pass(2.01), a_pass(2, GREENBELT)
     catalogue.add_passes([a_pass(2), beside])

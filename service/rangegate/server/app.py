@@ -15,7 +15,7 @@ from rangegate.errors import InputError
 from rangegate.server.guard import Guard, refusal_response
 from rangegate.server.jobs import VERSION
 from rangegate.server.reference import describe, reference_page
-from rangegate.server.refusals import Error, Refusal, as_refusal, invalid
+from rangegate.server.refusals import FAILURE, Error, Refusal, as_refusal, invalid
 from rangegate.server.routes.common import conversation
 from rangegate.server.routes.ingest import ingest_router
 from rangegate.server.routes.operations import operations_router
@@ -37,7 +37,7 @@ def _refusal(error: Exception) -> Refusal:
         return Refusal(error.detail.lower(), status=error.status_code)
     if isinstance(error, StorageError):
         return Refusal(str(error), status=507)
-    return Refusal("the service failed on this request, and its log says how", status=500)
+    return FAILURE
 
 
 def make_app(service: Service) -> ASGIApp:

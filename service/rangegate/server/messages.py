@@ -3,9 +3,10 @@
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from rangegate.server import limits
+from rangegate.server.plausible import real_biases, real_station, real_target
 from rangegate.server.refusals import LIST, NAME, ONE, WHOLE, Refusal
 from rangegate.storage.records import Clock, Memory
 from rangegate.tracking.inputs import Angles, Firing, Input, PathReport, RangeRates, Shots, WeatherReport
@@ -14,6 +15,8 @@ from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Station, Target
 
 Item = TypeVar("Item")
+
+_FASTEST_M_S = 50e3
 
 
 def _number(**bounds: Any) -> Any:
@@ -38,6 +41,10 @@ NamedOrWhole = Annotated[
     Annotated[Name, Tag(NAME)] | Annotated[Item, Tag(WHOLE)],
     Discriminator(lambda value: WHOLE if isinstance(value, dict | BaseModel) else NAME),
 ]
+
+
+AskedStation = NamedOrWhole[Annotated[Station, AfterValidator(real_station)]]
+AskedTarget = NamedOrWhole[Annotated[Target, AfterValidator(real_target)]]
 
 
 class Message(BaseModel):
@@ -146,6 +153,8 @@ class PathSamples(Message):
             raise Refusal("should ascend", "t")
         if (np.linalg.norm(self.position_itrf_m, axis=1) < 6.3e6).any():
             raise Refusal("lies inside the Earth; it is in metres from the Earth's centre", "position_itrf_m")
+        if (np.linalg.norm(np.diff(self.position_itrf_m, axis=0), axis=1) > _FASTEST_M_S * np.diff(self.t)).any():
+            raise Refusal(f"moves faster than {_FASTEST_M_S / 1e3:.0f} km/s", "position_itrf_m")
         return self
 
     def path(self) -> ObserverPath:
@@ -172,11 +181,11 @@ class LaserSettings(Message):
 
 
 class ObserverRequest(Message):
-    station: NamedOrWhole[Station] | None = None
+    station: AskedStation | None = None
     """A pad number, a profile's name or code, or a whole profile. Without it, the service's own station."""
     laser: LaserSettings = LaserSettings()
     weather: Weather | None = None
-    biases: Biases = Biases()
+    biases: Annotated[Biases, AfterValidator(real_biases)] = Biases()
     path: PathSamples | None = None
     """For an observer that moves; it replaces the station's site."""
     troposphere_removed: bool = False
@@ -188,7 +197,7 @@ class PriorRequest(Message):
     """The text of a CPF, or of element sets (TLE or OMM)."""
     prior_id: Annotated[str, Field(max_length=64)] | None = None
     """Instead of `prior`: one that the service keeps."""
-    target: NamedOrWhole[Target] | None = None
+    target: AskedTarget | None = None
     """A name, NORAD number or COSPAR identifier, where the prior holds several targets."""
     start: Annotated[str, Field(max_length=64)] | None = None
     """ISO 8601. Without it, now."""
@@ -214,5 +223,5 @@ class TrackRequest(ObserverRequest, PriorRequest):
 
 
 class PassesRequest(PriorRequest):
-    station: NamedOrWhole[Station] | None = None
+    station: AskedStation | None = None
     hours: Annotated[float, _number(ge=0.01, le=7 * 24)] = 24.0

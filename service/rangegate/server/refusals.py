@@ -34,6 +34,9 @@ class Refusal(InputError):
         return json.dumps({"error": str(self), "field": self.field})
 
 
+FAILURE = Refusal("the service failed on this request, and its log says how", status=500)
+
+
 def as_refusal(error: InputError, field: str | None = None) -> Refusal:
     return error if isinstance(error, Refusal) else Refusal(str(error), field)
 

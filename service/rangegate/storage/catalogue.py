@@ -171,7 +171,8 @@ def _add_passes(database: sqlite3.Connection, passes: Passes) -> None:
 
 
 def _identifiers(target: Target) -> dict[str, object]:
-    return {"norad": target.norad, "cospar": target.cospar, "target": target.name.casefold()}
+    norad = target.norad if abs(target.norad or 0) < 2**63 else None  # a file may say anything, and SQLite may not
+    return {"norad": norad, "cospar": target.cospar, "target": target.name.casefold()}
 
 
 def _station_key(pad: int, name: str) -> str:

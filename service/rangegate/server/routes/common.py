@@ -1,5 +1,6 @@
 """What several routes share."""
 
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Annotated, Any
@@ -8,12 +9,14 @@ from fastapi import Path, Query, WebSocket, WebSocketDisconnect
 
 from rangegate.errors import InputError
 from rangegate.server import limits
-from rangegate.server.refusals import as_refusal
+from rangegate.server.refusals import FAILURE, as_refusal
 
 TrackId = Annotated[str, Path(alias="id")]
 ObserverQuery = Annotated[int, Query(ge=0, lt=limits.OBSERVERS, description="Which of the track's stations.")]
 
 FILE_BODY: dict[str, Any] = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+
+log = logging.getLogger(__name__)
 
 
 def request_body(content: dict[str, Any]) -> dict[str, Any]:
@@ -28,7 +31,11 @@ async def conversation(socket: WebSocket) -> AsyncIterator[None]:
     with suppress(WebSocketDisconnect):
         try:
             yield
-        except InputError as error:
-            refusal = as_refusal(error)
+        except WebSocketDisconnect:
+            pass
+        except Exception as error:
+            if not isinstance(error, InputError):
+                log.exception("a socket failed")
+            refusal = as_refusal(error) if isinstance(error, InputError) else FAILURE
             await socket.send_text(refusal.json())
             await socket.close(4000 + refusal.status)

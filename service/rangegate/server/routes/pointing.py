@@ -116,7 +116,7 @@ def pointing_router(service: Service) -> APIRouter:
         first_s = _rows(track, t, span, count + 1, observer).first_s
         pieces = await track.read_in_thread(
             lambda tracker: fit_gate_polynomials(
-                lambda t_s: tracker.pointing(t_s, observer).predicted_tof_s, first_s, span * count, longest_s=span
+                lambda t_s: tracker.predict(t_s, observer).tof_s, first_s, span * count, longest_s=span
             )
         )
         return Polynomials(polynomials=[Polynomial(**piece._asdict()) for piece in pieces])

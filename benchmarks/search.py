@@ -2,8 +2,8 @@
 
     python benchmarks/search.py [--seconds 120] [--check]
 
-A 1 MHz station sends 300,000 detections of pure noise a second, in lists of 1,000. Memory is the size of the pickled
-tracker, which holds all its state, and the process's resident size.
+A 1 MHz station sends 300,000 detections of pure noise a second, in lists of 1,000. Memory is the largest size of the
+pickled tracker, which holds all its state, and the process's resident size.
 """
 
 import argparse
@@ -46,7 +46,7 @@ def search(seconds):
     rates, sizes = [], []
     print("  until   detections a second   tracker, MB   process peak, MB")
     for stretch in np.array_split(np.arange(seconds), ROWS):
-        cost_s = detections = 0
+        cost_s = detections = size = 0
         for second in stretch.tolist():
             messages = noise(sky, float(second), rng)
             began_s = time.process_time()
@@ -54,10 +54,11 @@ def search(seconds):
                 tracker.apply(message)
             cost_s += time.process_time() - began_s
             detections += sum(len(message.t_s) for message in messages)
+            size = max(size, len(pickle.dumps(tracker)))
         if tracker.status().state is not State.SEARCHING:
             sys.exit(f"the tracker is {tracker.status().state}, and not searching")
         rates.append(detections / cost_s)
-        sizes.append(len(pickle.dumps(tracker)))
+        sizes.append(size)
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
         print(f"{stretch[-1] + 1:>5} s{rates[-1]:>22,.0f}{sizes[-1] / 1e6:>14.1f}{peak_mb:>19.0f}")
     return min(rates) >= LIMIT_DETECTIONS_S and max(sizes[ROWS // 2 :]) <= MOST_GROWTH * max(sizes[: ROWS // 2])

@@ -177,10 +177,10 @@ def log_binomial_tail(hits: float, misses: float, share: float) -> float:
 
 
 @kernel
-def find_line(t_s: Floats, residual_m: Floats, first_end: int, hunt: Hunt) -> Line:
+def find_line(t_s: Floats, residual_m: Floats, first_end: int, stride: int, hunt: Hunt) -> Line:
     """The first line that noise cannot explain, or else the best, among those that end at `first_end` or later.
 
-    The times ascend.
+    One detection in `stride` is tried as the end. The times ascend.
     """
     best = Line(-1, 0.0, 0.0, 0.0, 0.0)
     buckets = _empty_buckets(residual_m, hunt.slope_m_s * hunt.window_s + hunt.band_m)
@@ -188,7 +188,7 @@ def find_line(t_s: Floats, residual_m: Floats, first_end: int, hunt: Hunt) -> Li
     votes, cast = np.zeros(_MOST_BINS + 4, np.int64), np.empty(_MOST_NEIGHBOURS, np.int64)
     for end in range(len(t_s)):
         t, residual = t_s[end], residual_m[end]
-        if end >= first_end and hunt.nearest_m <= abs(residual) < hunt.farthest_m:
+        if end >= first_end and (end - first_end) % stride == 0 and hunt.nearest_m <= abs(residual) < hunt.farthest_m:
             count = _gather(buckets, t, residual, hunt, near)
             for band in range(_BANDS if count >= 4 else 0):
                 band_m = hunt.band_m * 4**band

@@ -25,7 +25,7 @@ def test_a_line_is_found_in_a_hundred_times_as_much_noise(slope_m_s, spread_m):
     t_s, residual_m = noise(rng, 100_000 if spread_m < 0.1 else 20_000)
     true = rng.random(len(t_s)) < (0.01 if spread_m < 0.1 else 0.05)
     residual_m[true] = 20.0 + slope_m_s * t_s[true] + rng.normal(0, spread_m, true.sum())
-    line = find_line(t_s, residual_m, 0, hunt(math.log(1e-12)))
+    line = find_line(t_s, residual_m, 0, 1, hunt(math.log(1e-12)))
     assert line.log_chance < math.log(1e-12)
     assert t_s[line.end] < 4.0
     assert residual_m[line.end] == pytest.approx(20.0 + slope_m_s * t_s[line.end], abs=4 * spread_m + 0.1)
@@ -34,7 +34,7 @@ def test_a_line_is_found_in_a_hundred_times_as_much_noise(slope_m_s, spread_m):
 
 def test_noise_gives_lines_no_more_often_than_stated():
     rng, trials, ends = np.random.default_rng(2), 40, 5000
-    best = np.array([find_line(*noise(rng, ends, 5.0), 0, hunt(-math.inf)).log_chance for _ in range(trials)])
+    best = np.array([find_line(*noise(rng, ends, 5.0), 0, 1, hunt(-math.inf)).log_chance for _ in range(trials)])
     assert np.sum(best < math.log(0.05 / ends)) <= 0.05 * trials
 
 

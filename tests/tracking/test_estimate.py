@@ -156,3 +156,10 @@ def test_the_smoothed_orbit_is_nearer_the_truth_than_the_prior():
     assert smoothed_m < 0.3 * prior_m
     assert smoothed.rms_ps == pytest.approx(150, rel=0.15)
     assert smoothed.normal_tof_s[0] == pytest.approx(here.tof_s(smoothed.normal_t_s[0]), abs=60e-12)
+
+
+def test_a_track_is_found_where_the_noise_is_too_dense_to_try_every_detection():
+    here = World()
+    tracker = fed(here.tracker(), here.in_noise(20, 21.5, 300_000, 0.002, half_width_s=2e-6)[0])
+    assert tracker.state() is State.LOCKED
+    assert abs(here.gate_error_ns(tracker, 21.5)) < 0.1

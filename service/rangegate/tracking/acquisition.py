@@ -21,6 +21,8 @@ CHAIN_LENGTH = 16
 
 _NEIGHBOURS = 100.0
 """A window is as long as gives each detection this many to vote on its slope. That bounds the work for each."""
+_MOST_ENDS = 2000
+"""Of the new detections, how many are tried as a line's end. A track that shows in denser noise has ends to spare."""
 _NARROWEST_BAND_M = 0.08
 _WIDEST_SIDE_M = 60.0
 _NEAR_SIGMAS = 5.0
@@ -84,9 +86,10 @@ class LineFinder:
         if len(t_s) < 5 or t_s[-1] == t_s[0]:
             return None
         rate_hz, glimpse = max(len(t_s) / (t_s[-1] - t_s[0]), 1.0), None
+        clipped_m, stride = residual_m.clip(-_FARTHEST_M, _FARTHEST_M), (len(t_s) - first_new) // _MOST_ENDS + 1
         for hunt in self._hunts(rate_hz, residual_m):
             first = int(t_s.searchsorted(t_s[first_new] - hunt.window_s))
-            line = find_line(t_s[first:], residual_m[first:].clip(-_FARTHEST_M, _FARTHEST_M), first_new - first, hunt)
+            line = find_line(t_s[first:], clipped_m[first:], first_new - first, stride, hunt)
             end = first + line.end
             if line.log_chance < math.log(_FALSE_GLIMPSES_PER_S / rate_hz):
                 age_s = t_s[end] - t_s[: end + 1]

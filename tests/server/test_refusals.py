@@ -158,6 +158,13 @@ def test_returns_marked_as_data_that_fit_no_orbit_break_nothing(service, scatter
     assert not any("smoothed" in note for note in service.call("POST", f"{track}/close")["notes"])
 
 
+def test_many_detections_of_one_shot_break_nothing(service):
+    track = service.open()
+    (t,), (tof,) = service.echoes(track, count=1)
+    message = {"t": [t] * 300, "tof": (tof + 1e-12 * np.arange(300)).tolist(), "until": t + 1}
+    assert service.call("POST", f"{track}/shots", message)["received"] == 300
+
+
 def test_a_body_that_stops_arriving_gives_up_its_connection(tmp_path, monkeypatch):
     async def stalling():
         yield b"{"

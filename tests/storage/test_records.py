@@ -94,6 +94,11 @@ def test_a_later_version_may_add_and_drop_fields():
     assert codec.decode(After, codec.encode(Before(0.1, 2))) == After(0.1)
 
 
+def test_a_bound_that_is_tightened_later_locks_nothing_out():
+    outside = WEATHER.model_copy(update={"pressure_hpa": 1.0})
+    assert unpack(pack(inputs.WeatherReport(outside))).weather == outside
+
+
 def test_a_record_from_the_future_is_named():
     with pytest.raises(InputError, match="later version"):
         unpack(bytes([200]))

@@ -14,11 +14,13 @@ from rangegate.server.messages import TrackRequest
 from rangegate.server.settings import Settings
 from rangegate.storage import checkpoints
 from rangegate.storage import store as module
-from rangegate.storage.recording import Recording, audit
+from rangegate.storage.journal import Journal
+from rangegate.storage.recording import Recording, audit, restore
 from rangegate.storage.records import Closing, Rows, Witness, pack
 from rangegate.storage.store import Store
 from rangegate.timescales import Instant
-from rangegate.tracking.inputs import SetOffsets, Shots
+from rangegate.tracking import mount
+from rangegate.tracking.inputs import Inhibit, SetOffsets, Shots
 from rangegate.tracking.tracker import Tracker
 from support.service import track_request
 
@@ -71,6 +73,20 @@ def test_another_versions_checkpoint_is_dropped_unread(tmp_path, stopped, monkey
     monkeypatch.setattr(checkpoints, "pickle", None)
     assert_same(resumed(tmp_path), stopped[1])
     assert not checkpoints.checkpoint_path(stopped[0]).exists()
+
+
+def test_a_track_comes_from_its_worker_with_the_mounts_path_planned(opened, monkeypatch):
+    tracker = pickle.loads(pickle.dumps(opened[2]))
+    monkeypatch.setattr(mount, "plan_path", None)
+    assert tracker.pointing(AHEAD_S).fire_allowed.all()
+
+
+def test_an_input_that_a_later_tracker_refuses_costs_only_itself(tmp_path, stopped):
+    journal = Journal(stopped[0], stopped[0].stat().st_size)
+    journal.append(pack(SetOffsets(range_ns=5, observer=7)))
+    journal.append(pack(Inhibit(on=True)))
+    for tracker in (resumed(tmp_path), restore(journal.path)):
+        assert tracker.status().inhibited and tracker.counts() == stopped[1].counts()
 
 
 @pytest.mark.parametrize("size", [0, 1000])

@@ -12,6 +12,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 import websockets
+from scipy.interpolate import make_interp_spline
 from websockets.client import ClientProtocol
 from websockets.frames import Frame, Opcode
 from websockets.uri import parse_uri
@@ -19,7 +20,37 @@ from websockets.uri import parse_uri
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.service import RunningService, binary_frame, free_port, track_request
 
-__all__ = ["RunningService", "Station", "binary_frame", "free_port", "messages", "onlookers", "track_request"]
+__all__ = ["Report", "RunningService", "Station", "Target", "binary_frame", "free_port", "messages", "onlookers"]
+
+_NEXT_PASS = "2026-04-21T04:55:00Z"
+
+
+class Report:
+    """Figures beside their limits, and an exit status of 1 if one is missed."""
+
+    def __init__(self):
+        self._held = True
+
+    def line(self, name, figure, held):
+        print(f"{name:62}{figure}{'' if held else '   MISSED'}", flush=True)
+        self._held &= bool(held)
+
+    def end(self):
+        sys.exit(0 if self._held else "A limit was missed.")
+
+
+class Target:
+    """A satellite 5 ms behind its element set, whose echoes have 100 ps of jitter."""
+
+    def __init__(self, service, seconds, **request):
+        track, self._rng = service.open(**request), np.random.default_rng(1)
+        rows = service.call("GET", f"{track}/pointing", t=0, step=0.5, count=2 * seconds + 10)
+        self._tof_s = make_interp_spline(rows["t"], rows["predicted_tof_s"], k=5)
+        service.call("POST", f"{track}/close")
+
+    def echoes(self, first_s, count, rate_hz):
+        t_s = first_s + np.arange(count) / rate_hz
+        return t_s.tolist(), (self._tof_s(t_s - 0.005) + self._rng.normal(0, 100e-12, count)).tolist()
 
 
 def messages(t_s, tof_s, size, binary=False):
@@ -66,15 +97,17 @@ class Station:
             raise RuntimeError(self.reply)
 
     def paced(self, frames, rate_hz):
-        """Each frame's reply time, in seconds."""
-        took_s, began = np.empty(len(frames)), time.perf_counter()
+        """Each frame's reply time, in seconds: from when it was sent, and from when it was due to be."""
+        times_s, began = np.empty((len(frames), 2)), time.perf_counter()
         for k, frame in enumerate(frames):
-            if (early_s := began + k / rate_hz - time.perf_counter()) > 0:
+            due = began + k / rate_hz
+            if (early_s := due - time.perf_counter()) > 0:
                 time.sleep(early_s)
             sent = time.perf_counter()
             self.send(frame)
-            took_s[k] = time.perf_counter() - sent
-        return took_s
+            answered = time.perf_counter()
+            times_s[k] = answered - sent, answered - due
+        return times_s.T
 
     def flat_out(self, frames):
         """The time that all the frames take, in seconds."""
@@ -91,35 +124,34 @@ async def _console(url, track, attached):
             await feed.send("")
 
 
-async def _mount(http, track):
-    while True:
-        (await http.get(f"{track}/pointing", params={"step": 0.1, "count": 50})).raise_for_status()
-        await asyncio.sleep(0.2)
+async def _mount(url, track):
+    async with websockets.connect(f"ws{url[4:]}{track}/pointing") as stream:
+        async for _ in stream:
+            pass
 
 
-async def _neighbour(http, returns):
-    """Opens another track, gives it a pass and closes it, again and again."""
-    while True:
-        other = (await http.post("/v1/tracks", json=track_request(memory="station"))).raise_for_status().json()["id"]
-        (await http.post(f"/v1/tracks/{other}/shots", content=returns)).raise_for_status()
-        (await http.post(f"/v1/tracks/{other}/close")).raise_for_status()
+async def _neighbour(http, finished):
+    """Every second, opens a track from remembered passes and closes one that has had its pass."""
+    for track in finished:
+        (await http.post("/v1/tracks", json=track_request(memory="station", start=_NEXT_PASS))).raise_for_status()
+        await asyncio.sleep(0.5)
+        (await http.post(f"{track}/close")).raise_for_status()
         await asyncio.sleep(0.5)
 
 
-def _look_on(url, track, neighbours_returns, attached):
+def _look_on(url, track, finished, attached):
     async def run():
         async with httpx.AsyncClient(base_url=url, timeout=60, trust_env=False) as http:
-            neighbours = [_neighbour(http, neighbours_returns)] if neighbours_returns else []
-            await asyncio.gather(_console(url, track, attached), _mount(http, track), *neighbours)
+            await asyncio.gather(_console(url, track, attached), _mount(url, track), _neighbour(http, finished))
 
     asyncio.run(run())
 
 
 @contextmanager
-def onlookers(service, track, neighbours_returns=None):
-    """A console and a mount on the track, in a process of their own."""
+def onlookers(service, track, finished=()):
+    """A console and a mount on the track, and a neighbour if there are `finished` tracks, in a process of their own."""
     attached = multiprocessing.Event()
-    process = multiprocessing.Process(target=_look_on, args=(service.url, track, neighbours_returns, attached))
+    process = multiprocessing.Process(target=_look_on, args=(service.url, track, finished, attached))
     process.start()
     try:
         if not attached.wait(60):

@@ -1,9 +1,10 @@
 """Reply time and throughput over the websocket, beside an empty FastAPI service in the same run.
 
-    python benchmarks/service_load.py [--rounds 3] [--seconds 5]
+    python benchmarks/service_load.py [--rounds 5] [--seconds 5]
 
 Storage is on, and a console and a mount are attached. The two services take turns, and each figure is the median of
-the rounds. The exit status is 1 if a limit is missed.
+the rounds. The station waits for each reply, so one stall makes one slow reply; "p99 due" also counts the wait of the
+returns behind it. The exit status is 1 if a limit is missed.
 """
 
 import argparse
@@ -18,11 +19,12 @@ from pathlib import Path
 
 import numpy as np
 
-from service_clients import RunningService, Station, binary_frame, free_port, messages, onlookers
+from service_clients import Report, RunningService, Station, Target, binary_frame, free_port, messages, onlookers
 
 SINGLE_HZ = 2000
 BURST_HZ, BURST_RETURNS = 265_000, 600_000
 LOCK_S = 2
+EMPTY, ALONE, BESIDE = "empty service", "rangegate", "... while tracks open and close"
 
 
 @contextmanager
@@ -43,33 +45,41 @@ def empty_service():
 
 
 @contextmanager
-def locked_track(service, lead_in, returns, neighbours_returns=None):
+def locked_track(service, lead_in, returns, finished=()):
     """A station on a track that has just found its target. Afterwards, checks that the returns were really used."""
     track = service.open()
     service.call("POST", f"{track}/shots", dict(zip(("t", "tof"), lead_in, strict=True)))
-    with onlookers(service, track, neighbours_returns), Station(f"{service.ws_url}{track}/shots") as station:
+    with onlookers(service, track, finished), Station(f"{service.ws_url}{track}/shots") as station:
         yield station
     counts = json.loads(station.reply)
     assert counts["stored"] and counts["received"] == len(lead_in[0]) + returns, counts
     assert counts["accepted"] > 0.9 * counts["received"], counts
-    service.call("POST", f"{track}/close")
+    for state in service.call("GET", "/v1/tracks", open=True)["tracks"]:
+        service.call("POST", f"/v1/tracks/{state['id']}/close")
+
+
+def finished_tracks(service, count, whole_pass):
+    tracks = [service.open() for _ in range(count)]
+    for track in tracks:
+        service.http.post(f"{track}/shots", content=whole_pass).raise_for_status()
+    return tracks
 
 
 def measure(service, empty_url, rounds, seconds):
-    blank = service.open()
-    lead_in = service.echoes(blank, 100.0 - LOCK_S, LOCK_S * SINGLE_HZ, SINGLE_HZ)
-    singles = messages(*service.echoes(blank, 100.0, seconds * SINGLE_HZ, SINGLE_HZ), 1)
-    burst = service.echoes(blank, 100.0, BURST_RETURNS, BURST_HZ)
+    target = Target(service, 400)
+    lead_in = target.echoes(100.0 - LOCK_S, LOCK_S * SINGLE_HZ, SINGLE_HZ)
+    singles = messages(*target.echoes(100.0, seconds * SINGLE_HZ, SINGLE_HZ), 1)
+    burst = target.echoes(100.0, BURST_RETURNS, BURST_HZ)
     lists = {"json": messages(*burst, 100), "binary": messages(*burst, 100, binary=True)}
-    neighbours = binary_frame(*service.echoes(blank, 100.0, 3000, 10))
-    service.call("POST", f"{blank}/close")
+    whole_pass = binary_frame(*target.echoes(100.0, 30_000, 100))
     reply_ms, rates = defaultdict(list), defaultdict(list)
     for _ in range(rounds):
         with Station(empty_url) as station:
-            reply_ms["empty service"].append(1e3 * station.paced(singles, SINGLE_HZ))
-            rates["empty service"].append(BURST_RETURNS / station.flat_out(lists["json"]))
-        for name, beside in (("rangegate", None), ("... while tracks open and close", neighbours)):
-            with locked_track(service, lead_in, len(singles), beside) as station:
+            reply_ms[EMPTY].append(1e3 * station.paced(singles, SINGLE_HZ))
+            rates[EMPTY].append(BURST_RETURNS / station.flat_out(lists["json"]))
+        for name, neighbours in ((ALONE, 0), (BESIDE, seconds)):
+            finished = finished_tracks(service, neighbours, whole_pass)
+            with locked_track(service, lead_in, len(singles), finished) as station:
                 reply_ms[name].append(1e3 * station.paced(singles, SINGLE_HZ))
         for name, frames in lists.items():
             with locked_track(service, lead_in, BURST_RETURNS) as station:
@@ -79,27 +89,36 @@ def measure(service, empty_url, rounds, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=int, default=5, help="of single returns, in each round")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, RunningService(folder) as service, empty_service() as empty_url:
         reply_ms, rates = measure(service, empty_url, args.rounds, args.seconds)
 
-    held = True
-    print(
-        f"{'Single returns at 2 kHz, ms':34}{'p50':>8}{'p99':>8}{'p99.9':>8}{'max':>8}   p99 over the empty's (limit 4)"
-    )
-    levels = {name: np.median(np.percentile(ms, [50, 99, 99.9, 100], axis=1), axis=1) for name, ms in reply_ms.items()}
-    for name, row in levels.items():
-        ratio = row[1] / levels["empty service"][1]
-        held &= ratio <= 4
-        print(f"{name:34}{''.join(f'{ms:8.3f}' for ms in row)}   {ratio:.2f}")
-    print(f"\n{'Lists of 100':34}{'returns/s':>12}   of the empty's (limits 265,000 and 40%)")
+    print(f"{'Single returns at 2 kHz, ms':34}{'p50':>8}{'p99':>8}{'p99.9':>8}{'max':>8}{'p99 due':>9}")
+    p99_ms = {}
+    for name, rounds in reply_ms.items():
+        sent_ms, due_ms = np.swapaxes(rounds, 0, 1)
+        row = np.median(np.percentile(sent_ms, [50, 99, 99.9, 100], axis=1), axis=1)
+        p99_ms[name] = row[1]
+        print(f"{name:34}{''.join(f'{ms:8.3f}' for ms in row)}{np.median(np.percentile(due_ms, 99, axis=1)):9.3f}")
+    print(f"\n{'Lists of 100':34}{'returns/s':>12}")
     for name, rate in rates.items():
-        share = rate / rates["empty service"]
-        held &= name == "empty service" or (rate >= BURST_HZ and share >= 0.4)
-        print(f"{name:34}{rate:12,.0f}   {share:.0%}")
-    sys.exit(0 if held else "A limit was missed.")
+        print(f"{name:34}{rate:12,.0f}")
+
+    print()
+    report = Report()
+    for name, ratio, limit in (
+        ("p99 over the empty service's (limit 4, aim 2)", p99_ms[ALONE] / p99_ms[EMPTY], 4),
+        ("... while tracks open and close (limit 4)", p99_ms[BESIDE] / p99_ms[EMPTY], 4),
+        ("... over that with none opening (limit 1.5)", p99_ms[BESIDE] / p99_ms[ALONE], 1.5),
+    ):
+        report.line(name, f"{ratio:.2f}", ratio <= limit)
+    for form in ("json", "binary"):
+        rate = rates[f"rangegate, {form}"]
+        report.line(f"Returns a second, {form} (limit {BURST_HZ:,})", f"{rate:,.0f}", rate >= BURST_HZ)
+        report.line("... of the empty service's (limit 40%)", f"{rate / rates[EMPTY]:.0%}", rate >= 0.4 * rates[EMPTY])
+    report.end()
 
 
 if __name__ == "__main__":

@@ -76,7 +76,8 @@ def sgp4_prior(element_set: ElementSet, start: Instant, span_s: float) -> Prior:
     """The set as it is."""
     state = element_set.states_teme(start, np.zeros(1))[0]
     step_s = table_step_s(state)
-    t_s = step_s * np.arange(-math.ceil(LEAD_IN_S / step_s) - POINTS // 2, math.ceil(span_s / step_s) + POINTS // 2)
+    back, ahead = math.ceil(LEAD_IN_S / step_s) + POINTS // 2, math.ceil(span_s / step_s) + POINTS // 2
+    t_s = times(step_s * np.arange(-back, ahead))
     to_itrf = EarthFrame(start, t_s[0], t_s[-1]).teme_to_itrf(t_s)
     age_s = start.seconds_since(element_set.epoch)
     spread = sgp4_spread(element_set, age_s)

@@ -47,6 +47,7 @@ _SHARED = Spread(15.0, 55.0, 30.0, 0.3)
 _RECENT_S = 4 * DAY_S
 _HALF_SPAN_S, _DEEP_SPACE_HALF_SPAN_S = 7 * DAY_S, 12 * DAY_S
 _SMOOTHING_DEGREE = 30
+_LINEAR_SIGMAS = 0.3
 _MOST_SETS = 16
 _SAMPLES = 97
 _DISAGREEMENT_SIGMAS = 3.0
@@ -154,7 +155,9 @@ def _smoothed(
     )
     near = fit(guess, [_positions(newest, frame, 2.0 * _day_s(newest)), _sinking(newest)], sigmas)
     span_s = (spans_s[0][0] - DAY_S, DAY_S)
-    trajectory = fit(near.orbit, blocks, sigmas, span_s=span_s).trajectory
+    # Each set's own change is solved for below, so the orbit need only be near enough for that to be linear.
+    near_enough = _LINEAR_SIGMAS * math.sqrt(sum(len(block.t_s) for block in blocks))
+    trajectory = fit(near.orbit, blocks, sigmas, span_s=span_s, tolerance_sigmas=near_enough).trajectory
     changes = []
     for block in blocks:
         rows = block.linearise(trajectory)

@@ -78,7 +78,7 @@ def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual
     stacked = np.zeros((2 + max(len(ones), ROWS), 4 + rows.partials.shape[1]))
     stacked[0, 0] = stacked[1, 1] = 1.0
     stacked[2 : 2 + len(ones)] = np.column_stack(columns) / sigma_m
-    kept = np.linalg.qr(stacked, mode="r")[2 : 2 + ROWS]
+    kept = np.asarray(np.linalg.qr(stacked, mode="r"))[2 : 2 + ROWS]
     biases = (
         BiasTerm(TARGET_BIAS, usual.target_m, kept[:, -2]),
         BiasTerm(station_bias(one.pad, one.station), usual.station_m, kept[:, -2]),

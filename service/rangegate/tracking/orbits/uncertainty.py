@@ -30,7 +30,7 @@ def orbit_axes(states: Floats) -> Floats:
 
 def onto_rac(state: Floats) -> Floats:
     """The 6 × 6 matrix that puts a change of position and inertial velocity on the radial, along and across axes."""
-    return np.kron(np.eye(2), rac_axes(state[:3], state[3:]))
+    return np.asarray(np.kron(np.eye(2), rac_axes(state[:3], state[3:])))
 
 
 def error_shapes(state: Floats, spread: Spread) -> Floats:

@@ -20,6 +20,9 @@ class Batch(NamedTuple):
     marks: Codes
     verdicts: Codes
 
+    def after(self, count: int) -> "Batch":
+        return Batch(self.t_s[count:], self.tof_s[count:], self.marks[count:], self.verdicts[count:])
+
 
 class Forecast(NamedTuple):
     """Predictions for the ascending times `t_s`, each to be made before any return within `lead_s` of it is used."""

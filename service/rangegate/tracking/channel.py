@@ -49,7 +49,7 @@ class Channel:
         self._track, self.observer, self.station = track, observer, track.setup.observers[observer].station
         self.ledger, self.forecast, self.divergences = Ledger(keep_all), _NO_FORECAST, 0
         self._done = self._ticked = 0
-        self.clock_s = self._ticked_s = 0.0
+        self.clock_s = self._ticked_s = self._due_s = 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -58,6 +58,7 @@ class Channel:
         self.pilot = Pilot(self._track.setup, self.observer, self._track.estimator)
         self.lock: Lock | None = None
         self._ever_locked = self._diverged = False
+        self._locked_from_s = self._lost_s = -math.inf
         self._lookout = Lookout(self.ledger, self.station, self.observer)
         self._search("no returns yet")
 
@@ -212,8 +213,8 @@ class Channel:
                 return
 
     def _lock_on(self, lock: Lock, reason: str, returns_s: Floats) -> None:
-        self.lock, self._was_locked, self._ever_locked, self._diverged = lock, self._ever_locked, True, False
-        self._locked_from_s = max(returns_s[0] - _BACKFILL_S, self._lost_s) if self._was_locked else -math.inf
+        self._locked_from_s = max(returns_s[0] - _BACKFILL_S, self._lost_s) if self._ever_locked else -math.inf
+        self.lock, self._ever_locked, self._diverged = lock, True, False
         self._ticked, self._ticked_s, self._due_s = self._done, self.clock_s, self.clock_s + _SLOW_TICK_S
         self._enter(State.LOCKED, reason)
         self._track.share(self)
@@ -238,9 +239,7 @@ class Channel:
         if vouched:
             batch.marks[:] = Mark.DATA
         while taken < len(numbers):
-            count, diverged = self._track.estimator.absorb(
-                Batch(*(c[taken:] for c in batch)), _NO_FORECAST, self.observer
-            )
+            count, diverged = self._track.estimator.absorb(batch.after(taken), _NO_FORECAST, self.observer)
             taken += count
             if diverged:
                 monitors[self.observer] = 0.0

@@ -76,7 +76,7 @@ class LinearEstimator:
                 self._reserve(1)
             else:
                 return taken, outcome == Outcome.DIVERGED
-            rest = Batch(*(values[taken:] for values in batch))
+            rest = batch.after(taken)
 
     def observe(self, points: Records, refuse_sigmas: float = REFUSE_SIGMAS) -> bool:
         """Uses a measurement other than a return, unless one of its points fails the filter's test. Says if it did."""

@@ -12,7 +12,7 @@ from rangegate.tracking.gate import MARGIN, METRES_PER_NS
 from rangegate.tracking.linearisation import EARLIEST_S
 from rangegate.tracking.outputs import Offsets
 from rangegate.tracking.search import Search
-from rangegate_kernel.arrays import Floats
+from rangegate_kernel.arrays import Floats, Ints
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 from rangegate_kernel.sky import sky_offsets_rad, turned
 from rangegate_stations.schema import Station
@@ -105,7 +105,7 @@ class Steering:
     def _number_at(self, t_s: float) -> int:
         return max(bisect.bisect_right(self._orders, t_s, key=lambda order: order.from_s) - 1, 0)
 
-    def _follow(self, order: Order, t_s: Floats, rows: Floats, live: Estimate, horizon_s: float, aim: Aim) -> None:
+    def _follow(self, order: Order, t_s: Floats, rows: Ints, live: Estimate, horizon_s: float, aim: Aim) -> None:
         plan, times_s = order.plan, t_s[rows]
         planned = np.zeros(len(rows), bool)
         if isinstance(plan, Dither):
@@ -127,7 +127,7 @@ class Steering:
         self,
         aim: Aim,
         order: Order,
-        rows: Floats,
+        rows: Ints,
         t_s: Floats,
         beam_and_gate: tuple[Estimate, Estimate],
         sky_rad: Floats,

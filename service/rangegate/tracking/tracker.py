@@ -147,7 +147,7 @@ class Tracker:
         return self._pointers[observer]
 
     def _within_span(self, t_s: Floats, name: str = "t") -> Floats:
-        t_s, end_s = np.require(t_s, float, "CW"), self.setup.prior.end_s
+        t_s, end_s = np.require(t_s, float, ("C", "W")), self.setup.prior.end_s
         if len(t_s) and not (t_s.min() >= EARLIEST_S and t_s.max() <= end_s):
             wrong_s = t_s[~((t_s >= EARLIEST_S) & (t_s <= end_s))][0]
             raise InputError(f"{name} is {wrong_s:g} s, outside the track's span of {EARLIEST_S:g} to {end_s:g} s")

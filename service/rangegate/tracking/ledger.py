@@ -130,8 +130,8 @@ class Ledger:
         if not size <= len(self._columns.t_s) <= 2 * size:
             self._columns = _columns(size)
         self._forgotten = first
-        for column, values in zip(self._columns, kept, strict=True):
-            column[: len(values)] = values
+        for name in Columns._fields:
+            getattr(self._columns, name)[: len(kept.t_s)] = getattr(kept, name)
 
 
 def count_accepted(verdicts: Codes) -> int:

@@ -35,7 +35,7 @@ def grid_for(prior: Prior, sites: Sequence[Site]) -> Grid:
     """Nodes close enough for the quickest pass that the orbit can make, and for any platform's path."""
     radius_m = float(np.linalg.norm(prior.arc.position_itrf_m, axis=1).min())
     overhead_s = (radius_m - EARTH_RADIUS_M) / math.sqrt(EARTH_GM_M3_S2 / radius_m)
-    steps_s = [0.035 * overhead_s, 8.0, *(np.median(np.diff(s.path.t_s)).clip(max=1.0) for s in sites if s.path)]
+    steps_s = [0.035 * overhead_s, 8.0, *(min(float(np.median(np.diff(s.path.t_s))), 1.0) for s in sites if s.path)]
     step_s = max(math.floor(4 * min(steps_s)) / 4, 0.25)
     return Grid(step_s, max(int((prior.end_s - EARLIEST_S) / step_s) + 2, 6))
 

@@ -57,7 +57,7 @@ def dwell_s(station: Station) -> float:
 def cell_order(sigmas: Floats) -> Floats:
     """The visits in order, as places in units of the cells' size, for three independent axes with these σ."""
     spans = _REACH_SIGMAS * sigmas
-    spans = spans * min(1.0, (_MOST_CELLS / np.prod(2.0 * spans + 1.0)) ** (1.0 / max(np.sum(spans > 1.0), 1)))
+    spans = spans * min(1.0, (_MOST_CELLS / np.prod(2.0 * spans + 1.0)) ** (1.0 / max(int(np.sum(spans > 1.0)), 1)))
     row_gap = math.sqrt(0.75)
     counts = (spans / (1.0, row_gap, 1.0) + 0.5).astype(int)
     if not counts.any():
@@ -135,7 +135,7 @@ class Search:
         following = np.zeros((len(covariances), 2))
         if self._spacing_rad:
             seen = covariances[:, :2, :2] + (0.5 * self._spacing_rad) ** 2 * np.eye(2)
-            following = np.linalg.solve(seen, covariances[:, :2, 2:])[:, :, 0]
+            following[:] = np.linalg.solve(seen, covariances[:, :2, 2:])[:, :, 0]
         return following, np.sqrt(covariances[:, 2, 2] - np.vecdot(following, covariances[:, :2, 2]))
 
     def _round(self, wide: bool, number: int, end_s: float) -> tuple[Floats, Floats]:

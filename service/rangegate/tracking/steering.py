@@ -30,7 +30,8 @@ class Dither(NamedTuple):
     until_s: float
 
     def sky_rad(self, t_s: Floats) -> Floats:
-        return self.radius_rad * np.exp(2j * math.pi / DITHER_PERIOD_S * t_s).view(float).reshape(-1, 2)
+        circle = self.radius_rad * np.exp(2j * math.pi / DITHER_PERIOD_S * t_s)
+        return np.asarray(circle.view(float).reshape(-1, 2))
 
 
 @dataclass(frozen=True)

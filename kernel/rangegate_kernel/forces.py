@@ -116,7 +116,7 @@ def density_kg_m3(atmosphere: Atmosphere, position_m: Vector, sun_m: Vector, pol
     """Harris and Priester's model. Beyond the table's ends the density keeps its last scale height."""
     up, sun = unit(position_m), unit(sun_m)
     height_m = norm(position_m) - _EQUATOR_M * (1.0 - _FLATTENING * dot(up, pole) ** 2)
-    at = (height_m - atmosphere.lowest_m) / atmosphere.step_m
+    at = (max(height_m, 0.0) - atmosphere.lowest_m) / atmosphere.step_m  # a trial orbit may pass underground
     k = min(max(int(at), 0), len(atmosphere.log_day) - 2)
     night = math.exp(atmosphere.log_night[k] + (at - k) * (atmosphere.log_night[k + 1] - atmosphere.log_night[k]))
     day = math.exp(atmosphere.log_day[k] + (at - k) * (atmosphere.log_day[k + 1] - atmosphere.log_day[k]))

@@ -94,3 +94,9 @@ def test_variational_equations_against_finite_differences():
 def test_an_orbit_that_cannot_be_followed_says_why(state, span_s, cause):
     with pytest.raises(InputError, match=cause):
         propagate(Orbit.of(EPOCH, state, GRAVITY), 0.0, span_s)
+
+
+def test_a_trial_orbit_may_pass_far_under_the_ground():
+    diving = Orbit.of(EPOCH, STATE * [1, 1, 1, 0.55, 0.55, 0.55], GRAVITY)
+    states = propagate(diving, 0.0, 2000.0, 2.0, through_ground=True).states(np.arange(0.0, 2000.0, 10.0))
+    assert np.linalg.norm(states[:, :3], axis=1).min() < 1500e3

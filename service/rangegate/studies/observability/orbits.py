@@ -20,14 +20,11 @@ from rangegate.tracking.orbits.frames import EarthFrame
 from rangegate.tracking.setup import Observer
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
-from rangegate_kernel.forces import Atmosphere
 from rangegate_kernel.measurement_rows import Kind
 from rangegate_stations.schema import Horizon, Site, Station
 
 EPOCH = Instant.from_iso("1979-07-01T00:00")
 """Julian date 2444055.5, the printed time of perigee."""
-TWO_BODY = replace(KEPLER, atmosphere=Atmosphere(0.0, 1.0, np.zeros(2), np.zeros(2)))
-"""There is no drag, but a real atmosphere's density would overflow where a try passes deep under the ground."""
 
 
 class Elements(NamedTuple):
@@ -50,7 +47,7 @@ class Elements(NamedTuple):
         frame = EarthFrame(EPOCH, 0.0, 0.0)
         of_date_to_gcrs = frame.to_gcrs(0.0)[0] @ frame.teme_to_itrf(0.0)[0]
         towards, forward, _ = (of_date_to_gcrs @ Rotation.from_euler("ZXZ", angles_deg, degrees=True).as_matrix()).T
-        return Orbit.of(at_perigee, np.concatenate([radius_m * towards, speed_m_s * forward]), TWO_BODY)
+        return Orbit.of(at_perigee, np.concatenate([radius_m * towards, speed_m_s * forward]), KEPLER)
 
 
 ORBITS = {

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangegate.estimation.dynamics import Dynamics, moved
+from rangegate.estimation.dynamics import KEPLER, Dynamics, moved
 from rangegate.estimation.fitting import Undetermined, fit
 from rangegate.estimation.observability import Observability, observability
 from rangegate.estimation.refinement import FitOptions
 from rangegate.estimation.sweeps import Sweep
 from rangegate.estimation.trial_orbits import to_and_fro, trial_orbits
-from rangegate.studies.observability.orbits import EPOCH, GEOSTATIONARY, ORBITS, TWO_BODY, Pass, observe, station
+from rangegate.studies.observability.orbits import EPOCH, GEOSTATIONARY, ORBITS, Pass, observe, station
 from rangegate.tracking.orbits.dynamics import Orbit
 from rangegate_kernel.constants import EARTH_RADIUS_M
 from rangegate_kernel.measurement_rows import Kind
@@ -27,7 +27,7 @@ RANGING = (Kind.RANGE, Kind.RANGE_RATE)
 AZIMUTH = (*RANGING, Kind.AZIMUTH)
 ANGLES = (*AZIMUTH, Kind.ELEVATION)
 _KIND_NAMES = {RANGING: "range and rate", AZIMUTH: "with azimuth", ANGLES: "with both angles"}
-_DYNAMICS = Dynamics(Target(name="satellite"), TWO_BODY, drag_m2_kg=0.0, small_forces=False)
+_DYNAMICS = Dynamics(Target(name="satellite"), KEPLER, drag_m2_kg=0.0, small_forces=False)
 
 
 class Case(NamedTuple):
@@ -135,7 +135,7 @@ class Verdict(NamedTuple):
 
 def attempt(case: Case, seed: int, process_noise_m2_s3: float = 0.0) -> Outcome:
     seen = case.observed(seed)
-    trials = trial_orbits(seen.measurements, TWO_BODY)
+    trials = trial_orbits(seen.measurements, KEPLER)
     return Outcome(case, seen, [to_and_fro(one, seen.measurements, SWEEPS, process_noise_m2_s3) for one in trials])
 
 

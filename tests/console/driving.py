@@ -47,6 +47,7 @@ class Console:
         page.on("pageerror", lambda error: self.faults.append(error.stack))
         page.on("console", lambda said: "Content Security" in said.text and self.faults.append(said.text))
         page.on("request", lambda asked: url in asked.url or self.faults.append(asked.url))
+        page.on("filechooser", lambda _: None)  # interception starts late, so a key could outrun a later listener
         page.goto(f"{url}/{address}")
 
     def __getitem__(self, element_id):

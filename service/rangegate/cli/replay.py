@@ -94,7 +94,7 @@ def run(
         if not found:
             raise InputError(f"{passes} holds no pass" + (f" of {target[:40]!r}" if target else ""))
         latest = max((one.start for one in found if isinstance(one, Recording)), default=None)
-        notes = tuple(filter(None, (*source.notes, *notes, latest and leap_second_warning(latest))))
+        notes = tuple(filter(None, (*source.notes, *notes, leap_second_warning(latest) if latest else None)))
         if not _replay(found, Replayer(source, settings), notes, join, out, report, export):
             raise InputError("no pass could be replayed")
 

@@ -93,7 +93,8 @@ class Boards:
     @contextmanager
     def watching(self, track: LiveTrack, observer: int) -> Iterator[Board]:
         key = track.id, observer
-        board = self._boards[key] = self._boards.pop(key, None) or Board(observer)
+        board = self._boards.pop(key) if key in self._boards else Board(observer)
+        self._boards[key] = board  # last, as the one used most lately
         board.join(track)
         try:
             yield board

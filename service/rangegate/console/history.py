@@ -128,7 +128,7 @@ class History:
             t_s, tof_s, verdicts = t_s[own], tof_s[own], verdicts[own]
         second.points = _members(thin(t_s, second.residuals_ns(t_s, tof_s), verdicts))
         if second.tally:
-            self._totals.subtract(received=second.tally.received, accepted=second.tally.accepted)
+            self._totals.subtract({"received": second.tally.received, "accepted": second.tally.accepted})
         self._totals.update(received=tally.received, accepted=tally.accepted)
         second.tally = tally
         self._touch(second)
@@ -194,7 +194,7 @@ def _turn(tracker: Tracker) -> Event | None:
 def _corners(gate: Floats) -> Floats:
     """The first and last rows, and those on either side of a step. Straight lines between them give the rest."""
     steps = abs(np.diff(gate[:, 1:], axis=0)).max(axis=1) > 0.05 * (gate[1:, 2] - gate[1:, 1])
-    return gate[np.append(steps, True) | np.append(True, steps)]
+    return gate.compress(np.append(steps, True) | np.append(True, steps), axis=0)
 
 
 def _members(values: object) -> str:

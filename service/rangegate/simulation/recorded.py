@@ -20,4 +20,5 @@ def recorded_pass(
     tof_s, half_width_s = course.tof_s(t_s), 1e-9 * half_width_ns
     centre_s = tof_s + half_width_s * np.interp(t_s, (first_s, scenario.seconds), rng.uniform(-0.5, 0.5, 2))
     gate_s = centre_s - half_width_s, centre_s + half_width_s
-    return first_photons(scenario, t_s, tof_s, scenario.return_share * clear(scenario, t_s), gate_s, rng)
+    share = np.where(clear(scenario, t_s), scenario.return_share, 0.0)
+    return first_photons(scenario, t_s, tof_s, share, gate_s, rng)

@@ -19,7 +19,7 @@ _SYNC_S = 0.4
 """Well under the second that a power cut may cost, since the disk takes its time too."""
 _REPLAY_BUDGET_S = 2.5
 """What a restart may spend on replaying, over all open tracks."""
-_CLERK_IDLE_S = 30.0
+_CLERK_IDLE_S = 120.0
 
 log = logging.getLogger(__name__)
 

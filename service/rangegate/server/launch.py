@@ -21,4 +21,4 @@ def launch() -> Launched:
     ours, theirs = socket.socketpair()
     command = sys.executable, "-P", "-m", "rangegate.server.worker_process"
     with theirs:  # in a session of its own, it does not get the Ctrl-C that is meant for the service
-        return Launched(subprocess.Popen(command, stdin=theirs, start_new_session=True), ours)
+        return Launched(subprocess.Popen(command, stdin=theirs.fileno(), start_new_session=True), ours)

@@ -10,7 +10,7 @@ import sys
 import uvicorn
 
 from rangegate.errors import InputError
-from rangegate.server import limits
+from rangegate.server import heap, limits
 from rangegate.server.app import make_app
 from rangegate.server.housekeeping import Housekeeper
 from rangegate.server.launch import Launched
@@ -45,6 +45,7 @@ def serve(settings: Settings, worker: Launched) -> int:
     for stop in (signal.SIGTERM, signal.SIGINT):  # uvicorn raises the signal again once it has stopped
         signal.signal(stop, server.handle_exit)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)  # by default a busy thread keeps ingest waiting for 5 ms at a time
+    heap.settle()
     with asyncio.Runner(loop_factory=config.get_loop_factory()) as runner:
         return runner.run(_run(service, server, listener))
 

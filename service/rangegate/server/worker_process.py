@@ -30,11 +30,12 @@ def main() -> None:
         start_logging(settings.log_format)
         os.nice(niceness)
         workshop = Workshop(settings)
+        heap.settle()
         while True:
             reply = _outcome(workshop, *pickle.load(requests))
             channel.sendall(len(reply).to_bytes(LENGTH_BYTES) + reply)
             del reply
-            heap.free_trackers()
+            heap.give_back()
 
 
 if __name__ == "__main__":

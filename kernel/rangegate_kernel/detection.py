@@ -87,11 +87,20 @@ def _empty_buckets(residual_m: Floats, reach_m: float) -> _Buckets:
 
 
 @inner_kernel
+def _widest_m(hunt: Hunt) -> float:
+    return float(hunt.band_m * 4 ** (_BANDS - 1))
+
+
+@inner_kernel
+def _reach_m(hunt: Hunt) -> float:
+    """How far from a line's end its oldest member may lie."""
+    return hunt.slope_m_s * hunt.window_s + _widest_m(hunt)
+
+
+@inner_kernel
 def _gather(buckets: _Buckets, t_s: float, residual_m: float, hunt: Hunt, near: Floats) -> int:
     """Fills `near` with the age, the rise and the slope of each earlier detection within reach."""
-    widest_m = hunt.band_m * 4 ** (_BANDS - 1)
-    reach_m = hunt.slope_m_s * hunt.window_s + widest_m
-    count = 0
+    widest_m, reach_m, count = _widest_m(hunt), _reach_m(hunt), 0
     for b in range(_bucket(buckets, residual_m - reach_m), _bucket(buckets, residual_m + reach_m) + 1):
         for k in range(buckets.fills[b] - 1, buckets.starts[b] - 1, -1):
             age_s, rise_m = t_s - buckets.t_s[k], residual_m - buckets.residual_m[k]
@@ -107,11 +116,11 @@ def _gather(buckets: _Buckets, t_s: float, residual_m: float, hunt: Hunt, near: 
 @inner_kernel
 def _vote(near: Floats, count: int, hunt: Hunt, band_m: float, votes: Ints, cast: Ints) -> tuple[float, int]:
     """The likeliest slope, and how many neighbours lie within the band of it; none if no slope stands out."""
-    bins = min(int(hunt.slope_m_s * hunt.window_s / band_m) + 1, _MOST_BINS)
-    per_slope = 0.5 * bins / hunt.slope_m_s
+    bins, steepest_m_s = min(int(_reach_m(hunt) / band_m) + 1, _MOST_BINS), _reach_m(hunt) / hunt.window_s
+    per_slope = 0.5 * bins / steepest_m_s
     most = best = 0
     for k in range(count):
-        place = int(min(max((near[k, 2] + hunt.slope_m_s) * per_slope + 2.0, 0.0), bins + 3.0))
+        place = int(min(max((near[k, 2] + steepest_m_s) * per_slope + 2.0, 0.0), bins + 3.0))
         cast[k] = place
         if 0 < place < bins + 3:
             votes[place] += 1
@@ -192,12 +201,14 @@ def find_line(t_s: Floats, residual_m: Floats, first_end: int, stride: int, hunt
             count = _gather(buckets, t, residual, hunt, near)
             for band in range(_BANDS if count >= 4 else 0):
                 band_m = hunt.band_m * 4**band
+                if band > 0 and 3.0 * band_m > hunt.side_m:
+                    break  # it would fill the gate, and leave no noise beside it to be weighed against
                 slope_m_s, inside = _vote(near, count, hunt, band_m, votes, cast)
                 if inside == 0:
                     continue
                 trial = Line(end, slope_m_s, band_m, 0.0, 0.0)
                 beside, width_m = _noise_beside(buckets, t, residual, trial, hunt, sides)
-                slopes = _BANDS * (1.0 + 2.0 * hunt.slope_m_s * hunt.window_s / band_m)
+                slopes = _BANDS * (1.0 + 2.0 * _reach_m(hunt) / band_m)
                 # At the gate's opening edge the band may hold denser noise than the one side that it has.
                 denser = min(1.1 * math.exp((band_m + 0.5 * width_m) / hunt.thinning_m), 2.5)
                 share = 2.0 * band_m * denser / (2.0 * band_m * denser + width_m)

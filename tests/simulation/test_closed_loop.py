@@ -125,3 +125,11 @@ def test_pure_noise_gives_no_lock():
     passes = [noise_pass(seed, most_shots=2e4) for seed in range(20)]
     assert sum(one.detections for one in passes) > 50_000
     assert [one.seed for one in passes if one.locked] == []
+
+
+def test_in_a_cloud_the_noise_that_fills_the_gate_is_not_taken_for_debris():
+    here = under(seconds=50, rate_hz=200, return_share=0.1, spread_m=1.0, beam_half_angle_arcsec=60, clouds=[(20, 40)])
+    steps = run(here)
+    assert {step.state for step in between(steps, 26, 40)} == {State.COASTING}
+    assert {step.state for step in between(steps, 48, 50)} == {State.LOCKED}
+    assert steps[-1].gate_half_width_ns < 30

@@ -163,3 +163,12 @@ def test_a_track_is_found_where_the_noise_is_too_dense_to_try_every_detection():
     tracker = fed(here.tracker(), here.in_noise(20, 21.5, 300_000, 0.002, half_width_s=2e-6)[0])
     assert tracker.state() is State.LOCKED
     assert abs(here.gate_error_ns(tracker, 21.5)) < 0.1
+
+
+def test_a_lock_whose_spread_runs_away_is_dropped():
+    here = World()
+    shots = here.echoes(20, 80, 100, jitter_s=0.0)
+    spread_s = np.minimum(1e-10 * np.exp((shots.t_s - 20) / 5), 1e-6)
+    tracker = fed(here.tracker(), replace(shots, tof_s=shots.tof_s + spread_s * here.rng.normal(size=len(spread_s))))
+    assert any("scatter too widely" in event.text for event in tracker.events)
+    assert tracker.state() is not State.LOCKED

@@ -28,6 +28,7 @@ _SEARCH_TICK_S = 0.2
 _SLOW_TICK_S = 2.0
 _BACKFILL_S, _BACKFILL_GAP_RETURNS = 30.0, 8.0
 _MOST_REFUSED = 200
+_WIDEST_SPREAD_M = 10.0
 _MARKED_RATE_HZ = 1.0 / 30.0
 _NO_FORECAST = blank_forecast(np.empty(0))
 
@@ -50,6 +51,7 @@ class Channel:
         self.ledger, self.forecast, self.divergences = Ledger(keep_all), _NO_FORECAST, 0
         self._done = self._ticked = 0
         self.clock_s = self._ticked_s = self._due_s = 0.0
+        self._widest_spread_m = max(_WIDEST_SPREAD_M, 2.0 * track.estimator.spread_m(observer))
         self.restart()
 
     def restart(self) -> None:
@@ -276,7 +278,10 @@ class Channel:
         lock.count_accepted(accepted, spread_m, span_s, now_s, vouched=Mark.DATA in batch.marks.tobytes())
         self._expect_noise(lock)
         self._track.share(self)
-        if now_s < lock.deadline_s:
+        if spread_m > self._widest_spread_m and Mark.DATA not in batch.marks:
+            self._retract(-math.inf, Verdict.UNMATCHED)
+            self._search("the returns scatter too widely to be one target's")
+        elif now_s < lock.deadline_s:
             if now_s >= self.pilot.peaking_due_s:
                 cycle = self.ledger.batch(self.ledger.first_from(self.pilot.counted_s, self._done), self._done)
                 self.pilot.peak(cycle.t_s[cycle.verdicts == Verdict.ACCEPTED], now_s, self._track.present_s)

@@ -25,6 +25,7 @@ _PATIENCE_S = {"prior": 30.0, "memory": 3.0, "coasting": 10.0}
 _WIDER = 4.0
 _WIDE_FLOOR_M = 30.0
 _RECENTRE_S = 2.0
+_LEAST_GATE_SPREADS = 40.0
 
 
 class Pilot:
@@ -70,9 +71,9 @@ class Pilot:
         elif (plain := self._plain_prior()) is not None:
             wide, kind = Guess(plain), "memory"
         widest_m = widest_half_m(self._station, self.noise.rate_hz)
-        self.steering.plan(
-            Search(self._station, self._observer, from_s, near, wide, _PATIENCE_S[kind], widest_m), from_s
-        )
+        least_m = _LEAST_GATE_SPREADS * self._estimator.spread_m(self._observer)
+        search = Search(self._station, self._observer, from_s, near, wide, _PATIENCE_S[kind], least_m, widest_m)
+        self.steering.plan(search, from_s)
 
     def look_again(self, seen_s: float, present_s: float) -> None:
         """Takes a search back to where it glimpsed a track, unless the glimpse is from before its last pause ended."""

@@ -82,6 +82,8 @@ class Search:
     wide: Guess
     patience_s: float
     """How long the near guess has the beam to itself."""
+    least_half_m: float
+    """A gate must show the noise beside the returns, however well the range is known."""
     widest_half_m: float
     held_dwell: float = 0.0
     held_until_s: float = -math.inf
@@ -118,7 +120,7 @@ class Search:
             places[rounds == number] = order[ranks[rounds == number] % len(order)] @ axes
         following, sigma_m = self._range_given_sky(self._covariances(wide, distinct + 0.5, end_s))
         range_m = np.vecdot(following, places[:, :2]) + places[:, 2]
-        half_width_m = np.minimum(GATE_SIGMAS * sigma_m, self.widest_half_m)
+        half_width_m = np.minimum(np.maximum(GATE_SIGMAS * sigma_m, self.least_half_m), self.widest_half_m)
         return Dwells(places[again, :2], range_m[again], half_width_m[again])
 
     @property

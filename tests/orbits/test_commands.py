@@ -12,8 +12,8 @@ from rangegate.simulation.element_sets import tle_text
 from rangegate.simulation.network import EPOCH
 from rangegate.storage.catalogue import Catalogue
 from rangegate.timescales import Instant
+from rangegate.tracking.directions import angles_deg
 from rangegate.tracking.mount_horizon import horizon_deg
-from rangegate.tracking.mount_sun import angles_deg
 from rangegate.tracking.passes import coming_passes
 from rangegate_kernel.constants import DAY_S
 from replay.replaying import rangegate

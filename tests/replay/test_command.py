@@ -3,8 +3,8 @@ import pytest
 
 from rangegate.formats.crd_writer import join_crd
 from rangegate.simulation.hardware import offsets_arcsec
+from rangegate.tracking.directions import unit_vectors
 from rangegate.tracking.geodesy import air_at
-from rangegate.tracking.mount_sun import unit_vectors
 from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_kernel.troposphere import mapping
 from replay.replaying import crd, detections, range_lines, rangegate, replay, sky

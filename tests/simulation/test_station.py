@@ -12,7 +12,8 @@ from rangegate.simulation.loop import observe
 from rangegate.simulation.results import all_detections, yield_pct
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
-from rangegate.tracking.mount_sun import sun_direction_deg, unit_vectors
+from rangegate.tracking.directions import unit_vectors
+from rangegate.tracking.mount_sun import sun_direction_deg
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 from replay.replaying import sky
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky
+from rangegate.tracking.directions import angles_deg
 from rangegate.tracking.inputs import Angles
-from rangegate.tracking.mount_sun import angles_deg
 from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 

@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rangegate.simulation.sky import Course, Sky
+from rangegate.tracking.directions import angles_deg
 from rangegate.tracking.inputs import Angles, Firing, Shots
 from rangegate.tracking.mount_horizon import horizon_deg
-from rangegate.tracking.mount_sun import angles_deg
 from rangegate.tracking.outputs import Event, State
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Flags, Floats

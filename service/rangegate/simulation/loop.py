@@ -18,9 +18,9 @@ from rangegate.simulation.hardware import (
 )
 from rangegate.simulation.links import Link
 from rangegate.simulation.sky import Sky
+from rangegate.tracking.directions import angles_deg, unit_vectors
 from rangegate.tracking.inputs import Angles, Firing, Shots
 from rangegate.tracking.mount_horizon import horizon_deg
-from rangegate.tracking.mount_sun import angles_deg, unit_vectors
 from rangegate.tracking.outputs import State
 from rangegate_kernel.arrays import Floats
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from rangegate.timescales import Instant
+from rangegate.tracking.directions import unit_vectors
 from rangegate.tracking.geodesy import geodetic, horizon_axes
-from rangegate.tracking.mount_sun import sun_direction_deg, unit_vectors
+from rangegate.tracking.mount_sun import sun_direction_deg
 from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, Parameter, Trajectory, propagate
 from rangegate.tracking.orbits.frames import EarthFrame
 from rangegate_kernel.arrays import Floats

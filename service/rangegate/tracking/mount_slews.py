@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from rangegate.tracking.directions import unit_vectors
 from rangegate.tracking.mount_motion import Drive, Knot, Motion, along, at_rest, direct, joined, leg_times_s, through
-from rangegate.tracking.mount_sun import SUN_RATE_DEG_S, SunZone, unit_vectors
+from rangegate.tracking.mount_sun import SUN_RATE_DEG_S, SunZone
 from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Mount
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from rangegate.timescales import Instant
 from rangegate.tracking.bodies import sun_itrf_m
+from rangegate.tracking.directions import angles_deg, unit_vectors
 from rangegate.tracking.geodesy import horizon_axes
 from rangegate.tracking.mount_model import largest_offset_deg
 from rangegate_kernel.arrays import Floats
@@ -20,19 +21,6 @@ _SPARE_DEG = 0.1
 # More than the refraction at these elevations, in any weather short of a mirage.
 _REFRACTION_SINES = np.sin(np.radians([0.0, 5.0, 10.0, 30.0, 90.0]))
 _REFRACTION_DEG = np.array([0.8, 0.25, 0.13, 0.04, 0.0])
-
-
-def unit_vectors(angles_deg: Floats) -> Floats:
-    """East, north and up, from azimuth and elevation along the last axis."""
-    azimuth_rad, elevation_rad = np.radians(angles_deg[..., 0]), np.radians(angles_deg[..., 1])
-    level = np.cos(elevation_rad)
-    return np.stack([level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)], axis=-1)
-
-
-def angles_deg(vectors: Floats) -> Floats:
-    east, north, up = np.moveaxis(vectors, -1, 0)
-    azimuth_rad, elevation_rad = np.arctan2(east, north) % math.tau, np.arctan2(up, np.hypot(east, north))
-    return np.stack([np.degrees(azimuth_rad), np.degrees(elevation_rad)], axis=-1)
 
 
 def sun_direction_deg(station: Station, start: Instant, t_s: ArrayLike) -> tuple[Floats, Floats]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from rangegate.errors import InputError
+from rangegate.tracking.directions import direction_enu
 from rangegate.tracking.inputs import Angles, RangeRates
 from rangegate.tracking.linear_estimator import LinearEstimator
 from rangegate.tracking.points import new_points
-from rangegate.tracking.reports import direction_enu
 from rangegate_kernel.arrays import Records
 from rangegate_kernel.constants import ARCSEC_RAD
 from rangegate_kernel.linear_filter import Kind

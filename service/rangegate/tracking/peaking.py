@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from rangegate.tracking.directions import direction_enu
 from rangegate.tracking.estimator import View
 from rangegate.tracking.linear_estimator import LinearEstimator
 from rangegate.tracking.points import new_points
-from rangegate.tracking.reports import Reports, direction_enu
+from rangegate.tracking.reports import Reports
 from rangegate.tracking.steering import DITHER_PERIOD_S, Dither, Steering, offsets_rad
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD

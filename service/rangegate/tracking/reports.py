@@ -2,19 +2,10 @@
 
 import bisect
 
-import numpy as np
-
 from rangegate.tracking.inputs import Firing
-from rangegate_kernel.arrays import Floats
 
 _KEPT_S = 60.0
 _MOST_KEPT = 20_000
-
-
-def direction_enu(azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
-    azimuth_rad, elevation_rad = np.radians(azimuth_deg), np.radians(elevation_deg)
-    level = np.cos(elevation_rad)
-    return np.stack([level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)], axis=-1)
 
 
 class Reports:

@@ -1,0 +1,24 @@
+"""Between azimuth and elevation, and unit vectors in east, north and up."""
+
+import math
+
+import numpy as np
+
+from rangegate_kernel.arrays import Floats
+
+
+def direction_enu(azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
+    azimuth_rad, elevation_rad = np.radians(azimuth_deg), np.radians(elevation_deg)
+    level = np.cos(elevation_rad)
+    return np.stack([level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)], axis=-1)
+
+
+def unit_vectors(angles_deg: Floats) -> Floats:
+    """From azimuth and elevation along the last axis."""
+    return direction_enu(angles_deg[..., 0], angles_deg[..., 1])
+
+
+def angles_deg(vectors: Floats) -> Floats:
+    east, north, up = np.moveaxis(vectors, -1, 0)
+    azimuth_rad, elevation_rad = np.arctan2(east, north) % math.tau, np.arctan2(up, np.hypot(east, north))
+    return np.stack([np.degrees(azimuth_rad), np.degrees(elevation_rad)], axis=-1)

@@ -13,6 +13,8 @@ from rangegate.server.live import LiveTrack
 from rangegate.tracking.outputs import Event
 
 TICK_S = 0.2
+_HISTORY_TICK_S = 0.4
+"""Each redrawing holds up a reply to the station, and few enough must be held up to stay out of its p99."""
 _SCENE_LASTS_S = 10.0
 _UNWATCHED_KEPT = 2
 
@@ -81,7 +83,7 @@ class Board:
             if seen != (track.version, track.closed):
                 seen = track.version, track.closed
                 await self.history.update(track)
-            await asyncio.sleep(TICK_S)
+            await asyncio.sleep(_HISTORY_TICK_S)
 
 
 class Boards:

@@ -1,5 +1,6 @@
 """`rangegate serve`."""
 
+import gc
 import os
 import sys
 from contextlib import closing
@@ -63,6 +64,7 @@ def run(
         log_format=log_format or (LogFormat.TEXT if sys.stderr.isatty() else LogFormat.JSON),
     )
     with closing(launch()) as worker:  # it loads on another core, while this process imports the rest
+        gc.disable()  # until the imports are done: they make no garbage, and looking for it slows them
         from rangegate.server.running import serve
 
         raise typer.Exit(serve(settings, worker))

@@ -12,6 +12,7 @@ from rangegate.server import limits
 from rangegate.server.messages import Many, ShotsMessage, Time, TimeOfFlight
 from rangegate.server.refusals import Refusal, invalid
 from rangegate.tracking.inputs import Input, Shots
+from rangegate_kernel.arrays import Floats
 
 BINARY_HEAD = struct.Struct("<2sBBId")  # "RG", version 1, observer, count, until (NaN for none)
 
@@ -50,7 +51,7 @@ def from_json(text: str | bytes) -> list[Input]:
 
 
 def _bare_returns(text: str) -> Shots | None:
-    """The two usual forms, at a third of the cost. Any other, and every fault, is left to `ShotsMessage`."""
+    """The two usual forms, with no model built. Any other, and every fault, is left to `ShotsMessage`."""
     try:
         if "[" not in text:
             one = _one_return(text)
@@ -60,6 +61,11 @@ def _bare_returns(text: str) -> Shots | None:
         return None
     t_s, tof_s = many["t"], many["tof"]
     return Shots(np.array(t_s, float), np.array(tof_s, float), many.get("until")) if len(t_s) == len(tof_s) else None
+
+
+def _extremes(values: Floats) -> tuple[float, float]:
+    """NaN if any is. On a short array this is quicker than `min` and `max`."""
+    return values.item(values.argmin()), values.item(values.argmax())
 
 
 def from_binary(data: bytes) -> list[Input]:
@@ -72,7 +78,7 @@ def from_binary(data: bytes) -> list[Input]:
         raise Refusal(f"{count} returns take {BINARY_HEAD.size + 16 * count} bytes, not {len(data)}", "count")
     columns = np.frombuffer(data, "<f8", offset=BINARY_HEAD.size).reshape(2, count).copy()
     if count:
-        (first_s, shortest_s), (last_s, longest_s) = columns.min(axis=1).tolist(), columns.max(axis=1).tolist()
+        (first_s, last_s), (shortest_s, longest_s) = _extremes(columns[0]), _extremes(columns[1])
         if not 0 <= first_s <= last_s <= limits.TRACK_S:
             raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}", "t")
         if not 0 < shortest_s <= longest_s <= limits.LONGEST_TOF_S:

@@ -12,6 +12,7 @@ def settle() -> None:
     """Call it after loading code. A full collection then takes a millisecond, and not a tenth of a second."""
     give_back()
     gc.freeze()
+    gc.enable()
     if _GLIBC:  # left to adapt these, it keeps a checkpoint's worth of freed memory for each thread
         _GLIBC.mallopt(_M_MMAP_THRESHOLD, 2**20)
         _GLIBC.mallopt(_M_TRIM_THRESHOLD, 2**22)

@@ -190,7 +190,8 @@ class LiveTrack:
     def _check(self, item: Input) -> bool:
         """Refuses times that this track cannot have, and says whether the input may take long."""
         if isinstance(item, Shots):
-            long = len(item.t_s) > _INLINE_RETURNS
+            # Marked returns are trusted, so each one that does not fit may bring a refit.
+            long = len(item.t_s) > _INLINE_RETURNS or item.marks is not None
             if len(item.t_s):
                 long |= self._check_time("t", item.t_s.item(item.t_s.argmax()))
             return long if item.until_s is None else self._check_time("until", item.until_s) or long

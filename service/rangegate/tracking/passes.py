@@ -11,6 +11,7 @@ from rangegate.formats.cpf import Cpf
 from rangegate.formats.prior_file import PriorSource
 from rangegate.timescales import Instant
 from rangegate.tracking.bodies import sun_itrf_m
+from rangegate.tracking.directions import angles_deg
 from rangegate.tracking.geodesy import horizon_axes, rac_axes
 from rangegate.tracking.memory import RememberedPass
 from rangegate.tracking.mount_horizon import horizon_deg
@@ -58,8 +59,8 @@ class _View(NamedTuple):
 
     def angles_deg(self, t_s: Floats) -> tuple[Floats, Floats]:
         line_m = states_itrf(self.arc, t_s)[:, :3] - self.site_itrf_m
-        east, north, up = horizon_axes(self.site_itrf_m) @ line_m.T
-        return np.degrees(np.arctan2(east, north)) % 360.0, np.degrees(np.arctan2(up, np.hypot(east, north)))
+        azimuth_deg, elevation_deg = angles_deg(line_m @ horizon_axes(self.site_itrf_m).T).T
+        return azimuth_deg, elevation_deg
 
     def visible(self, t_s: Floats) -> np.ndarray:
         azimuth_deg, elevation_deg = self.angles_deg(t_s)

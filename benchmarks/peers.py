@@ -46,9 +46,9 @@ def brahe_update(ranged):
         measurement_models=[brahe.InertialPositionMeasurementModel(RANGE_SIGMA_M)],
         config=brahe.EKFConfig(store_records=False),
     )
-    began_s = time.process_time()
+    began_s = time.thread_time()
     kalman.process_observations(observations)
-    cost_s = (time.process_time() - began_s) / len(observations)
+    cost_s = (time.thread_time() - began_s) / len(observations)
     return cost_s, float(np.linalg.norm(kalman.current_state()[:3] - ranged.states[-1, :3]))
 
 
@@ -75,12 +75,12 @@ def filterpy_update(ranged):
         1e-9 * np.eye(6),
         RANGE_SIGMA_M**2 * np.eye(1),
     )
-    began_s = time.process_time()
+    began_s = time.thread_time()
     for step_s, site_m, range_m in zip(np.diff(ranged.t_s), ranged.site_m[1:], ranged.range_m[1:], strict=True):
         kalman.F[0, 3] = kalman.F[1, 4] = kalman.F[2, 5] = step_s
         kalman.predict(step_s)
         kalman.update(np.array([range_m]), slopes, predicted, args=site_m, hx_args=site_m)
-    return (time.process_time() - began_s) / (len(ranged.t_s) - 1), abs(float(kalman.y[0]))
+    return (time.thread_time() - began_s) / (len(ranged.t_s) - 1), abs(float(kalman.y[0]))
 
 
 def orekit_update(ranged):

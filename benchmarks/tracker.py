@@ -3,12 +3,15 @@
     python benchmarks/tracker.py [--check]
 
 The tracker has its default settings and gets live, unmarked returns: it must find the track first, and its time
-includes that, light time, troposphere, gating, monitors, refits and steering. Times are the best of three, in CPU time.
+includes that, light time, troposphere, gating, monitors, refits and steering. The last row has the generic profile,
+which knows no beam width and so does no peaking. The tracker and brahe take turns, and each time is the best of seven,
+in the thread's CPU time.
 """
 
 import argparse
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,21 +23,22 @@ from rangegate.tracking.inputs import Shots
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arc import states_in_pass_frame
 from rangegate_kernel.constants import EARTH_SPIN_RAD_S
+from rangegate_stations.schema import Station
 
 LIMIT = 1 / 20
 SECONDS = {200.0: 400.0, 100_000.0: 20.0}
-PEER_RETURNS = 10_000
+PEER_RETURNS, ROUNDS = 10_000, 7
 
 
 def tracker_cost(setup, t_s, tof_s, batch):
     """CPU seconds a return, and the share accepted."""
     tracker = Tracker(setup)
     messages = [Shots(t_s[k : k + batch], tof_s[k : k + batch]) for k in range(0, len(t_s), batch)]
-    began_s = time.process_time()
+    began_s = time.thread_time()
     for message in messages:
         tracker.apply(message)
     accepted = tracker.counts().accepted
-    return (time.process_time() - began_s) / len(t_s), accepted / len(t_s)
+    return (time.thread_time() - began_s) / len(t_s), accepted / len(t_s)
 
 
 def for_peers(setup, t_s):
@@ -51,22 +55,33 @@ def compare(rate_hz):
     scenario = Scenario(seconds=SECONDS[rate_hz], rate_hz=rate_hz, return_share=1.0, noise_hz=0.0)
     sky = make_sky(scenario)
     setup, (t_s, tof_s, _) = sky.setup(), recorded_pass(scenario, sky.truth)
-    ranged, costs_s = for_peers(setup, t_s), {}
+    ranged = for_peers(setup, t_s)
+    generic = replace(sky, station=Station(name="Generic", site=sky.station.site)).setup()
+    batches = {
+        "the pass at once": (setup, len(t_s)),
+        "lists of 1,000": (setup, 1000),
+        "lists of 100": (setup, 100),
+        "at once, no peaking": (generic, len(t_s)),
+    }
+    rounds = [
+        [brahe_update(ranged), *(tracker_cost(each, t_s, tof_s, batch) for each, batch in batches.values())]
+        for _ in range(ROUNDS)
+    ]
+    brahe, *ours = (min(results) for results in zip(*rounds, strict=True))
+    peers = {
+        "brahe": brahe,
+        "FilterPy": min(filterpy_update(ranged) for _ in range(3)),
+        "Orekit": orekit_update(ranged),
+    }
     print(f"{rate_hz:,.0f} returns a second, {len(t_s):,} in all")
-    for name, update in (("brahe", brahe_update), ("FilterPy", filterpy_update), ("Orekit", orekit_update)):
-        costs_s[name], residual_m = min(update(ranged) for _ in range(1 if name == "Orekit" else 3))
-        print(f"  {name:<34}{1e6 * costs_s[name]:>9.3f} µs   last residual {residual_m:.2f} m")
-    shares = {}
-    for label, batch in (("the pass at once", len(t_s)), ("lists of 1,000", 1000), ("lists of 100", 100)):
-        cost_s, accepted = min(tracker_cost(setup, t_s, tof_s, batch) for _ in range(3))
-        shares[batch] = cost_s / costs_s["brahe"]
-        print(
-            f"  {'Rangegate, ' + label:<34}{1e6 * cost_s:>9.3f} µs   1/{1 / shares[batch]:.0f} of brahe, "
-            f"{accepted:.1%} accepted"
-        )
+    for name, (cost_s, residual_m) in peers.items():
+        print(f"  {name:<34}{1e6 * cost_s:>9.3f} µs   last residual {residual_m:.2f} m")
+    for label, (cost_s, accepted) in zip(batches, ours, strict=True):
+        share = f"1/{brahe[0] / cost_s:.0f} of brahe"
+        print(f"  {'Rangegate, ' + label:<34}{1e6 * cost_s:>9.3f} µs   {share}, {accepted:.1%} accepted")
         if accepted < 0.95:
             sys.exit("the tracker did not keep the track, so its time means nothing")
-    return shares[len(t_s)] <= LIMIT
+    return ours[0][0] <= LIMIT * brahe[0]
 
 
 if __name__ == "__main__":

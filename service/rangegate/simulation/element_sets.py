@@ -1,4 +1,4 @@
-"""Element sets for a simulated orbit, made as a catalogue makes them: SGP4 fitted to a numerical orbit, a little off."""
+"""Element sets for a simulated orbit, as a catalogue makes them: SGP4 fitted to a numerical orbit, a little off."""
 
 import math
 from dataclasses import replace

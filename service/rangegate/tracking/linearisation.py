@@ -80,7 +80,7 @@ class Linearisation:
 
     def nodes(self, until_s: float) -> Nodes:
         have = len(self._nodes.motions)
-        if have < self._needed(until_s):
+        if not self._covers(have, until_s):
             want = min(max(self._needed(until_s) + 8, have + have // 2), self.grid.nodes)
             last_s = EARLIEST_S + self.grid.step_s * (have - 1)
             more = follow(self.arc, last_s, self._nodes.motions[-1], self._times(have, want))
@@ -89,12 +89,16 @@ class Linearisation:
 
     def lines(self, observer: int, until_s: float) -> Sightlines:
         lines = self._lines[observer]
-        if (have := len(lines.rows)) < self._needed(until_s):
+        if not self._covers(have := len(lines.rows), until_s):
             motions = self.nodes(until_s).motions
             t_s = self._times(have, len(motions))
             more = tabulate(self.arc, t_s, motions[have:], self._sites[observer].at(t_s), self._airs[observer])
             lines = self._lines[observer] = lines._replace(rows=np.concatenate([lines.rows, more]))
         return lines
+
+    def _covers(self, nodes: int, until_s: float) -> bool:
+        """It is asked for every message, so the usual answer comes first."""
+        return (nodes >= 6 and until_s < EARLIEST_S + (nodes - 4) * self.grid.step_s) or nodes >= self._needed(until_s)
 
     def _needed(self, until_s: float) -> int:
         return min(max(int((until_s - EARLIEST_S) / self.grid.step_s) + 4, 6), self.grid.nodes)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from rangegate.tracking.directions import direction_enu
-from rangegate.tracking.estimator import View
 from rangegate.tracking.linear_estimator import LinearEstimator
 from rangegate.tracking.points import new_points
 from rangegate.tracking.reports import Reports
@@ -25,7 +24,8 @@ _RADII = (0.1, 0.35)
 """The dither's least and greatest radius, in half-angles. They cost 2% and 22% of the returns."""
 _SLOWEST_LASER_HZ = 5.0
 """Slower shots sample the dither's circle too unevenly."""
-_LONGEST_CYCLE_S = 4 * DITHER_PERIOD_S
+_CIRCLES = ((0.2, 1), (0.1, 4), (0.0, 8))
+"""The better the aim is known (σ, in half-angles), the more circles it takes for the counts to add to that."""
 
 
 class Peaking:
@@ -39,11 +39,8 @@ class Peaking:
 
     def begin(self, returns_s: Floats, now_s: float, from_s: float) -> None:
         """At a lock: takes where the beam was during these returns as a rough direction, and starts the dither."""
-        view, offsets = self._looks(np.sort(returns_s[-50:]))
-        place = offsets.mean(axis=0)
-        self._observe(
-            view, returns_s[-1], np.array([[1.0, 0.0, place[0], 1.0], [0.0, 1.0, place[1], 1.0]]), _IN_BEAM_SIGMA**2
-        )
+        along, across = self._looks(np.sort(returns_s[-50:])).mean(axis=0)
+        self._observe(returns_s[-1], np.array([[1.0, 0.0, along, 1.0], [0.0, 1.0, across, 1.0]]), _IN_BEAM_SIGMA**2)
         # The station may already hold the next moments' pointing.
         self._counted_s = from_s + 2.0 * _LOOK_S + self._station.mount.settle_time_s
         self._dither(now_s, from_s, self._counted_s)
@@ -62,17 +59,15 @@ class Peaking:
             returns = np.bincount(look[(look >= 0) & (look < looks)], minlength=looks).astype(float)
             rate_hz, reports = self._station.laser.rate_hz, self._reports
             shots = np.array([reports.rate_hz(t, rate_hz) for t in middle_s.tolist()]) if reports else np.ones(looks)
-            view, offsets = self._looks(middle_s)
-            self._observe(view, middle_s[-1], locate_in_beam(offsets, shots, returns), _FADING)
+            self._observe(middle_s[-1], locate_in_beam(self._looks(middle_s), shots, returns), _FADING)
         self._counted_s = max(now_s, self._counted_s)
         self._dither(now_s, from_s + _LOOK_S, now_s)
 
-    def _looks(self, t_s: Floats) -> tuple[View, Floats]:
-        """The estimate's view at these times, and where the beam lay from it, in half-angles."""
+    def _looks(self, t_s: Floats) -> Floats:
+        """Where the beam lay from the estimate at these times, in half-angles."""
         estimate = self._estimator.estimate
-        view, told_s = estimate.view(t_s, self._observer), t_s - self._station.mount.settle_time_s / 3.0
-        told = self._steering.beam_enu(told_s, estimate)
-        offsets = offsets_rad(told, estimate.view(told_s, self._observer) if told_s[0] < t_s[0] else view)
+        told_s = t_s - self._station.mount.settle_time_s / 3.0
+        offsets = offsets_rad(self._steering.beam_enu(told_s, estimate), estimate.view(told_s, self._observer))
         firings = [self._reports.at(t) for t in t_s.tolist()] if self._reports else []
         said = [(k, f.t_s, f.beam_azimuth_deg, f.beam_elevation_deg) for k, f in enumerate(firings) if f]
         if said := [row for row in said if None not in row]:
@@ -81,14 +76,15 @@ class Peaking:
                 direction_enu(azimuth_deg, elevation_deg), said_s
             )
             offsets[look.astype(int)] = offsets_rad(beam, estimate.view(said_s, self._observer))
-        return view, offsets / self._beam_rad
+        return offsets / self._beam_rad
 
-    def _observe(self, view: View, t_s: float, found: Floats, variance: float) -> None:
-        """Gives the filter the rows of `locate_in_beam`, as directions at the view's last time."""
+    def _observe(self, t_s: float, found: Floats, variance: float) -> None:
+        """Gives the filter the rows of `locate_in_beam`, as directions."""
         found = found[found[:, 3] > 0.0]
         if len(found):
-            axes = found[:, :1] * view.along[-1] + found[:, 1:2] * view.across[-1]
-            axes -= self._beam_rad * found[:, 2:3] * view.transmit[-1]
+            view = self._estimator.estimate.view(np.array([t_s]), self._observer)
+            axes = found[:, :1] * view.along + found[:, 1:2] * view.across
+            axes -= self._beam_rad * found[:, 2:3] * view.transmit
             fields = {"variance": variance * self._beam_rad**2 / found[:, 3], "axis_enu": axes}
             bias = self._estimator.layout.beam[self._observer]
             self._estimator.observe(
@@ -102,6 +98,6 @@ class Peaking:
         radius = (
             min(max(1.2 * sigma, _RADII[0]), _RADII[1]) if self._station.laser.rate_hz >= _SLOWEST_LASER_HZ else 0.0
         )
-        cycle_s = DITHER_PERIOD_S if sigma > 2.0 * _RADII[0] else _LONGEST_CYCLE_S
+        cycle_s = DITHER_PERIOD_S * next((circles for least, circles in _CIRCLES if sigma >= least), 1)
         self.due_s = counted_s + cycle_s - 1e-6
         self._steering.plan(Dither(estimate, radius * self._beam_rad, from_s + 2.0 * cycle_s + 5.0), from_s)

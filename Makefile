@@ -13,14 +13,15 @@ demo: install
 
 install: $(VENV)/.has-product
 
-test: $(VENV)/.has-dev
+test: $(VENV)/.has-test
 	$(BIN)/rangegate compile
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
-test-slow: $(VENV)/.has-dev
+test-slow: $(VENV)/.has-test $(VENV)/.has-peers
+	$(BIN)/rangegate compile
 	$(BIN)/pytest -n auto --dist worksteal -m slow
 
-lint: $(VENV)/.has-dev
+lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,8 +32,8 @@ referee: install
 		PATH="$(abspath $(BIN)):$$PATH" python ../shared/referee/referee.py --check $$check || exit 1; \
 	done
 
-benchmarks: $(VENV)/.has-peers
-	status=0; for name in tracker search replay open_track false_locks service_load service_endurance; do \
+benchmarks: $(VENV)/.has-test $(VENV)/.has-peers
+	status=0; for name in tracker search replay open_track read_crd false_locks service_load service_endurance; do \
 		echo "== $$name"; $(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $$status
 

@@ -9,6 +9,8 @@ from rangegate.formats.crd import read_crd
 from rangegate.formats.text import read_text
 from support.service import service  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def jason(shared_data):

@@ -53,6 +53,7 @@ def test_a_simulated_pass_is_followed_from_search_to_lock(service, open_console)
     expect(console["reset"]).to_be_disabled()
 
 
+@pytest.mark.slow
 def test_the_track_stands_out_in_99_percent_noise_and_zooms_to_centimetres(service, open_console):
     station = Daylight(service)
     counts = station.fire(25)
@@ -149,6 +150,7 @@ def test_offsets_and_the_gate_reach_the_tracker_and_a_second_console(service, op
     console.shows("log", MARKUP)
 
 
+@pytest.mark.slow
 def test_a_lock_is_rejected_pointed_at_and_reset(service, open_console):
     station = Daylight(service)
     counts = station.fire(8)

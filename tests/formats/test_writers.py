@@ -142,6 +142,7 @@ def times_s(rows, start):
     return [Instant.from_iso(row[0]).seconds_since(start) for row in rows]
 
 
+@pytest.mark.slow
 def test_orekit_reads_all_three_across_midnight(tmp_path):
     t_s, tof_s, predicted_s = noisy_pass(200)
     points = form_normal_points(START, t_s, tof_s, predicted_s, 3.0)
@@ -173,6 +174,7 @@ def test_orekit_reads_all_three_across_midnight(tmp_path):
     assert (normal["returns"], debris_pass["ranges"]) == (points.returns.tolist(), full_rate["ranges"])
 
 
+@pytest.mark.slow
 def test_orekit_finds_the_same_in_real_files(shared_data):
     paths = [shared_data / "formats" / name for name in ("Rollover.frd", "lageos1_cpf_180613_16401.hts")]
     passes, orbit = read_by_orekit(paths)

@@ -3,11 +3,14 @@
 import gzip
 
 import numpy as np
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from rangegate.formats.cpf import read_cpf
 from rangegate.formats.crd import read_crd
 from support.service import START, track_request
+
+pytestmark = pytest.mark.slow
 
 
 def tracked(service, **request):

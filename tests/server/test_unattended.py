@@ -23,6 +23,8 @@ from rangegate.server.settings import Settings
 from rangegate.storage.recording import Recording, audit
 from support.service import RunningService
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"RANGEGATE_KEEP_DAYS": "30", "RANGEGATE_STATION": "graz", "RANGEGATE_PORT": "1"}
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit and /proc")
 
@@ -125,7 +127,6 @@ def test_after_kill_9_a_track_is_back_as_it_was_and_replays_offline(own, tmp_pat
     assert files == {"track.journal", "passes.crd", "prior.txt", "station.toml", "limits.json"}
 
 
-@pytest.mark.slow
 def test_kill_9_amid_a_stream_loses_no_acknowledged_return_and_retention_takes_only_closed_tracks(tmp_path):
     with RunningService(tmp_path) as running:
         track, closed = running.open(), running.open()

@@ -93,6 +93,7 @@ def test_remembered_passes_are_read_whole(tmp_path, name):
     assert (found.final is not None) == (name == "wall")
 
 
+@pytest.mark.slow
 def test_a_service_opens_the_directory_and_goes_on(tmp_path):
     shutil.copytree(FOLDER / "data", tmp_path / "data")
     commanded, left_open = SENT["commanded"], SENT["open"]

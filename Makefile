@@ -28,9 +28,11 @@ lint: $(VENV)/.has-lint
 	$(BIN)/lint-imports
 
 referee: install
-	for check in tracking memory noise; do \
-		PATH="$(abspath $(BIN)):$$PATH" python ../shared/referee/referee.py --check $$check || exit 1; \
-	done
+	$(BIN)/rangegate compile
+	$(MAKE) --jobs 2 --output-sync referee-memory referee-tracking referee-noise
+
+referee-%:
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python ../shared/referee/referee.py --check $*
 
 benchmarks: $(VENV)/.has-test $(VENV)/.has-peers
 	status=0; for name in tracker search replay open_track read_crd false_locks service_load service_endurance; do \

@@ -87,6 +87,9 @@ class Station:
 
     def send(self, frame):
         self._socket.sendall(frame)
+        self._receive()
+
+    def _receive(self):
         while True:
             kind, length = self._reader.read(2)
             self.reply = self._reader.read(int.from_bytes(self._reader.read(2)) if length == 126 else length)
@@ -109,11 +112,15 @@ class Station:
             times_s[k] = answered - sent, answered - due
         return times_s.T
 
-    def flat_out(self, frames):
-        """The time that all the frames take, in seconds."""
+    def flat_out(self, frames, in_flight=1):
+        """The time that all the frames take, in seconds, with so many of them unanswered at once."""
         began = time.perf_counter()
-        for frame in frames:
+        for frame in frames[: in_flight - 1]:
+            self._socket.sendall(frame)
+        for frame in frames[in_flight - 1 :]:
             self.send(frame)
+        for _ in range(in_flight - 1):
+            self._receive()
         return time.perf_counter() - began
 
 

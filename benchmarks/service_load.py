@@ -4,7 +4,8 @@
 
 Storage is on, and a console and a mount are attached. The two services take turns, and each figure is the median of
 the rounds. The station waits for each reply, so one stall makes one slow reply; "p99 due" also counts the wait of the
-returns behind it. The exit status is 1 if a limit is missed.
+returns behind it. Lists go both so and with eight unanswered at once, which leaves out the time that the system takes
+to wake each side. The exit status is 1 if a limit is missed.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import tempfile
 import time
 from collections import defaultdict
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,7 @@ from service_clients import Report, RunningService, Station, Target, binary_fram
 SINGLE_HZ = 2000
 BURST_HZ, BURST_RETURNS = 265_000, 600_000
 LOCK_S = 2
+IN_FLIGHT = (1, 8)
 EMPTY, ALONE, BESIDE = "empty service", "rangegate", "... while tracks open and close"
 
 
@@ -76,14 +79,15 @@ def measure(service, empty_url, rounds, seconds):
     for _ in range(rounds):
         with Station(empty_url) as station:
             reply_ms[EMPTY].append(1e3 * station.paced(singles, SINGLE_HZ))
-            rates[EMPTY].append(BURST_RETURNS / station.flat_out(lists["json"]))
+            for count in IN_FLIGHT:
+                rates[EMPTY, count].append(BURST_RETURNS / station.flat_out(lists["json"], count))
         for name, neighbours in ((ALONE, 0), (BESIDE, seconds)):
             finished = finished_tracks(service, neighbours, whole_pass)
             with locked_track(service, lead_in, len(singles), finished) as station:
                 reply_ms[name].append(1e3 * station.paced(singles, SINGLE_HZ))
-        for name, frames in lists.items():
+        for (form, frames), count in product(lists.items(), IN_FLIGHT):
             with locked_track(service, lead_in, BURST_RETURNS) as station:
-                rates[f"rangegate, {name}"].append(BURST_RETURNS / station.flat_out(frames))
+                rates[form, count].append(BURST_RETURNS / station.flat_out(frames, count))
     return reply_ms, {name: np.median(values) for name, values in rates.items()}
 
 
@@ -102,9 +106,9 @@ def main():
         row = np.median(np.percentile(sent_ms, [50, 99, 99.9, 100], axis=1), axis=1)
         p99_ms[name] = row[1]
         print(f"{name:34}{''.join(f'{ms:8.3f}' for ms in row)}{np.median(np.percentile(due_ms, 99, axis=1)):9.3f}")
-    print(f"\n{'Lists of 100':34}{'returns/s':>12}")
-    for name, rate in rates.items():
-        print(f"{name:34}{rate:12,.0f}")
+    print(f"\n{'Lists of 100, returns a second':34}" + "".join(f"{count:>4} in flight" for count in IN_FLIGHT))
+    for name in (EMPTY, "json", "binary"):
+        print(f"{name:34}" + "".join(f"{rates[name, count]:14,.0f}" for count in IN_FLIGHT))
 
     print()
     report = Report()
@@ -114,10 +118,12 @@ def main():
         ("... over that with none opening (limit 1.5)", p99_ms[BESIDE] / p99_ms[ALONE], 1.5),
     ):
         report.line(name, f"{ratio:.2f}", ratio <= limit)
-    for form in ("json", "binary"):
-        rate = rates[f"rangegate, {form}"]
-        report.line(f"Returns a second, {form} (limit {BURST_HZ:,})", f"{rate:,.0f}", rate >= BURST_HZ)
-        report.line("... of the empty service's (limit 40%)", f"{rate / rates[EMPTY]:.0%}", rate >= 0.4 * rates[EMPTY])
+    for form, count in product(("json", "binary"), IN_FLIGHT):
+        rate, share = rates[form, count], rates[form, count] / rates[EMPTY, count]
+        report.line(
+            f"Returns a second, {form}, {count} in flight (limit {BURST_HZ:,})", f"{rate:,.0f}", rate >= BURST_HZ
+        )
+        report.line("... of the empty service's (limit 40%)", f"{share:.0%}", share >= 0.4)
     report.end()
 
 

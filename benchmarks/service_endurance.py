@@ -20,7 +20,7 @@ from service_clients import Report, RunningService, Station, Target, messages, o
 
 RATE_HZ = 2000
 FLAT_MB = 10
-"""What memory may gain from the first quarter of a run to the last, by their medians."""
+"""What memory may gain from the first quarter of a run to the last, by their peaks: it swings as buffers are renewed."""
 _MAPPING = re.compile(r"^\w+-\w+ \S+ (\w+ \S+ \d+).*?^Rss: +(\d+).*?^Anonymous: +(\d+)", re.MULTILINE | re.DOTALL)
 
 
@@ -84,7 +84,7 @@ def main():
     report = Report()
 
     def report_sizes(name, sizes):
-        quarters = [np.median(part) for part in np.array_split(sizes, 4)]
+        quarters = [max(part) for part in np.array_split(sizes, 4)]
         gain_mb, figures = quarters[-1] - quarters[0], " ".join(f"{size:.0f}" for size in quarters)
         report.line(f"{name}, by quarters (limit +{FLAT_MB} MB)", f"{figures} MB", gain_mb < FLAT_MB)
         report.line("... at most (limit 500 MB)", f"{max(sizes):.0f} MB", max(sizes) < 500)

@@ -20,7 +20,7 @@ from service_clients import Report, RunningService, Station, Target, messages, o
 
 RATE_HZ = 2000
 FLAT_MB = 10
-"""What memory may gain from the first quarter of a run to the last, by their peaks: it swings as buffers are renewed."""
+"""What memory may gain from a run's first quarter to its last, by their peaks: it swings as buffers are renewed."""
 _MAPPING = re.compile(r"^\w+-\w+ \S+ (\w+ \S+ \d+).*?^Rss: +(\d+).*?^Anonymous: +(\d+)", re.MULTILINE | re.DOTALL)
 
 

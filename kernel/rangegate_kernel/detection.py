@@ -17,6 +17,8 @@ from rangegate_kernel.square_root import project, update
 
 _BANDS = 3
 """A cube's returns, a sphere's or an old laser's, and debris: each band is four times as wide as the last."""
+_MOST_WIDEST = 50
+"""How many ends get the widest band. It holds most neighbours, so the vote cannot spare it the count beside it."""
 _MOST_NEIGHBOURS = 600
 _MOST_BINS = 8192
 _SIDES = 7
@@ -195,11 +197,13 @@ def find_line(t_s: Floats, residual_m: Floats, first_end: int, stride: int, hunt
     buckets = _empty_buckets(residual_m, hunt.slope_m_s * hunt.window_s + hunt.band_m)
     near, sides = np.empty((_MOST_NEIGHBOURS, 3)), np.empty((2, _SIDES))
     votes, cast = np.zeros(_MOST_BINS + 4, np.int64), np.empty(_MOST_NEIGHBOURS, np.int64)
+    widest_stride = stride * (1 + (len(t_s) - first_end) // (stride * _MOST_WIDEST))
     for end in range(len(t_s)):
         t, residual = t_s[end], residual_m[end]
         if end >= first_end and (end - first_end) % stride == 0 and hunt.nearest_m <= abs(residual) < hunt.farthest_m:
             count = _gather(buckets, t, residual, hunt, near)
-            for band in range(_BANDS if count >= 4 else 0):
+            bands = _BANDS if (end - first_end) % widest_stride == 0 else _BANDS - 1
+            for band in range(bands if count >= 4 else 0):
                 band_m = hunt.band_m * 4**band
                 if band > 0 and 3.0 * band_m > hunt.side_m:
                     break  # it would fill the gate, and leave no noise beside it to be weighed against

@@ -39,6 +39,8 @@ class Hunt(NamedTuple):
     """A line's end lies between these two distances from the prediction."""
     log_chance: float
     """The logarithm of the false-alarm probability allowed for each end."""
+    saturated: bool
+    """The detector fires in nearly every gate. Its counts then pile up where that opens, as wide as debris returns."""
 
 
 class Line(NamedTuple):
@@ -202,7 +204,7 @@ def find_line(t_s: Floats, residual_m: Floats, first_end: int, stride: int, hunt
         t, residual = t_s[end], residual_m[end]
         if end >= first_end and (end - first_end) % stride == 0 and hunt.nearest_m <= abs(residual) < hunt.farthest_m:
             count = _gather(buckets, t, residual, hunt, near)
-            bands = _BANDS if (end - first_end) % widest_stride == 0 else _BANDS - 1
+            bands = _BANDS - 1 if hunt.saturated or (end - first_end) % widest_stride else _BANDS
             for band in range(bands if count >= 4 else 0):
                 band_m = hunt.band_m * 4**band
                 if band > 0 and 3.0 * band_m > hunt.side_m:

@@ -11,7 +11,7 @@ from rangegate_kernel.sky import locate_in_beam
 
 
 def hunt(log_chance):
-    return Hunt(2.0, 5.0, 0.08, 60.0, 100.0, 0.0, 1e6, log_chance)
+    return Hunt(2.0, 5.0, 0.08, 60.0, 100.0, 0.0, 1e6, log_chance, saturated=False)
 
 
 def noise(rng, count=20_000, seconds=20.0):

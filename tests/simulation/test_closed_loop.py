@@ -133,3 +133,11 @@ def test_in_a_cloud_the_noise_that_fills_the_gate_is_not_taken_for_debris():
     assert {step.state for step in between(steps, 26, 40)} == {State.COASTING}
     assert {step.state for step in between(steps, 48, 50)} == {State.LOCKED}
     assert steps[-1].gate_half_width_ns < 30
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [168, 387])
+def test_the_pile_of_counts_where_a_saturated_detector_s_gate_opens_is_no_track(seed):
+    saturated = noise_pass(seed)
+    assert saturated.scenario.noise_hz > 4e7
+    assert not saturated.locked

@@ -26,6 +26,7 @@ _MOST_ENDS = 2000
 _NARROWEST_BAND_M = 0.08
 _WIDEST_SIDE_M = 60.0
 _NEAR_SIGMAS = 5.0
+_SATURATED = 0.9
 _FARTHEST_M = 1e6
 _DENSEST_CHAIN_HZ = 20.0
 
@@ -61,6 +62,7 @@ class Odds(NamedTuple):
     """Half-widths: the narrowest gate that the station has, and the one in use if that is known."""
     dwell_s: float
     """How long the beam stays in one place."""
+    shots_hz: float
     leniency: float = 1.0
     """By how much the operator's word raises the false-alarm probability near the prediction."""
 
@@ -111,15 +113,15 @@ class LineFinder:
         thinning_m = min(width_m, 2.0 * (odds.gate_m or math.inf)) / 2.75  # as if the gate never closed
         near_m, log_chance = _NEAR_SIGMAS * self._sigma_m + 2.0, math.log(FALSE_LINES_PER_S / (3.0 * rate_hz))
         window_s = min(self._window_s(rate_hz, width_m, self._near_slope_m_s), self._straight_s)
-        lenient = log_chance + math.log(odds.leniency)
-        near = Hunt(window_s, self._near_slope_m_s, self._band_m, side_m, thinning_m, 0.0, near_m, lenient)
+        lenient, saturated = log_chance + math.log(odds.leniency), rate_hz > _SATURATED * odds.shots_hz
+        near = Hunt(window_s, self._near_slope_m_s, self._band_m, side_m, thinning_m, 0.0, near_m, lenient, saturated)
         if window_s > 3.0 * odds.dwell_s:
             yield near._replace(window_s=1.5 * odds.dwell_s)  # for a beam that only passes by
         yield near
         # A track far from the prediction shows that the covariance is wrong, and may be as wrong about the slope.
         slope_m_s = max(5.0 * self._near_slope_m_s, 10.0)
         window_s = min(self._window_s(rate_hz, width_m, slope_m_s), 0.5 * self._straight_s)
-        yield Hunt(window_s, slope_m_s, self._band_m, side_m, thinning_m, near_m, _FARTHEST_M, log_chance)
+        yield Hunt(window_s, slope_m_s, self._band_m, side_m, thinning_m, near_m, _FARTHEST_M, log_chance, saturated)
 
     @staticmethod
     def _window_s(rate_hz: float, width_m: float, slope_m_s: float) -> float:

@@ -51,6 +51,7 @@ class Lookout:
             METRES_PER_NS * self._station.gate.min_half_width_ns,
             gate_m,
             dwell_s(self._station),
+            self._station.laser.rate_hz,
             _HINT_LENIENCY if now_s < self._hinted_until_s else 1.0,
         )
         finder = LineFinder(estimate, self._observer, now_s, odds)

@@ -27,6 +27,8 @@ _NARROWEST_BAND_M = 0.08
 _WIDEST_SIDE_M = 60.0
 _NEAR_SIGMAS = 5.0
 _SATURATED = 0.9
+_STEEPEST_THINNING_M = 1.5
+"""That of 100 MHz of noise."""
 _FARTHEST_M = 1e6
 _DENSEST_CHAIN_HZ = 20.0
 
@@ -113,7 +115,9 @@ class LineFinder:
         thinning_m = min(width_m, 2.0 * (odds.gate_m or math.inf)) / 2.75  # as if the gate never closed
         near_m, log_chance = _NEAR_SIGMAS * self._sigma_m + 2.0, math.log(FALSE_LINES_PER_S / (3.0 * rate_hz))
         window_s = min(self._window_s(rate_hz, width_m, self._near_slope_m_s), self._straight_s)
-        lenient, saturated = log_chance + math.log(odds.leniency), rate_hz > _SATURATED * odds.shots_hz
+        lenient, saturated = log_chance + math.log(odds.leniency), bool(rate_hz > _SATURATED * odds.shots_hz)
+        if saturated:  # the width also holds the residuals' drift, and would hide how steep the pile is
+            thinning_m = min(thinning_m, _STEEPEST_THINNING_M)
         near = Hunt(window_s, self._near_slope_m_s, self._band_m, side_m, thinning_m, 0.0, near_m, lenient, saturated)
         if window_s > 3.0 * odds.dwell_s:
             yield near._replace(window_s=1.5 * odds.dwell_s)  # for a beam that only passes by

@@ -1,5 +1,6 @@
 """How every kernel is compiled and cached."""
 
+import ast
 import hashlib
 import re
 from collections.abc import Callable
@@ -12,22 +13,44 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_KERNEL_IMPORT = re.compile(rb"^from rangegate_kernel\.(\w+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from|import) [\w.]+(?: import \([^)]*\)|.*)", re.MULTILINE)
 
 
 @cache
-def _fingerprint(source: Path) -> str:
-    """A hash of a module and of every kernel module that it draws on."""
-    text = source.read_bytes()
-    imported = (_fingerprint(_PACKAGE / f"{name.decode()}.py") for name in _KERNEL_IMPORT.findall(text))
-    return hashlib.sha256(text + "".join(imported).encode()).hexdigest()
+def _imported_files(source: Path, package: Path) -> frozenset[Path]:
+    """The package's files that a module's top-level imports run, however they are spelt."""
+    names: set[tuple[str, ...]] = set()
+    # Only the import statements are parsed: parsing every kernel whole would slow each start.
+    for statement in ast.parse("\n".join(_IMPORT.findall(source.read_text("utf-8")))).body:
+        if isinstance(statement, ast.Import):
+            names |= {tuple(alias.name.split(".")) for alias in statement.names}
+        elif isinstance(statement, ast.ImportFrom):
+            base = source.relative_to(package.parent).parts[: -statement.level] if statement.level else ()
+            module = base + tuple(statement.module.split(".") if statement.module else ())
+            names |= {(*module, alias.name) for alias in statement.names}
+    inside = (name for name in names if name[0] == package.name)
+    stems = {package.parent.joinpath(*name[:depth]) for name in inside for depth in range(1, len(name) + 1)}
+    return frozenset(
+        file for stem in stems for file in (stem.with_suffix(".py"), stem / "__init__.py") if file.is_file()
+    )
+
+
+@cache
+def fingerprint(source: Path, package: Path = _PACKAGE) -> str:
+    """A hash of a module and of all that it imports from its package, directly or not."""
+    reached, waiting = {source}, [source]
+    while waiting:
+        new = _imported_files(waiting.pop(), package) - reached
+        reached |= new
+        waiting += new
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(reached))).hexdigest()
 
 
 def _compile(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     if not numba.config.DISABLE_JIT:
         # numba stamps a cache with the function's own file alone, and would keep a callee's old code after an edit.
-        dispatcher._cache._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename))
+        dispatcher._cache._cache_file._source_stamp = fingerprint(Path(function.__code__.co_filename))
     return cast(Function, dispatcher)
 
 

@@ -1,0 +1,80 @@
+"""An edit to a kernel must reach every cached kernel that calls it."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from rangegate_kernel import compiling
+
+CALLER = """
+from rangegate_kernel.compiling import kernel
+{statement}
+
+@kernel
+def outer():
+    return {call}()
+"""
+RELAY = """
+from rangegate_kernel.compiling import kernel
+from rangegate_kernel.far.deep.leaf import value
+
+@kernel
+def relay():
+    return value()
+"""
+LEAF = """
+from rangegate_kernel.compiling import kernel
+
+@kernel
+def value():
+    return {}
+"""
+
+
+def small_package(folder, statement, call):
+    package = folder / "rangegate_kernel"
+    for part in (package, package / "near", package / "far", package / "far/deep"):
+        part.mkdir()
+        (part / "__init__.py").touch()
+    shutil.copy(compiling.__file__, package)
+    (package / "near/caller.py").write_text(CALLER.format(statement=statement, call=call))
+    (package / "far/middle.py").write_text(RELAY)
+    (package / "far/deep/leaf.py").write_text(LEAF.format(1))
+    return package
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from rangegate_kernel.far.middle import relay",
+        "from rangegate_kernel.far.middle import (\n    relay,\n)",
+        "from rangegate_kernel.far import middle",
+        "import rangegate_kernel.far.middle as middle",
+        "from ..far import middle",
+    ],
+)
+def test_the_fingerprint_follows_any_import(tmp_path, statement):
+    def stamp(name, edited):
+        (tmp_path / name).mkdir()
+        package = small_package(tmp_path / name, statement, "relay")
+        (package / edited).write_text(LEAF.format(2))
+        return compiling.fingerprint(package / "near/caller.py", package)
+
+    assert stamp("one", "far/unused.py") == stamp("two", "near/unused.py") != stamp("three", "far/deep/leaf.py")
+
+
+def test_a_cached_kernel_sees_an_edit_in_another_subpackage(tmp_path):
+    package = small_package(tmp_path, "from rangegate_kernel.far import middle", "middle.relay")
+    script = "from rangegate_kernel.near.caller import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
+
+    def run():
+        words = [sys.executable, "-B", "-c", script]
+        return subprocess.check_output(words, cwd=tmp_path, env=environment, text=True).split()
+
+    assert [run(), run()] == [["1", "0"], ["1", "1"]]
+    (package / "far/deep/leaf.py").write_text(LEAF.format(2))
+    assert run() == ["2", "0"]

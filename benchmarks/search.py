@@ -17,8 +17,8 @@ import numpy as np
 from rangegate.simulation.hardware import firing_times_s, first_photons
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
-from rangegate.tracking.inputs import Shots
-from rangegate.tracking.outputs import State
+from rangegate.track.inputs import Shots
+from rangegate.track.outputs import State
 from rangegate.tracking.tracker import Tracker
 
 LIMIT_DETECTIONS_S = 300_000

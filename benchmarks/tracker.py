@@ -19,10 +19,10 @@ from peers import Pass, brahe_update, filterpy_update, orekit_update
 from rangegate.simulation.recorded import recorded_pass
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
-from rangegate.tracking.inputs import Shots
+from rangegate.track.inputs import Shots
 from rangegate.tracking.tracker import Tracker
-from rangegate_kernel.arc import states_in_pass_frame
 from rangegate_kernel.constants import EARTH_SPIN_RAD_S
+from rangegate_kernel.dynamics.arc import states_in_pass_frame
 from rangegate_stations.schema import Station
 
 LIMIT = 1 / 20

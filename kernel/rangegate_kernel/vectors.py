@@ -47,3 +47,12 @@ def spun(a: Vector, angle_rad: float) -> Vector:
     """The vector turned anticlockwise about z."""
     cos, sin = math.cos(angle_rad), math.sin(angle_rad)
     return cos * a[0] - sin * a[1], sin * a[0] + cos * a[1], a[2]
+
+
+@inner_kernel
+def inner(a: Floats, b: Floats) -> float:
+    """The dot product of two arrays of any length."""
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total

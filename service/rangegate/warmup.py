@@ -8,14 +8,14 @@ import numpy as np
 from rangegate.compile_notice import announcing
 from rangegate.formats.crd import read_crd
 from rangegate.formats.elements import ElementSet, ElementSets
+from rangegate.priors.memory import remember
+from rangegate.priors.sources import resolve_prior
 from rangegate.timescales import Instant
-from rangegate.tracking.inputs import Shots
-from rangegate.tracking.memory import remember
-from rangegate.tracking.priors import resolve_prior
-from rangegate.tracking.setup import Observer, Preset, TrackSetup
+from rangegate.track.inputs import Shots
+from rangegate.track.setup import Observer, Preset, TrackSetup
 from rangegate.tracking.tracker import Tracker
-from rangegate_kernel.arc import states_itrf
 from rangegate_kernel.constants import EARTH_RADIUS_M
+from rangegate_kernel.dynamics.arc import states_itrf
 from rangegate_stations.schema import Laser, Site, Station, Target
 
 _CRD = "H1 CRD 2 2020 1 1 0\nH2 na 1 1 1 4\nH3 na 0 0 0 0 1\nH4 0 2020 1 1 0 0 0 2020 1 1 0 0 2 0 0 0 0 1 0 2 0\n"

@@ -6,17 +6,18 @@ from functools import cache
 
 import numpy as np
 
+from rangegate.astro.bodies import tide_displacements_itrf_m
+from rangegate.astro.dynamics import ForceModel, propagate
+from rangegate.astro.geodesy import horizon_axes, position_itrf_m
+from rangegate.astro.weather import air_at
 from rangegate.estimation.dynamics import Dynamics
 from rangegate.estimation.measurements import Measurements, ObservedPass, Series
 from rangegate.formats.cpf_writer import write_cpf
 from rangegate.timescales import Instant
-from rangegate.tracking.bodies import tide_displacements_itrf_m
-from rangegate.tracking.geodesy import air_at, horizon_axes, position_itrf_m
-from rangegate.tracking.orbits.dynamics import ForceModel, propagate
-from rangegate.tracking.setup import Biases, Observer, ObserverPath
+from rangegate.track.setup import Biases, Observer, ObserverPath
 from rangegate_kernel.constants import ARCSEC_RAD, EARTH_GM_M3_S2, LIGHT_M_S
-from rangegate_kernel.measurement_rows import Kind
-from rangegate_kernel.troposphere import mapping
+from rangegate_kernel.measurements.measurement_rows import Observable
+from rangegate_kernel.measurements.troposphere import mapping
 from rangegate_stations.profiles import find_profile
 from rangegate_stations.schema import Site, Station
 from rangegate_stations.targets import find_target
@@ -27,9 +28,14 @@ TARGET = find_target("Starlette", 7646, None)
 DEGREE = 4
 SPAN_S = 12 * 3600.0
 NO_BIASES = Biases()
-SIGMAS = {Kind.RANGE: 0.1, Kind.RANGE_RATE: 0.01, Kind.AZIMUTH: 2 * ARCSEC_RAD, Kind.ELEVATION: 2 * ARCSEC_RAD}
-RANGES, RATES, ANGLES = (Kind.RANGE,), (Kind.RANGE_RATE,), (Kind.AZIMUTH, Kind.ELEVATION)
-EVERYTHING = tuple(Kind)
+SIGMAS = {
+    Observable.RANGE: 0.1,
+    Observable.RANGE_RATE: 0.01,
+    Observable.AZIMUTH: 2 * ARCSEC_RAD,
+    Observable.ELEVATION: 2 * ARCSEC_RAD,
+}
+RANGES, RATES, ANGLES = (Observable.RANGE,), (Observable.RANGE_RATE,), (Observable.AZIMUTH, Observable.ELEVATION)
+EVERYTHING = tuple(Observable)
 
 
 def dynamics(**changes):
@@ -86,7 +92,7 @@ class Watcher:
         return 0.5 * LIGHT_M_S * (up_s + down_s) + delay_m
 
     def measure(self, target, t_s):
-        """The exact value of each `Kind`."""
+        """The exact value of each `Observable`."""
         range_m = self.range_m(target, t_s)
         rate_m_s = (self.range_m(target, t_s + 0.05) - self.range_m(target, t_s - 0.05)) / 0.1
         left_s = t_s - range_m / LIGHT_M_S
@@ -152,7 +158,7 @@ def measurements(seen, kinds=EVERYTHING, target=None, biases=NO_BIASES):
 def noisy(watcher, t_s, rng, target=None):
     """A table's columns. Its ranges are to the reflectors."""
     range_m, rate_m_s, azimuth_rad, elevation_rad = watcher.measure(target or truth(), t_s)
-    noise = np.array([SIGMAS[kind] * rng.standard_normal(len(t_s)) for kind in Kind])
+    noise = np.array([SIGMAS[kind] * rng.standard_normal(len(t_s)) for kind in Observable])
     return {
         "range_m": range_m + noise[0] - TARGET.centre_of_mass_m,
         "range_rate_m_s": rate_m_s + noise[1],
@@ -171,7 +177,9 @@ def write_table(file, seen, kinds=EVERYTHING, target=None, seed=1, spoil=lambda 
     for watcher, t_s in seen:
         columns = noisy(watcher, t_s, rng, target)
         spoil(watcher, t_s, columns)
-        wanted = {name: values for kind, (name, values) in zip(Kind, columns.items(), strict=True) if kind in kinds}
+        wanted = {
+            name: values for kind, (name, values) in zip(Observable, columns.items(), strict=True) if kind in kinds
+        }
         texts.append(csv_text(t_s, station=watcher.name, **wanted))
     file.write_text(texts[0] + "".join(text.partition("\n")[2] for text in texts[1:]))
     return file

@@ -8,12 +8,12 @@ import pytest
 from scipy.stats import chi2
 
 from estimation.campaign import AIRCRAFT, NO_BIASES, START, dynamics, ground, measurements, sightings, truth
+from rangegate.astro.dynamics import PARAMETERS
 from rangegate.estimation.dynamics import fine_step_s, moved
 from rangegate.estimation.fitting import fit_from
 from rangegate.estimation.refinement import FitOptions, Method
 from rangegate.estimation.sweeps import sweep
-from rangegate.tracking.orbits.dynamics import PARAMETERS
-from rangegate.tracking.setup import Bias, Biases
+from rangegate.track.setup import Bias, Biases
 
 DYNAMICS = dynamics(small_forces=False)
 BIASES = {

@@ -28,10 +28,10 @@ from estimation.campaign import (
     write_prior,
     write_table,
 )
+from rangegate.astro.dynamics import PARAMETERS, Parameter, propagate
 from rangegate.formats.cpf import read_cpf
 from rangegate.formats.crd_pass import MEASURED, AngleLog
 from rangegate.formats.crd_writer import PassHeader, write_crd
-from rangegate.tracking.orbits.dynamics import PARAMETERS, Parameter, propagate
 from rangegate_kernel.constants import LIGHT_M_S
 from replay.replaying import rangegate
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from estimation.campaign import AIRCRAFT, SATELLITE, ground, measurements, sightings, truth
+from rangegate.astro.dynamics import PARAMETERS
+from rangegate.astro.least_squares import with_numerical_partials
 from rangegate.estimation.error_probable import spherical_error_probable_m
-from rangegate.tracking.orbits.dynamics import PARAMETERS
-from rangegate.tracking.orbits.least_squares import with_numerical_partials
-from rangegate_kernel.bias_smoothing import separate_bias
 from rangegate_kernel.constants import ARCSEC_RAD
-from rangegate_kernel.measurement_rows import Kind, predict
+from rangegate_kernel.filtering.bias_smoothing import separate_bias
+from rangegate_kernel.measurements.measurement_rows import Observable, predict
 
 WATCHERS = {"station": ground("graz"), "aircraft": AIRCRAFT, "satellite": SATELLITE}
 MODEL_TOLERANCES = (1e-3, 1e-3, 0.02 * ARCSEC_RAD, 0.02 * ARCSEC_RAD)
@@ -21,7 +21,7 @@ JACOBIAN_TOLERANCE = 5e-4
 """The derivatives leave out the air's delay and terms in v/c."""
 
 every_observer = pytest.mark.parametrize("observer", WATCHERS)
-every_kind = pytest.mark.parametrize("kind", Kind, ids=lambda kind: kind.name.lower())
+every_kind = pytest.mark.parametrize("kind", Observable, ids=lambda kind: kind.name.lower())
 
 
 @cache
@@ -60,7 +60,7 @@ def test_the_jacobian_by_the_orbit_and_its_forces_agrees_with_differences(observ
         change = nudge * np.eye(PARAMETERS)[k]
         ahead, behind = (rows.linearise(rows.follow(orbit.plus(sign * change)))[0] for sign in (1, -1))
         differences = (behind - ahead) / (2 * nudge)
-        for own in (rows.views.kind == kind for kind in Kind):
+        for own in (rows.views.kind == kind for kind in Observable):
             assert partials[own, k] == pytest.approx(differences[own], abs=2e-3 * np.abs(differences[own]).max())
 
 
@@ -74,7 +74,7 @@ def test_numerical_partials_are_worked_out_anew_and_agree_with_the_analytic_ones
 
 
 def test_an_azimuth_may_be_given_on_any_turn():
-    rows = rows_of("station", Kind.AZIMUTH)
+    rows = rows_of("station", Observable.AZIMUTH)
     turned = replace(rows, values=rows.values + math.tau * (np.arange(len(rows)) % 3 - 1))
     assert np.abs(turned.against(truth().states(rows.t_s))[0]).max() < ARCSEC_RAD
 

@@ -11,7 +11,7 @@ from rangegate.errors import InputError
 from rangegate.formats.crd import read_crd
 from rangegate.formats.crd_records import Records
 from rangegate.formats.text import read_text
-from rangegate_kernel.verdicts import Mark
+from rangegate_kernel.filtering.verdicts import Mark
 
 PICOSECOND = 1e-12
 HEAD = CRD[: CRD.index("H4")]

@@ -17,8 +17,8 @@ from rangegate.formats.crd import read_crd
 from rangegate.formats.crd_pass import AngleLog, WeatherLog
 from rangegate.formats.crd_writer import PassHeader, join_crd, write_crd, write_crd_normal_points
 from rangegate.formats.text import read_text
+from rangegate.priors.normal_points import form_normal_points
 from rangegate.timescales import Instant
-from rangegate.tracking.normal_points import form_normal_points
 from rangegate_stations.schema import Target
 
 START = Instant.from_iso("2026-04-21T23:58:00.5Z")

@@ -36,7 +36,7 @@ from org.orekit.utils import Constants, IERSConventions
 
 # ruff: enable[E402]
 
-OUTPUT = Path(__file__).resolve().parents[1] / "sorka/orekit_ranges.json"
+OUTPUT = Path(__file__).resolve().parents[1] / "kernel/sorka/orekit_ranges.json"
 LIGHT_M_S = Constants.SPEED_OF_LIGHT
 FIRING_S = (0.0, 100.0, 239.5, 240.5, 300.0, 420.0, 600.0)
 

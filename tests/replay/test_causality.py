@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rangegate.formats.crd_writer import join_crd
-from rangegate.simulation.hardware import Detections
+from rangegate.simulation.hardware import Photons
 from replay.replaying import crd, detections, replay, sky
 
 CUT_S = 30.0
@@ -34,7 +34,7 @@ def test_cutting_the_file_short_changes_no_row(tmp_path):
     seen = detections(rate_hz=40, noise_hz=1e5)
     kept = seen.t_s < CUT_S
     whole = replay(tmp_path, crd(seen), "--ignore-marks", "--lead", 1).predictions()
-    short = replay(tmp_path, crd(Detections(*(column[kept] for column in seen))), "--ignore-marks", "--lead", 1)
+    short = replay(tmp_path, crd(Photons(*(column[kept] for column in seen))), "--ignore-marks", "--lead", 1)
     assert np.array_equal(short.predictions(), whole[kept])
 
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from rangegate.astro.directions import unit_vectors
+from rangegate.astro.weather import air_at
 from rangegate.formats.crd_writer import join_crd
 from rangegate.simulation.hardware import offsets_arcsec
-from rangegate.tracking.directions import unit_vectors
-from rangegate.tracking.geodesy import air_at
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.troposphere import mapping
+from rangegate_kernel.measurements.troposphere import mapping
 from replay.replaying import crd, detections, range_lines, rangegate, replay, sky
 
 

@@ -12,8 +12,8 @@ from rangegate.replay.remembering import remembered_from_crd
 from rangegate.replay.report import draw_report
 from rangegate.replay.stations import StationDirectory
 from rangegate.replay.trace import rerun
-from rangegate.tracking.inputs import Shots
-from rangegate_kernel.verdicts import Mark
+from rangegate.track.inputs import Shots
+from rangegate_kernel.filtering.verdicts import Mark
 from replay.replaying import crd, detections, replay, sky
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from rangegate.astro.directions import unit_vectors
 from rangegate.formats.crd_writer import join_crd
+from rangegate.pointing.refraction import Refraction
 from rangegate.simulation.hardware import offset_angles_deg, offsets_arcsec
-from rangegate.tracking.directions import unit_vectors
-from rangegate.tracking.inputs import Angles
-from rangegate.tracking.mount_refraction import Refraction
+from rangegate.track.inputs import Angles
 from rangegate_kernel.constants import LIGHT_M_S
 from replay.replaying import crd, detections, replay, sky
 

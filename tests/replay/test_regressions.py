@@ -17,12 +17,12 @@ import pytest
 from rangegate.formats.prior_file import read_prior
 from rangegate.formats.text import read_text
 from rangegate.replay.cases import missed_limits
-from rangegate.replay.replayer import Memory, Replayer, Settings
+from rangegate.replay.replayer import Memory, Replayer, ReplayOptions
 from rangegate.replay.schedule import tracks_of
 from rangegate.replay.sources import Sources
 from rangegate.replay.stations import StationDirectory
 from rangegate.replay.summary import summarise
-from rangegate_kernel.verdicts import Mark, Verdict
+from rangegate_kernel.filtering.verdicts import Mark, Verdict
 
 CASES = sorted(limits.parent for limits in (Path(__file__).parent / "cases").glob("*/limits.json"))
 
@@ -32,17 +32,17 @@ class Suite(NamedTuple):
 
     folder: str
     passes: int
-    settings: Settings
+    settings: ReplayOptions
     first_error_ns: float
     error_ns: float
     half_width_ns: float
 
 
 SUITES = {
-    "kHz passes on a CPF": Suite("blits-cpf", 7, Settings(10.0), 70, 0.27, 1.8),
-    "found unaided": Suite("jason2", 4, Settings(10.0, ignore_marks=True), 100, 0.14, 1.3),
-    "normal points on element sets": Suite("lageos1", 10, Settings(1.0), 60, 1.2, 45),
-    "with the network's memory": Suite("starlette", 12, Settings(1.0, Memory.NETWORK), 3, 0.08, 2.5),
+    "kHz passes on a CPF": Suite("blits-cpf", 7, ReplayOptions(10.0), 70, 0.27, 1.8),
+    "found unaided": Suite("jason2", 4, ReplayOptions(10.0, ignore_marks=True), 100, 0.14, 1.3),
+    "normal points on element sets": Suite("lageos1", 10, ReplayOptions(1.0), 60, 1.2, 45),
+    "with the network's memory": Suite("starlette", 12, ReplayOptions(1.0, Memory.NETWORK), 3, 0.08, 2.5),
 }
 
 

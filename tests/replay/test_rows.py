@@ -1,6 +1,6 @@
 import numpy as np
 
-from rangegate_kernel.csv_rows import csv_rows
+from rangegate_kernel.text.csv_rows import csv_rows
 
 WORDS = np.array([b"no", b"accepted"]).view(np.uint8).reshape(2, -1)
 

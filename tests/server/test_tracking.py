@@ -13,8 +13,8 @@ from websockets.sync.client import connect
 
 from rangegate.server.replies import Counts, PointingColumns, TrackState
 from rangegate.storage.recording import Recording
-from rangegate.tracking import inputs
-from rangegate.tracking.outputs import Pointing, Status
+from rangegate.track import inputs
+from rangegate.track.outputs import Pointing, Status
 from support.service import binary_frame, track_request
 
 NEXT_SECOND = {"t": 120.0, "step": 0.1, "count": 10}

@@ -11,8 +11,8 @@ from rangegate.simulation.pure_noise import noise_pass
 from rangegate.simulation.results import result_of, time_to_lock_s, yield_pct
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
-from rangegate.tracking.inputs import RejectLock, Reset
-from rangegate.tracking.outputs import State
+from rangegate.track.inputs import RejectLock, Reset
+from rangegate.track.outputs import State
 from rangegate.tracking.tracker import Tracker
 from rangegate_stations.schema import Detector, GateGenerator
 from replay.replaying import sky

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rangegate.astro.directions import unit_vectors
+from rangegate.pointing.sun import sun_direction_deg
 from rangegate.simulation.hardware import LaggingMount, firing_times_s, first_photons
 from rangegate.simulation.links import BlindLink
 from rangegate.simulation.loop import observe
 from rangegate.simulation.results import all_detections, yield_pct
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
-from rangegate.tracking.directions import unit_vectors
-from rangegate.tracking.mount_sun import sun_direction_deg
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 from replay.replaying import sky
 

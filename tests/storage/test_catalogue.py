@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from rangegate.errors import InputError
+from rangegate.priors.memory import remember_ranges
 from rangegate.storage import catalogue as module
 from rangegate.storage.catalogue import Catalogue, ClosedTrack, StorageError
 from rangegate.timescales import Instant
-from rangegate.tracking.memory import remember_ranges
-from rangegate.tracking.setup import Observer
+from rangegate.track.setup import Observer
 from rangegate_stations.profiles import find_profile
 from rangegate_stations.schema import Target
 

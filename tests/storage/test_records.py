@@ -4,17 +4,18 @@ from typing import get_args
 import numpy as np
 import pytest
 
+from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
 from rangegate.storage import codec
 from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording
-from rangegate.storage.records import Clock, Closing, Memory, Opening, Rows, Witness, pack, unpack
+from rangegate.storage.records import Clock, Closing, Memory, Opening, PointingRequest, Witness, pack, unpack
 from rangegate.timescales import Instant
-from rangegate.tracking import inputs
-from rangegate.tracking.inputs import Shots
-from rangegate.tracking.prior import Prior
-from rangegate.tracking.setup import Bias, Biases, Observer, ObserverPath, Preset, TrackSetup, Weather
-from rangegate_kernel.arc import Arc
+from rangegate.track import inputs
+from rangegate.track.inputs import Shots
+from rangegate.track.prior import Prior
+from rangegate.track.setup import Bias, Biases, Observer, ObserverPath, Preset, TrackSetup
+from rangegate_kernel.dynamics.arc import Arc
 from rangegate_stations.profiles import find_profile
 from rangegate_stations.targets import find_target
 
@@ -50,7 +51,7 @@ RECORDS = [
     inputs.RejectLock(),
     inputs.Reset(observer=1),
     inputs.Inhibit(on=True, reason="aircraft"),
-    Witness(Rows(1.0, 0.1, 50, 0), *rng.random(5).tolist()),
+    Witness(PointingRequest(1.0, 0.1, 50, 0), *rng.random(5).tolist()),
     Closing(),
 ]
 

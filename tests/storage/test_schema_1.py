@@ -15,7 +15,7 @@ from rangegate.storage.journal import read_journal
 from rangegate.storage.recording import Recording, audit
 from rangegate.storage.records import SHOTS, TICK, pack, unpack
 from rangegate.timescales import Instant
-from rangegate.tracking.inputs import Command, Shots
+from rangegate.track.inputs import Command, Shots
 from rangegate_stations.schema import Target
 from support.service import RunningService
 

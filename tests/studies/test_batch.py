@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure as Canvas
 
+from rangegate.astro.dynamics import Orbit, propagate
+from rangegate.astro.frames import EarthFrame
 from rangegate.studies import batch
 from rangegate.studies.batch.cases import ANALYTIC, attempt, error_probable_m
 from rangegate.studies.batch.tracking import DRAG_M2_KG, EPOCH, NOMINAL_OF_DATE, nominal_state, true_trajectory
-from rangegate.tracking.orbits.dynamics import Orbit, propagate
-from rangegate.tracking.orbits.frames import EarthFrame
 from rangegate_kernel.constants import EARTH_SPIN_RAD_S
 
 

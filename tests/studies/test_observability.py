@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure as Canvas
 
+from rangegate.astro.dynamics import propagate
 from rangegate.studies import observability
 from rangegate.studies.observability.known_orbit import MISTAKES, correct
 from rangegate.studies.observability.orbits import ORBITS
-from rangegate.studies.observability.unknown_orbit import AZIMUTH, GROUPS, Case, Outcome, attempt
-from rangegate.tracking.orbits.dynamics import propagate
+from rangegate.studies.observability.unknown_orbit import AZIMUTH, GROUPS, Case, SweepTrials, attempt
 
 
 def unswept(case):
-    return Outcome(case, case.observed(seed=2), [])
+    return SweepTrials(case, case.observed(seed=2), [])
 
 
 @pytest.mark.parametrize("number", ORBITS)

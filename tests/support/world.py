@@ -6,14 +6,15 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from rangegate.astro.geodesy import position_itrf_m, rac_axes
+from rangegate.astro.weather import Weather
 from rangegate.timescales import Instant
-from rangegate.tracking.geodesy import position_itrf_m, rac_axes
-from rangegate.tracking.inputs import Shots
-from rangegate.tracking.prior import Prior
-from rangegate.tracking.setup import Observer, TrackSetup, Weather
+from rangegate.track.inputs import Shots
+from rangegate.track.prior import Prior
+from rangegate.track.setup import Observer, TrackSetup
 from rangegate.tracking.tracker import Tracker
-from rangegate_kernel.arc import Arc
 from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_J2, EARTH_RADIUS_M, EARTH_SPIN_RAD_S, LIGHT_M_S
+from rangegate_kernel.dynamics.arc import Arc
 from rangegate_stations.schema import Site, Station, Target
 from support.sky_passes import apart_deg
 

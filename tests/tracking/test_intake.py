@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from rangegate.errors import InputError
-from rangegate.tracking.inputs import Shots
-from rangegate.tracking.outputs import State
-from rangegate_kernel.verdicts import Verdict
+from rangegate.track.inputs import Shots
+from rangegate.track.outputs import State
+from rangegate_kernel.filtering.verdicts import Verdict
 from support import world
 from support.world import World, fed, outlook, part
 

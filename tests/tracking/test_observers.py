@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from rangegate.errors import InputError
-from rangegate.tracking.inputs import Angles, PathReport, RangeRates
-from rangegate.tracking.setup import Bias, Biases, Observer, ObserverPath
-from rangegate_kernel.arc import states_itrf
+from rangegate.track.inputs import Angles, PathReport, RangeRates
+from rangegate.track.setup import Bias, Biases, Observer, ObserverPath
+from rangegate_kernel.dynamics.arc import states_itrf
 from support import world
 from support.sky_passes import angles, apart_deg
 from support.world import World, fed, marked

@@ -7,8 +7,8 @@ from pathlib import Path
 PASS = """
 import sys
 import numpy as np
-from rangegate.tracking import inputs
-from rangegate.tracking.setup import Preset
+from rangegate.track import inputs
+from rangegate.track.setup import Preset
 from rangegate.warmup import warm_up
 from support import world
 

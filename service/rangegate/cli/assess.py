@@ -19,13 +19,13 @@ from rangegate.estimation.measurements import observer_name
 from rangegate.estimation.monte_carlo import run_errors
 from rangegate.formats.cpf import Cpf
 from rangegate.formats.prior_file import PriorSource, choose_target
+from rangegate.priors.sources import resolve_prior
 from rangegate.replay.recordings import known_target
 from rangegate.replay.stations import StationDirectory
 from rangegate.timescales import Instant
-from rangegate.tracking.priors import resolve_prior
-from rangegate.tracking.setup import Biases, Observer, ObserverPath
+from rangegate.track.setup import Biases, Observer, ObserverPath
 from rangegate_kernel.constants import ARCSEC_RAD
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Site, Station, Target
 
 _PLAN, _TRUTH, _FILTER, _CHECK = "Measurements", "The truth's biases", "The filter", "Monte Carlo"
@@ -123,23 +123,23 @@ def _warn(*lines: str) -> None:
         console(stderr=True).print(plain(line))
 
 
-def _sigmas(range_m: float | None, angle_arcsec: float | None, rate_m_s: float | None) -> dict[Kind, float]:
+def _sigmas(range_m: float | None, angle_arcsec: float | None, rate_m_s: float | None) -> dict[Observable, float]:
     sigmas = {}
     if range_m is not None:
-        sigmas[Kind.RANGE] = options.number_in("--range-sigma", range_m, 1e-4, 1e6)
+        sigmas[Observable.RANGE] = options.number_in("--range-sigma", range_m, 1e-4, 1e6)
     if rate_m_s is not None:
-        sigmas[Kind.RANGE_RATE] = options.number_in("--range-rate-sigma", rate_m_s, 1e-6, 1e4)
+        sigmas[Observable.RANGE_RATE] = options.number_in("--range-rate-sigma", rate_m_s, 1e-6, 1e4)
     if angle_arcsec is not None:
         angle_rad = ARCSEC_RAD * options.number_in("--angle-sigma", angle_arcsec, 1e-3, 36_000)
-        sigmas |= {Kind.AZIMUTH: angle_rad, Kind.ELEVATION: angle_rad}
-    return sigmas or {Kind.RANGE: _USUAL_RANGE_SIGMA_M}
+        sigmas |= {Observable.AZIMUTH: angle_rad, Observable.ELEVATION: angle_rad}
+    return sigmas or {Observable.RANGE: _USUAL_RANGE_SIGMA_M}
 
 
-def _refuse_idle_biases(biases: Biases, sigmas: dict[Kind, float]) -> None:
+def _refuse_idle_biases(biases: Biases, sigmas: dict[Observable, float]) -> None:
     for name, bias, kind in (
-        ("range", biases.range_m, Kind.RANGE),
-        ("angle", biases.angle_arcsec, Kind.AZIMUTH),
-        ("range-rate", biases.range_rate_m_s, Kind.RANGE_RATE),
+        ("range", biases.range_m, Observable.RANGE),
+        ("angle", biases.angle_arcsec, Observable.AZIMUTH),
+        ("range-rate", biases.range_rate_m_s, Observable.RANGE_RATE),
     ):
         if bias and kind not in sigmas:
             raise InputError(f"--{name}-bias is of something that is not measured: add --{name}-sigma")

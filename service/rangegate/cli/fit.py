@@ -59,7 +59,7 @@ def run(
     options.use_earth_tables(eop, leap_seconds)
     fit_options = FitOptions(method, partials, options.number_in("--edit", edit, 2, 1000) if edit else None)
     ahead_s = 3600.0 * options.number_in("--ahead", ahead, 0, 720)
-    choice = fit_files.Choice(
+    choice = fit_files.FitChoice(
         options.parse_time("--start", start) if start else None,
         options.parse_time("--end", end) if end else None,
         options.number_in("--range-sigma", range_sigma, 1e-4, 1e6),

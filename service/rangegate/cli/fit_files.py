@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import propagate
 from rangegate.cli.options import refuse_overwriting
 from rangegate.errors import InputError
 from rangegate.estimation.fitting import FittedOrbit
@@ -17,14 +18,13 @@ from rangegate.formats.cpf import Cpf
 from rangegate.formats.cpf_writer import cpf_times, write_cpf
 from rangegate.formats.identifiers import label, same_target
 from rangegate.formats.text import read_text
-from rangegate.replay.recordings import Recording
+from rangegate.replay.recordings import RecordedPass
 from rangegate.replay.sources import Failure, Sources
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.dynamics import propagate
-from rangegate.tracking.site import offset_m
+from rangegate.track.site import offset_m
 from rangegate_kernel.constants import DAY_S, LIGHT_M_S
-from rangegate_kernel.measurement_rows import Kind
-from rangegate_kernel.verdicts import Mark
+from rangegate_kernel.filtering.verdicts import Mark
+from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Target
 
 MOST_RANGES = 300
@@ -33,7 +33,7 @@ LONGEST_DAYS = 31
 _CPF_MARGIN_S = 600.0
 
 
-class Choice(NamedTuple):
+class FitChoice(NamedTuple):
     start: Instant | None
     end: Instant | None
     range_sigma_m: float
@@ -51,7 +51,7 @@ def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None])
 
 
 def read_measurements(
-    files: Sequence[Path], sources: Sources, choice: Choice, warn: Callable[[str], None]
+    files: Sequence[Path], sources: Sources, choice: FitChoice, warn: Callable[[str], None]
 ) -> tuple[Target, Measurements]:
     """The files' one target, and all that they measure of it. A pass that cannot be used is warned of and left out."""
     recordings = _recordings(files, sources, choice, warn)
@@ -70,9 +70,9 @@ def read_measurements(
 
 
 def _recordings(
-    files: Sequence[Path], sources: Sources, choice: Choice, warn: Callable[[str], None]
-) -> list[Recording]:
-    recordings: list[Recording] = []
+    files: Sequence[Path], sources: Sources, choice: FitChoice, warn: Callable[[str], None]
+) -> list[RecordedPass]:
+    recordings: list[RecordedPass] = []
     failures: dict[str, list[str]] = {}
     warnings = list(sources.prior.notes if sources.prior else ())
     for file in files:
@@ -93,7 +93,7 @@ def _recordings(
     return recordings
 
 
-def _only_target(recordings: Sequence[Recording], sources: Sources) -> Target:
+def _only_target(recordings: Sequence[RecordedPass], sources: Sources) -> Target:
     target, *others = (one.target for one in recordings)
     for other in others:
         if other != target and not same_target(other, target):
@@ -103,7 +103,7 @@ def _only_target(recordings: Sequence[Recording], sources: Sources) -> Target:
     return target
 
 
-def _observed(recording: Recording, choice: Choice) -> Iterator[ObservedPass]:
+def _observed(recording: RecordedPass, choice: FitChoice) -> Iterator[ObservedPass]:
     """A pass for each colour."""
     ranged = np.isfinite(recording.tof_s) & (recording.marks != Mark.NOISE)
     if (ranged & (recording.marks == Mark.DATA)).any():
@@ -116,7 +116,7 @@ def _observed(recording: Recording, choice: Choice) -> Iterator[ObservedPass]:
         else:
             sigmas_m = np.nan_to_num(recording.range_sigma_m, nan=choice.range_sigma_m)
         range_m = 0.5 * LIGHT_M_S * recording.tof_s[rows] - offset_m(observer, recording.target)
-        series = [Series(Kind.RANGE, recording.t_s[rows], range_m, sigmas_m[rows])]
+        series = [Series(Observable.RANGE, recording.t_s[rows], range_m, sigmas_m[rows])]
         if not colour:
             series += [part for sighting in recording.sightings for part in series_of(sighting)]
         yield ObservedPass(recording.start, observer, series)

@@ -7,6 +7,8 @@ import numpy as np
 from rich.console import Console
 from rich.table import Column, Table
 
+from rangegate.astro.dynamics import Parameter, gravity_degree
+from rangegate.astro.uncertainty import onto_rac
 from rangegate.cli.terminal import plain
 from rangegate.estimation.covariance_analysis import sigmas
 from rangegate.estimation.fitting import FittedOrbit
@@ -14,9 +16,7 @@ from rangegate.estimation.measurements import UNITS
 from rangegate.estimation.observability import Observability
 from rangegate.formats.fields import counted
 from rangegate.formats.identifiers import label
-from rangegate.tracking.orbits.dynamics import Parameter, gravity_degree
-from rangegate.tracking.orbits.uncertainty import onto_rac
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Target
 
 Summary = dict[str, Any]
@@ -53,7 +53,9 @@ def summary(target: Target, fitted: FittedOrbit, method: str, ahead_s: float) ->
             for k in list(Parameter)[6:]
             if spread[k] or orbit.values[k]
         ],
-        "residuals": [_residuals(fitted, kind, rows.views.kind == kind) for kind in Kind if kind in rows.views.kind],
+        "residuals": [
+            _residuals(fitted, kind, rows.views.kind == kind) for kind in Observable if kind in rows.views.kind
+        ],
         "stations": [
             _sensor(fitted, number) for number in sorted(range(len(rows.sensors)), key=rows.sensors.__getitem__)
         ],
@@ -77,7 +79,7 @@ def _force_unit(parameter: Parameter) -> str:
     return "m2/kg" if parameter in _AREAS else "m/s2"
 
 
-def _residuals(fitted: FittedOrbit, kind: Kind, rows: np.ndarray) -> Summary:
+def _residuals(fitted: FittedOrbit, kind: Observable, rows: np.ndarray) -> Summary:
     unit, size = UNITS[kind]
     used = fitted.residuals[rows & fitted.kept] / size
     rms = float(np.sqrt(np.mean(used**2))) if len(used) else None

@@ -4,11 +4,11 @@ from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
+from rangegate.astro.dynamics import PAPER_FORCES, ForceModel
 from rangegate.cli.options import grouped, number_in
 from rangegate.errors import InputError
 from rangegate.estimation.dynamics import FULL, KEPLER, Dynamics
 from rangegate.formats.earth_models import HIGHEST_DEGREE
-from rangegate.tracking.orbits.dynamics import PAPER_FORCES, ForceModel
 from rangegate_stations.schema import Target
 
 _PANEL = "Forces"

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 
 
-class Kind(StrEnum):
+class MountProtocol(StrEnum):
     SIMULATED = "simulated"
     PWI4 = "pwi4"
     ALPACA = "alpaca"
@@ -32,7 +32,7 @@ class Kind(StrEnum):
 
 def run(
     track: Annotated[str | None, typer.Argument(help="The track's id. Without it, the one that is open.")] = None,
-    driver: Annotated[Kind, typer.Option(help="The mount's protocol.")] = Kind.SIMULATED,
+    driver: Annotated[MountProtocol, typer.Option(help="The mount's protocol.")] = MountProtocol.SIMULATED,
     address: Annotated[str, typer.Option(metavar="HOST[:PORT]", help="The mount's controller.")] = "127.0.0.1",
     url: UrlOption = None,
     token: TokenOption = None,
@@ -53,7 +53,7 @@ def run(
         state = chosen.state()
         if state.state == "closed":
             raise InputError(f"track {state.id} is closed")
-        if state.clock != "wall" and driver != Kind.SIMULATED and not rehearse:
+        if state.clock != "wall" and driver != MountProtocol.SIMULATED and not rehearse:
             raise InputError(f"track {state.id} runs on its data's clock, so its Sun is not today's; see --rehearse")
         profile = client.request("GET", f"/v1/tracks/{state.id}/station", query={"observer": observer})
         station = Station.model_validate(profile)
@@ -73,17 +73,17 @@ def _only_open_track(client: "Client") -> str:
     return tracks[0].id
 
 
-def _driver(kind: Kind, address: str, station: Station, track: "Track") -> "Driver":
+def _driver(kind: MountProtocol, address: str, station: Station, track: "Track") -> "Driver":
     from rangegate.mounts import alpaca, driver, pwi4, rotctld, simulated
 
     match kind:
-        case Kind.PWI4:
+        case MountProtocol.PWI4:
             return pwi4.Pwi4(address)
-        case Kind.ALPACA:
+        case MountProtocol.ALPACA:
             return alpaca.Alpaca(address, station.mount)
-        case Kind.ROTCTLD:
+        case MountProtocol.ROTCTLD:
             return rotctld.Rotctld(address)
-        case Kind.SIMULATED:
+        case MountProtocol.SIMULATED:
             now = track.pointing()
             start_deg = driver.Axes(now.mount_azimuth_deg[0], now.mount_elevation_deg[0])
             return simulated.SimulatedMount(station.mount, start_deg)

@@ -9,7 +9,7 @@ import typer
 from rangegate.errors import InputError
 from rangegate.formats.stars import read_stars
 from rangegate.formats.text import read_text
-from rangegate.tracking.mount_fit import USUAL_TERMS, fit_mount_model
+from rangegate.pointing.model_fit import USUAL_TERMS, fit_mount_model
 
 
 def run(

@@ -12,7 +12,7 @@ from rangegate.formats.observations import PathTable, read_path
 from rangegate.formats.prior_file import PriorSource, read_prior
 from rangegate.formats.text import read_text
 from rangegate.timescales import Instant, use_leap_seconds
-from rangegate.tracking.setup import Bias, Biases, Preset
+from rangegate.track.setup import Bias, Biases, Preset
 from rangegate_stations.schema import Target
 from rangegate_stations.targets import load_targets
 

@@ -14,7 +14,7 @@ from rangegate.storage.records import Memory
 from rangegate.timescales import Instant
 
 if TYPE_CHECKING:
-    from rangegate.tracking.passes import ComingPass
+    from rangegate.scheduling.passes import ComingPass
 
 _HEADING = "Rise (UTC)           Top       Set        Azimuth   Highest  Gate ± ns      Aim ″  Sky    Target"
 
@@ -46,9 +46,9 @@ def run(
     from rangegate.formats.prior_file import choose_target
     from rangegate.replay.recordings import known_target
     from rangegate.replay.stations import StationDirectory
+    from rangegate.scheduling.passes import LONGEST_SPAN_S, coming_passes
     from rangegate.storage.catalogue import Catalogue
     from rangegate.storage.directory import default_data_dir
-    from rangegate.tracking.passes import LONGEST_SPAN_S, coming_passes
 
     options.use_earth_tables(eop, leap_seconds)
     span_s = 3600 * options.number_in("--hours", hours, 0.01, LONGEST_SPAN_S / 3600)

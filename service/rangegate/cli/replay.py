@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from rangegate.astro.dynamics import PAPER_FORCES, ForceModel
 from rangegate.cli import options
 from rangegate.cli.options import grouped
 from rangegate.cli.replay_display import Display
@@ -16,17 +17,16 @@ from rangegate.cli.terminal import announce_compiling
 from rangegate.errors import InputError
 from rangegate.formats.observations import read_observations
 from rangegate.formats.text import read_text
+from rangegate.priors.sources import PriorOptions
 from rangegate.replay.files import write_exports, write_reports
-from rangegate.replay.recordings import Recording
-from rangegate.replay.replayer import Memory, Replayer, Settings
+from rangegate.replay.recordings import RecordedPass
+from rangegate.replay.replayer import Memory, Replayer, ReplayOptions
 from rangegate.replay.rows import RowWriter
 from rangegate.replay.schedule import tracks_of
 from rangegate.replay.sources import Failure, Sources
 from rangegate.replay.stations import StationDirectory
 from rangegate.timescales import leap_second_warning
-from rangegate.tracking.orbits.dynamics import PAPER_FORCES, ForceModel
-from rangegate.tracking.priors import PriorOptions
-from rangegate.tracking.setup import Preset
+from rangegate.track.setup import Preset
 
 _OUTPUTS, _ORBIT = "Outputs", "Orbit and filter"
 
@@ -66,7 +66,7 @@ def run(
 ) -> None:
     """Replay recorded passes, and score the predictions that the tracker would have given."""
     options.use_earth_tables(eop, leap_seconds)
-    settings = Settings(
+    settings = ReplayOptions(
         options.number_in("--lead", lead, 0, 1e9),
         memory,
         preset,
@@ -93,14 +93,14 @@ def run(
         found, notes = sources.read(read_text(passes), str(passes))
         if not found:
             raise InputError(f"{passes} holds no pass" + (f" of {target[:40]!r}" if target else ""))
-        latest = max((one.start for one in found if isinstance(one, Recording)), default=None)
+        latest = max((one.start for one in found if isinstance(one, RecordedPass)), default=None)
         notes = tuple(filter(None, (*source.notes, *notes, leap_second_warning(latest) if latest else None)))
         if not _replay(found, Replayer(source, settings), notes, join, out, report, export):
             raise InputError("no pass could be replayed")
 
 
 def _replay(
-    found: list[Recording | Failure],
+    found: list[RecordedPass | Failure],
     replayer: Replayer,
     notes: tuple[str, ...],
     join: bool,
@@ -111,7 +111,7 @@ def _replay(
     """Replays every track, and returns how many passes that was."""
     for folder in filter(None, (report, export)):
         folder.mkdir(parents=True, exist_ok=True)
-    recordings = [one for one in found if isinstance(one, Recording)]
+    recordings = [one for one in found if isinstance(one, RecordedPass)]
     with ExitStack() as stack:
         rows = RowWriter(stack.enter_context(out.open("wb"))) if out else None
         display = stack.enter_context(Display(sum(len(recording.t_s) for recording in recordings), notes))

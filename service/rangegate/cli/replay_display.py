@@ -7,8 +7,8 @@ import numpy as np
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from rangegate.cli.terminal import console, plain
-from rangegate.replay.replayer import Outcome, Replayed
-from rangegate.replay.summary import Summary, summarise
+from rangegate.replay.replayer import PassRecords, Replayed
+from rangegate.replay.summary import PassSummary, summarise
 
 _ROW = "  {:>9} {:>9}  {:>11} {:>10}  {:>11} {:>10} {:>8}"
 _HEADINGS = (
@@ -22,7 +22,7 @@ _MOST_EVENTS = 5
 class Display:
     def __init__(self, records: int, notes: Iterable[str]) -> None:
         self._out, self._errors = console(), console(stderr=True)
-        self._summaries: list[Summary] = []
+        self._summaries: list[PassSummary] = []
         self._failed = 0
         bar = self._out if self._out.is_terminal else self._errors
         columns = (TextColumn("Replaying"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
@@ -84,13 +84,13 @@ def _figure(value: float | None) -> str:
     return "–" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.{1 if value >= 10 else 2}f}"
 
 
-def _row(summary: Summary) -> str:
+def _row(summary: PassSummary) -> str:
     gate = (summary.first_error_ns, summary.first_half_width_ns, summary.error_ns, summary.half_width_ns)
     share = "–" if summary.in_gate_pct is None else f"{summary.in_gate_pct:.1f}%"
     return _ROW.format(f"{summary.records:,}", f"{summary.accepted:,}", *map(_figure, gate), share)
 
 
-def _of_pass(outcome: Outcome, summary: Summary) -> list[str]:
+def _of_pass(outcome: PassRecords, summary: PassSummary) -> list[str]:
     refused = ", ".join(f"{count:,} {status}" for status, count in summary.refused.most_common())
     return [
         *([f"Not accepted: {refused}"] if refused else []),

@@ -22,7 +22,7 @@ from rangegate.simulation.loop import Step, observe
 from rangegate.simulation.results import Result, result_of, write_pass
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky, make_sky
-from rangegate.tracking.setup import Preset
+from rangegate.track.setup import Preset
 from rangegate.tracking.tracker import Tracker
 from rangegate_stations.profiles import resolve_profile
 

@@ -8,7 +8,7 @@ from rangegate.cli.terminal import console, plain
 from rangegate.simulation.loop import STEP_S, Step
 from rangegate.simulation.results import Result
 from rangegate.simulation.sky import Sky
-from rangegate.tracking.outputs import Event, State
+from rangegate.track.outputs import Event, State
 
 _ROW = "{:>7}  {:<10}{:>10}{:>9}{:>10}{:>11}  {}"
 _BAR_CELLS, _BAR_DECADES = 10, (-1.0, 4.5)

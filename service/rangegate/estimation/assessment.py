@@ -6,6 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from rangegate.astro.dynamics import PARAMETERS, Orbit, Trajectory, propagate
+from rangegate.astro.frames import EarthFrame
+from rangegate.astro.uncertainty import onto_rac
 from rangegate.errors import InputError
 from rangegate.estimation.covariance_analysis import LinearModel, analyse, root
 from rangegate.estimation.dynamics import Dynamics, fine_step_s, moved
@@ -14,14 +17,11 @@ from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.observability import Observability, observability
 from rangegate.estimation.schedule import schedule
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.dynamics import PARAMETERS, Orbit, Trajectory, propagate
-from rangegate.tracking.orbits.frames import EarthFrame
-from rangegate.tracking.orbits.uncertainty import onto_rac
-from rangegate.tracking.prior import Prior
-from rangegate.tracking.setup import Observer
-from rangegate_kernel.arc import states_itrf
+from rangegate.track.prior import Prior
+from rangegate.track.setup import Observer
 from rangegate_kernel.arrays import Floats, Ints
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.dynamics.arc import states_itrf
+from rangegate_kernel.measurements.measurement_rows import Observable
 
 _MOST_NUMBERS = 1.5e7
 """In one stack of matrices, which is then 120 MB."""
@@ -85,7 +85,7 @@ def plan_of(
     start: Instant,
     reduced: ReducedFilter,
     observers: Sequence[Observer],
-    sigmas: Mapping[Kind, float],
+    sigmas: Mapping[Observable, float],
     t_s: Floats,
     span_s: float,
 ) -> Plan:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import Trajectory
+from rangegate.astro.least_squares import Rows
 from rangegate.estimation.measurements import Measurements
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.dynamics import Trajectory
-from rangegate.tracking.orbits.least_squares import Rows
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.bias_smoothing import separate_bias
+from rangegate_kernel.filtering.bias_smoothing import separate_bias
 
 
 class Separated(NamedTuple):

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rangegate.astro.dynamics import PARAMETERS, ForceModel, Orbit, Parameter, propagate, table_step_s
+from rangegate.astro.unknown_forces import drift_covariances, force_priors, wander_of
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.dynamics import PARAMETERS, ForceModel, Orbit, Parameter, propagate, table_step_s
-from rangegate.tracking.orbits.unknown_forces import drift_covariances, force_priors, wander_of
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S
 from rangegate_stations.schema import Target

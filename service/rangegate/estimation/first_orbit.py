@@ -6,6 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rangegate.astro.dynamics import PAPER_FORCES, Orbit, OrbitError
+from rangegate.astro.frames import EarthFrame
+from rangegate.astro.least_squares import Fit, fit_orbit
+from rangegate.astro.observations import Positions
 from rangegate.errors import InputError
 from rangegate.estimation.biases import Whitened
 from rangegate.estimation.dynamics import Dynamics
@@ -13,13 +17,9 @@ from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.trial_orbits import ROUGH_SIGMAS, to_and_fro, trial_orbits
 from rangegate.formats.cpf import Cpf
 from rangegate.formats.prior_file import PriorSource
-from rangegate.tracking.orbits.dynamics import PAPER_FORCES, Orbit, OrbitError
-from rangegate.tracking.orbits.element_sets import sgp4_states_gcrs
-from rangegate.tracking.orbits.frames import EarthFrame
-from rangegate.tracking.orbits.least_squares import Fit, fit_orbit
-from rangegate.tracking.orbits.observations import Positions
+from rangegate.priors.element_sets import sgp4_states_gcrs
 from rangegate_kernel.arrays import Flags, Floats
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Target
 
 _PRIOR_STEP_S = 600.0
@@ -73,7 +73,7 @@ def from_trials(measurements: Measurements, dynamics: Dynamics) -> Iterator[list
         ends = [sweeps[-1].orbit for sweeps in tried if len(sweeps) == _TRIAL_SWEEPS]
         plain = Dynamics(dynamics.target, PAPER_FORCES, 0.0, small_forces=False)
         fits = _refitted(ends, rough, plain)
-        if Kind.AZIMUTH not in rough.views.kind:
+        if Observable.AZIMUTH not in rough.views.kind:
             fits = _refitted([one for fit in fits for one in (fit.orbit, _mirrored(fit.orbit, rough))], rough, plain)
         for rows in _widening(measurements.t_s, seed):
             fits = _refitted([fit.orbit for fit in fits], measurements.take(rows), dynamics)
@@ -95,7 +95,7 @@ def _seeds(measurements: Measurements) -> Iterator[Flags]:
 
     def merit(rows: Flags) -> tuple[int, int]:
         kinds = [measurements.sensors[k].kind for k in np.unique(measurements.sensor[rows])]
-        return 2 * kinds.count(Kind.RANGE) + len(kinds), int(rows.sum())
+        return 2 * kinds.count(Observable.RANGE) + len(kinds), int(rows.sum())
 
     passes = [t_s[measurements.pass_number == number] for number in np.unique(measurements.pass_number)]
     stretches = [np.abs(t_s - one[len(one) // 2]) <= _SEED_HALF_SPAN_S for one in passes]

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import Orbit, OrbitError, propagate
+from rangegate.astro.least_squares import Fit, solve, with_numerical_partials
 from rangegate.errors import InputError
 from rangegate.estimation.biases import separated
 from rangegate.estimation.dynamics import Dynamics, moved
@@ -16,8 +18,6 @@ from rangegate.estimation.observability import Observability, observability
 from rangegate.estimation.refinement import FitOptions, Refined, refine
 from rangegate.estimation.trial_orbits import ROUGH_SIGMAS
 from rangegate.formats.prior_file import PriorSource
-from rangegate.tracking.orbits.dynamics import Orbit, OrbitError, propagate
-from rangegate.tracking.orbits.least_squares import Fit, solve, with_numerical_partials
 from rangegate_kernel.arrays import Flags, Floats
 
 _MISFIT_SIGMAS = 5.0

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rangegate.astro.dynamics import PARAMETERS, Trajectory
 from rangegate.estimation.measurements import Measurements
-from rangegate.tracking.orbits.dynamics import PARAMETERS, Trajectory
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.sweep_filter import Steps
+from rangegate_kernel.filtering.sweep_filter import Steps
 
 _NOISE_STEP_S = 60.0
 """Over a step this short, a white acceleration moves a satellite as it would a free body."""

@@ -7,22 +7,22 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from rangegate.astro.dynamics import Orbit, Trajectory, propagate
+from rangegate.astro.frames import EarthFrame
 from rangegate.errors import InputError
 from rangegate.estimation.viewpoints import viewpoints
 from rangegate.timescales import Instant
-from rangegate.tracking.inputs import Angles, RangeRates
-from rangegate.tracking.orbits.dynamics import Orbit, Trajectory, propagate
-from rangegate.tracking.orbits.frames import EarthFrame
-from rangegate.tracking.setup import Observer
+from rangegate.track.inputs import Angles, RangeRates
+from rangegate.track.setup import Observer
 from rangegate_kernel.arrays import Flags, Floats, Ints
 from rangegate_kernel.constants import ARCSEC_RAD
-from rangegate_kernel.measurement_rows import Kind, Viewpoints, predict
+from rangegate_kernel.measurements.measurement_rows import Observable, Viewpoints, predict
 
 UNITS = {
-    Kind.RANGE: ("m", 1.0),
-    Kind.RANGE_RATE: ("m/s", 1.0),
-    Kind.AZIMUTH: ("arcsec", ARCSEC_RAD),
-    Kind.ELEVATION: ("arcsec", ARCSEC_RAD),
+    Observable.RANGE: ("m", 1.0),
+    Observable.RANGE_RATE: ("m/s", 1.0),
+    Observable.AZIMUTH: ("arcsec", ARCSEC_RAD),
+    Observable.ELEVATION: ("arcsec", ARCSEC_RAD),
 }
 """The unit in which people give each kind, and its size in the table's."""
 
@@ -32,7 +32,7 @@ _LEAST_COSINE = 1e-3
 class Series(NamedTuple):
     """Measurements of one kind. Ranges are to the centre of mass."""
 
-    kind: Kind
+    kind: Observable
     t_s: Floats
     values: Floats
     sigmas: Floats | float
@@ -51,7 +51,7 @@ class Sensor(NamedTuple):
     """One observer's measurements of one kind, which share a bias."""
 
     observer: str
-    kind: Kind
+    kind: Observable
     bias_sigma: float
     """Zero for no bias."""
     correlation_s: float
@@ -60,12 +60,12 @@ class Sensor(NamedTuple):
 
 def series_of(sighting: Angles | RangeRates) -> list[Series]:
     if isinstance(sighting, RangeRates):
-        return [Series(Kind.RANGE_RATE, sighting.t_s, sighting.range_rate_m_s, sighting.sigma_m_s)]
+        return [Series(Observable.RANGE_RATE, sighting.t_s, sighting.range_rate_m_s, sighting.sigma_m_s)]
     elevation_rad, sigma_rad = np.radians(sighting.elevation_deg), sighting.sigma_arcsec * ARCSEC_RAD
     azimuth_sigma_rad = sigma_rad / np.maximum(np.cos(elevation_rad), _LEAST_COSINE)  # the σ is on the sky
     return [
-        Series(Kind.AZIMUTH, sighting.t_s, np.radians(sighting.azimuth_deg), azimuth_sigma_rad),
-        Series(Kind.ELEVATION, sighting.t_s, elevation_rad, sigma_rad),
+        Series(Observable.AZIMUTH, sighting.t_s, np.radians(sighting.azimuth_deg), azimuth_sigma_rad),
+        Series(Observable.ELEVATION, sighting.t_s, elevation_rad, sigma_rad),
     ]
 
 
@@ -126,7 +126,7 @@ class Measurements:
         """Observed less computed for a state at each row, and the computed values' derivatives by those states."""
         computed, gradients = predict(self.views, states)
         residuals = self.values - computed
-        around = self.views.kind == Kind.AZIMUTH
+        around = self.views.kind == Observable.AZIMUTH
         residuals[around] = (residuals[around] + math.pi) % math.tau - math.pi
         return residuals, gradients
 
@@ -150,9 +150,11 @@ def observer_name(observer: Observer) -> str:
     return str(observer.station.pad or observer.station.name)
 
 
-def _sensor(observer: Observer, kind: Kind) -> Sensor:
+def _sensor(observer: Observer, kind: Observable) -> Sensor:
     biases = observer.biases
-    bias = {Kind.RANGE: biases.range_m, Kind.RANGE_RATE: biases.range_rate_m_s}.get(kind, biases.angle_arcsec)
+    bias = {Observable.RANGE: biases.range_m, Observable.RANGE_RATE: biases.range_rate_m_s}.get(
+        kind, biases.angle_arcsec
+    )
     if bias is None:
         return Sensor(observer_name(observer), kind, 0.0, math.inf)
     return Sensor(observer_name(observer), kind, bias.sigma * UNITS[kind][1], bias.correlation_s or math.inf)

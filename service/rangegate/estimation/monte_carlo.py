@@ -9,9 +9,9 @@ from multiprocessing import get_context
 
 import numpy as np
 
+from rangegate.astro.dynamics import PARAMETERS, OrbitError
 from rangegate.estimation.assessment import Plan, onto_axes
 from rangegate.estimation.sweeps import sweep
-from rangegate.tracking.orbits.dynamics import PARAMETERS, OrbitError
 from rangegate_kernel.arrays import Floats
 
 _CHANCE = 0.001

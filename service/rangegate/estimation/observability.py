@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rangegate.astro.dynamics import OrbitError, Trajectory
+from rangegate.astro.uncertainty import onto_rac
 from rangegate.estimation.biases import separated
 from rangegate.estimation.measurements import Measurements
-from rangegate.tracking.orbits.dynamics import OrbitError, Trajectory
-from rangegate.tracking.orbits.uncertainty import onto_rac
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 

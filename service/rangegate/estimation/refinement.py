@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import Orbit, Trajectory, gravity_degree
+from rangegate.astro.least_squares import fit_orbit
 from rangegate.estimation.biases import Whitened, separated
 from rangegate.estimation.covariance_analysis import root
 from rangegate.estimation.dynamics import Dynamics, fine_step_s
 from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.sweeps import sweep
-from rangegate.tracking.orbits.dynamics import Orbit, Trajectory, gravity_degree
-from rangegate.tracking.orbits.least_squares import fit_orbit
 from rangegate_kernel.arrays import Flags, Floats
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 
 _ROUNDS = 16
 _SETTLED_SIGMAS = 0.05
@@ -103,7 +103,7 @@ def _judged(trajectory: Trajectory, measurements: Measurements, kept: Flags) -> 
     _, bias, bias_variance = separated(used, residuals[:, None])
     residuals, sigmas = residuals - bias[:, 0], np.sqrt(measurements.sigmas**2 + bias_variance)
     spread = np.ones(len(residuals))
-    for rows in (measurements.views.kind == kind for kind in Kind):
+    for rows in (measurements.views.kind == kind for kind in Observable):
         if rows.any():
             spread[rows] = max(_MEDIAN_TO_SIGMA * np.median(np.abs(residuals / sigmas)[rows]), 1.0)
     return residuals, sigmas, spread

@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from rangegate.astro.dynamics import Trajectory
 from rangegate.errors import InputError
 from rangegate.estimation.measurements import Measurements, ObservedPass, Series
-from rangegate.tracking.mount_horizon import horizon_deg
-from rangegate.tracking.orbits.dynamics import Trajectory
-from rangegate.tracking.setup import Observer
-from rangegate.tracking.site import Site
+from rangegate.pointing.horizon import horizon_deg
+from rangegate.track.setup import Observer
+from rangegate.track.site import Site
 from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.constants import EARTH_RADIUS_M
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 
 _TOP_OF_AIR_M = EARTH_RADIUS_M + 100e3
 
 
 def schedule(
-    trajectory: Trajectory, observers: Sequence[Observer], sigmas: Mapping[Kind, float], t_s: Floats
+    trajectory: Trajectory, observers: Sequence[Observer], sigmas: Mapping[Observable, float], t_s: Floats
 ) -> Measurements:
     """Exact measurements of each kind, at those of the times when each observer has the target in view.
 
@@ -32,7 +32,9 @@ def schedule(
         seen = np.flatnonzero(in_view)
         for rows in np.split(seen, np.flatnonzero(np.diff(seen) > 1) + 1):
             series = [
-                Series(kind, t_s[rows], np.zeros(len(rows)), sigma / cos_elevation[rows] ** (kind == Kind.AZIMUTH))
+                Series(
+                    kind, t_s[rows], np.zeros(len(rows)), sigma / cos_elevation[rows] ** (kind == Observable.AZIMUTH)
+                )
                 for kind, sigma in sigmas.items()
             ]
             passes += [ObservedPass(epoch, observer, series)] if len(rows) else []

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rangegate.astro.dynamics import PARAMETERS, Orbit, OrbitError, propagate
+from rangegate.astro.least_squares import with_numerical_partials
 from rangegate.estimation.dynamics import fine_step_s
 from rangegate.estimation.linear_steps import bias_sigmas, linear_steps, with_pauses
 from rangegate.estimation.measurements import Measurements
-from rangegate.tracking.orbits.dynamics import PARAMETERS, Orbit, OrbitError, propagate
-from rangegate.tracking.orbits.least_squares import with_numerical_partials
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.sweep_filter import History, run_filter
+from rangegate_kernel.filtering.sweep_filter import SweepSteps, run_filter
 
 RENEWAL_M = 10.0
 """The extended filter takes its estimate as its new reference once they are this far apart. Nearer than that, doing so
@@ -61,7 +61,7 @@ def sweep(
     deviation[:PARAMETERS] = estimate.values - reference.values
 
     count = len(measurements)
-    history = History(np.empty((count, 6)), np.empty((count, 6, len(spread))), np.empty(count))
+    history = SweepSteps(np.empty((count, 6)), np.empty((count, 6, len(spread))), np.empty(count))
     states = np.empty((count, 6))
     moments = np.append(np.flatnonzero(np.diff(measurements.t_s)) + 1, count)
     done, ahead = 0, _FEWEST_ROWS
@@ -76,7 +76,7 @@ def sweep(
         )
         if numerical_partials:
             trajectory = with_numerical_partials(trajectory, free)
-        steps, part = linear_steps(trajectory, chunk, process_noise_m2_s3), History._make(h[rows] for h in history)
+        steps, part = linear_steps(trajectory, chunk, process_noise_m2_s3), SweepSteps._make(h[rows] for h in history)
         taken = run_filter(steps, deviation, spread, math.inf if nominal else RENEWAL_M, part)
         on_reference = trajectory.states(t_s[:taken])
         states[done : done + taken] = on_reference + part.deviation[:taken]

@@ -9,24 +9,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rangegate.astro.dynamics import ForceModel, Orbit, OrbitError
 from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.sweeps import Sweep, sweep
-from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, OrbitError
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 
 HEADINGS = ("north", "south", "east", "west")
 WIDE_ROOT = np.diag(np.repeat([math.sqrt(0.1), 10.0 / DAY_S], 3)) * EARTH_RADIUS_M
 """Shorten's initial uncertainty: 2,017 km and 738 m/s."""
 ROUGH_SIGMAS = np.array([1e-4 * EARTH_RADIUS_M, 0.04 * EARTH_RADIUS_M / DAY_S, 0.01, 0.01])
-"""Shorten's noise for each `Kind`: 638 m, 3 m/s and 0.6°."""
+"""Shorten's noise for each `Observable`: 638 m, 3 m/s and 0.6°."""
 
 _UNRANGED_HEIGHTS_M = (800e3, 6000e3, 30_000e3)
 
 
 def trial_orbits(measurements: Measurements, forces: ForceModel) -> Iterator[Orbit]:
     """One for each of `HEADINGS`. With no range to give the height, that many at each of a few heights."""
-    ranges = np.flatnonzero(measurements.views.kind == Kind.RANGE)
+    ranges = np.flatnonzero(measurements.views.kind == Observable.RANGE)
     row = ranges[np.argmin(measurements.values[ranges])] if len(ranges) else len(measurements) // 2
     site_m, up = measurements.views.motion[row, 0], measurements.views.zenith[row]
     east = np.cross([0.0, 0.0, 1.0], up)

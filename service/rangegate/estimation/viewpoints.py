@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rangegate.tracking.geodesy import VACUUM, air_at
-from rangegate.tracking.orbits.frames import EarthFrame, turned
-from rangegate.tracking.setup import Observer
-from rangegate.tracking.site import Site
+from rangegate.astro.frames import EarthFrame, rotated
+from rangegate.astro.weather import VACUUM, air_at
+from rangegate.track.setup import Observer
+from rangegate.track.site import Site
 from rangegate_kernel.arrays import Codes, Floats
-from rangegate_kernel.measurement_rows import Viewpoints
+from rangegate_kernel.measurements.measurement_rows import Viewpoints
 
 _NUDGE_S = 0.1
 
@@ -23,9 +23,9 @@ def viewpoints(observer: Observer, frame: EarthFrame, t_s: Floats, kind: Codes) 
             airs = [air_at(place, observer.weather, observer.station.laser.wavelength_nm) for place in position_m]
 
     to_gcrs = frame.to_gcrs(t_s)
-    position_m, velocity_m_s = turned(to_gcrs, position_m), turned(to_gcrs, velocity_m_s)
+    position_m, velocity_m_s = rotated(to_gcrs, position_m), rotated(to_gcrs, velocity_m_s)
     carried_m_s = frame.carried_m_s(t_s, position_m)
-    acceleration_m_s2 = turned(to_gcrs, acceleration_m_s2) + frame.carried_m_s(t_s, carried_m_s + 2.0 * velocity_m_s)
+    acceleration_m_s2 = rotated(to_gcrs, acceleration_m_s2) + frame.carried_m_s(t_s, carried_m_s + 2.0 * velocity_m_s)
     horizon = horizon @ to_gcrs.mT
     return Viewpoints(
         kind,

@@ -9,7 +9,7 @@ from rangegate.errors import InputError
 from rangegate.formats.fields import Reading, is_missing, number
 from rangegate.formats.text import tidy
 from rangegate_kernel.arrays import Flags, Floats, Ints
-from rangegate_kernel.text_columns import decimal_columns, line_starts
+from rangegate_kernel.text.columns import decimal_columns, line_starts
 
 _KNOWN = "10 11 12 20 21 30 40 41 42 50 60 h1 h2 h3 h4 h5 h8 h9 c0 c1 c2 c3 c4 c5 c6 c7"
 

@@ -13,7 +13,7 @@ from rangegate.formats.fields import Reading, counted
 from rangegate.timescales import Instant, day_length_s
 from rangegate_kernel.arrays import Codes, Flags, Floats, Ints
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M, LIGHT_M_S
-from rangegate_kernel.verdicts import Mark
+from rangegate_kernel.filtering.verdicts import Mark
 from rangegate_stations.schema import Target
 
 _RANGE = {1: "the second of the day", 2: "the time of flight", 4: "the epoch event"}

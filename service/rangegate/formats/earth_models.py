@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.forces import Atmosphere
+from rangegate_kernel.dynamics.forces import Atmosphere
 
 HIGHEST_DEGREE = 120
 

@@ -25,7 +25,7 @@ _GRS80 = 2
 
 
 @dataclass
-class Solution:
+class MarkerSolution:
     """A marker over a stretch of time. An earthquake or a rebuild begins a new one."""
 
     point: str
@@ -48,7 +48,7 @@ class Eccentricity(NamedTuple):
 class Sinex:
     name: str
     site_names: dict[int, str]
-    solutions: dict[int, list[Solution]]
+    solutions: dict[int, list[MarkerSolution]]
     """By pad, oldest first."""
     eccentricities: dict[int, list[Eccentricity]]
 
@@ -91,7 +91,7 @@ class Sinex:
 def read_sinex(text: str, name: str) -> Sinex:
     """Sites whose code is no pad number, such as GNSS receivers, are passed over."""
     sinex = Sinex(name, {}, {}, {})
-    solutions: dict[tuple[int, str, str], Solution] = {}
+    solutions: dict[tuple[int, str, str], MarkerSolution] = {}
     block = ""
     with Reading(name) as at:
         for at.line, line in enumerate(lines_of(text), 1):
@@ -110,7 +110,7 @@ def read_sinex(text: str, name: str) -> Sinex:
                 sinex.eccentricities.setdefault(pad, []).append(_eccentricity(line.upper()))
             elif block == "SOLUTION/EPOCHS":
                 first_mjd = _mjd(words_of(line, 5, "a solution's span")[4], -math.inf)
-                solutions.setdefault((pad, words[1], words[2]), Solution(words[1], at.line)).first_mjd = first_mjd
+                solutions.setdefault((pad, words[1], words[2]), MarkerSolution(words[1], at.line)).first_mjd = first_mjd
         if block in ("SOLUTION/ESTIMATE", "SITE/ECCENTRICITY"):
             raise InputError(f"the file is cut short: block {block} never ends")
         for (pad, _, _), solution in sorted(solutions.items(), key=lambda item: item[1].first_mjd):
@@ -137,14 +137,14 @@ def _mjd(word: str, unset: float) -> float:
     return mjd_of_year_day(year if year > 99 else year + (1900 if year > 50 else 2000), day) + second / DAY_S
 
 
-def _estimate(words: list[str], solutions: dict[tuple[int, str, str], Solution], line: int) -> None:
+def _estimate(words: list[str], solutions: dict[tuple[int, str, str], MarkerSolution], line: int) -> None:
     _, kind, code, point, index, epoch, unit, _, value = words[:9]
     if kind not in _POSITION + _VELOCITY or (pad := _pad(code)) is None:
         return
     is_position = kind in _POSITION
     if unit not in (("M",) if is_position else ("M/Y", "M/YR")):
         raise InputError(f"{kind} is in {quoted(unit.lower())}, but must be in {'m' if is_position else 'm/y'}")
-    solution = solutions.setdefault((pad, point, index), Solution(point, line))
+    solution = solutions.setdefault((pad, point, index), MarkerSolution(point, line))
     if not solution.values:
         solution.line = line
     limit = _SURFACE_M[1] if is_position else 10.0
@@ -153,7 +153,7 @@ def _estimate(words: list[str], solutions: dict[tuple[int, str, str], Solution],
         solution.epoch_mjd = _mjd(epoch, math.nan)
 
 
-def _check(pad: int, solution: Solution) -> None:
+def _check(pad: int, solution: MarkerSolution) -> None:
     moves = any(key in solution.values for key in _VELOCITY)
     for key in _POSITION + (_VELOCITY if moves else ()):
         if key not in solution.values:

@@ -24,19 +24,19 @@ from rangegate.formats.tle import read_tles
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.verdicts import Mark
+from rangegate_kernel.filtering.verdicts import Mark
 
 _MOST_OBJECTS = 30
 
 
-class Summary(NamedTuple):
+class FileSummary(NamedTuple):
     lines: Sequence[str]
     warnings: Sequence[str] = ()
     faults: Sequence[str] = ()
     """The parts that cannot be read."""
 
 
-def summarise(text: str, name: str, now: Instant) -> Summary:
+def summarise(text: str, name: str, now: Instant) -> FileSummary:
     match kind := kind_of(text):
         case "crd":
             return _passes(read_crd(text, name))
@@ -49,7 +49,7 @@ def summarise(text: str, name: str, now: Instant) -> Summary:
         case "sp3":
             orbits = read_sp3_orbits(text, name)
             lines = [f"{satellite}: {_positions(orbit)}" for satellite, orbit in orbits.items()]
-            return Summary([f"SP3: {counted(len(orbits), 'satellite')}", *lines])
+            return FileSummary([f"SP3: {counted(len(orbits), 'satellite')}", *lines])
         case "observations":
             return _observations(read_observations(text, name))
         case "path":
@@ -57,7 +57,7 @@ def summarise(text: str, name: str, now: Instant) -> Summary:
     raise InputError(f"{name}: {what_it_is(text)}; CRD, CPF, TLE, OMM, SINEX, SP3 and CSV tables are read")
 
 
-def _passes(crd: CrdFile) -> Summary:
+def _passes(crd: CrdFile) -> FileSummary:
     records = sum(len(one.t_s) for one in crd.passes)
     stations = len({one.pad for one in crd.passes})
     title = (
@@ -67,7 +67,7 @@ def _passes(crd: CrdFile) -> Summary:
     heads = ("start (UTC)", "seconds", "station", "target", "kind", "ranges", "noise", "km", "nm", "hPa", "angles")
     table = _aligned(heads, [_pass_row(one) for one in crd.passes]) if crd.passes else []
     notes = dict.fromkeys([*crd.notes, *(note for one in crd.passes for note in one.notes)])
-    return Summary([title, *table], list(notes), [failure.message for failure in crd.failures])
+    return FileSummary([title, *table], list(notes), [failure.message for failure in crd.failures])
 
 
 def _pass_row(one: CrdPass) -> Sequence[object]:
@@ -88,14 +88,14 @@ def _pass_row(one: CrdPass) -> Sequence[object]:
     )
 
 
-def _prediction(cpf: Cpf, name: str) -> Summary:
+def _prediction(cpf: Cpf, name: str) -> FileSummary:
     point = "reflector" if cpf.centre_of_mass_applied else "centre of mass"
     lines = [
         f"CPF version {cpf.version} from {cpf.provider}: the {point} of {label(cpf.target)}",
         f"{_positions(cpf)}, every {cpf.step_s:g} s",
     ]
     short = [f"{name}: interpolation needs {POINTS} positions, so it cannot serve as a prior"] * (len(cpf.t_s) < POINTS)
-    return Summary(lines, [*cpf.notes, *short])
+    return FileSummary(lines, [*cpf.notes, *short])
 
 
 def _positions(table: Ephemeris | PathTable) -> str:
@@ -106,7 +106,7 @@ def _positions(table: Ephemeris | PathTable) -> str:
     )
 
 
-def _element_sets(kind: str, source: ElementSets, name: str, now: Instant) -> Summary:
+def _element_sets(kind: str, source: ElementSets, name: str, now: Instant) -> FileSummary:
     by_object: dict[object, list[ElementSet]] = defaultdict(list)
     for one in source.sets:
         by_object[one.identity].append(one)
@@ -127,10 +127,10 @@ def _element_sets(kind: str, source: ElementSets, name: str, now: Instant) -> Su
         *_aligned(heads, rows),
         *([f"and {counted(more, 'more object')}"] if more else []),
     ]
-    return Summary(lines, warnings, [failure.message for failure in source.failures])
+    return FileSummary(lines, warnings, [failure.message for failure in source.failures])
 
 
-def _stations(sinex: Sinex) -> Summary:
+def _stations(sinex: Sinex) -> FileSummary:
     lines = [
         f"SINEX: positions of {counted(len(sinex.solutions), 'station')}, "
         f"eccentricities of {counted(len(sinex.eccentricities), 'station')}"
@@ -139,10 +139,10 @@ def _stations(sinex: Sinex) -> Summary:
         lines += textwrap.wrap(
             " ".join(map(str, sorted(pads))), 100, initial_indent=f"{what}: ", subsequent_indent="  "
         )
-    return Summary(lines)
+    return FileSummary(lines)
 
 
-def _observations(stations: list[Observations]) -> Summary:
+def _observations(stations: list[Observations]) -> FileSummary:
     rows = [
         (
             one.station or "not named",
@@ -152,12 +152,12 @@ def _observations(stations: list[Observations]) -> Summary:
         for one in stations
     ]
     title = f"CSV: observations from {counted(len(stations), 'station')}"
-    return Summary([title, *_aligned(("station", "ranges", "range rates", "angles", "span"), rows)])
+    return FileSummary([title, *_aligned(("station", "ranges", "range rates", "angles", "span"), rows)])
 
 
-def _path(path: PathTable) -> Summary:
+def _path(path: PathTable) -> FileSummary:
     attitude = "without" if path.attitude_deg is None else "with"
-    return Summary([f"CSV: an observer's path, {attitude} attitude", _positions(path)])
+    return FileSummary([f"CSV: an observer's path, {attitude} attitude", _positions(path)])
 
 
 def _span(start: Instant, t_s: Floats) -> str:

@@ -4,9 +4,9 @@ import numpy as np
 
 from rangegate.client import Pointing
 from rangegate.mounts.driver import Axes, MountError
-from rangegate.tracking.mount_motion import Knot, Motion
-from rangegate.tracking.mount_slews import Slews
-from rangegate.tracking.mount_sun import SunZone
+from rangegate.pointing.motion import Knot, Motion
+from rangegate.pointing.slews import Slews
+from rangegate.pointing.sun import SunZone
 from rangegate_stations.schema import Mount
 
 _OVERSHOOT_DEG = 0.01

@@ -11,9 +11,9 @@ import numpy as np
 from rangegate.client import Follower, Refused, Stale, Track, Unreachable
 from rangegate.mounts.approach import plan_approach
 from rangegate.mounts.driver import Axes, Driver, MountError, Setpoint
+from rangegate.pointing.motion import Motion
+from rangegate.pointing.sun import SunZone
 from rangegate.timescales import Instant
-from rangegate.tracking.mount_motion import Motion
-from rangegate.tracking.mount_sun import SunZone
 from rangegate_stations.schema import Station
 
 ASTRAY_DEG = 3.0

@@ -9,11 +9,11 @@ from rangegate.errors import InputError
 from rangegate.formats.prior_file import read_prior
 from rangegate.formats.text import read_text
 from rangegate.replay.export import WeatherChanges, full_rate_text
-from rangegate.replay.replayer import Replayer, Settings
+from rangegate.replay.replayer import Replayer, ReplayOptions
 from rangegate.replay.sources import Failure, Sources
 from rangegate.replay.stations import StationDirectory
-from rangegate.replay.summary import Summary, summarise
-from rangegate.tracking.setup import Preset
+from rangegate.replay.summary import PassSummary, summarise
+from rangegate.track.setup import Preset
 from rangegate.tracking.tracker import Tracker
 from rangegate_stations.profiles import profile_toml
 from rangegate_stations.schema import Section, Station
@@ -22,7 +22,7 @@ PASSES, PRIOR, STATION, LIMITS = "passes.crd", "prior.txt", "station.toml", "lim
 
 
 class Limits(Section):
-    """How to replay the pass, and bounds on the figures of its `Summary`."""
+    """How to replay the pass, and bounds on the figures of its `PassSummary`."""
 
     lead_s: float = 1.0
     preset: Preset = Preset.DEFAULT
@@ -51,12 +51,12 @@ def write_case(folder: Path, tracker: Tracker, prior_text: str, weather: Weather
     (folder / LIMITS).write_text(limits.model_dump_json(indent=2) + "\n", "utf-8")
 
 
-def replay_case(folder: Path, limits: Limits) -> Summary:
+def replay_case(folder: Path, limits: Limits) -> PassSummary:
     source = read_prior(read_text(folder / PRIOR), PRIOR)
     (found, *others), _ = Sources(StationDirectory.load(str(folder / STATION))).read(read_text(folder / PASSES), PASSES)
     if isinstance(found, Failure) or others:
         raise InputError(found.message if isinstance(found, Failure) else f"{PASSES} must hold a single pass")
-    settings = Settings(limits.lead_s, preset=limits.preset, ignore_marks=limits.ignore_marks)
+    settings = ReplayOptions(limits.lead_s, preset=limits.preset, ignore_marks=limits.ignore_marks)
     return summarise(Replayer(source, settings).replay([found]).outcomes[0])
 
 

@@ -5,17 +5,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
 from rangegate.formats.cpf_writer import cpf_times, write_cpf
 from rangegate.formats.crd_pass import WeatherLog
 from rangegate.formats.crd_writer import PassHeader, write_crd, write_crd_normal_points
+from rangegate.priors.normal_points import form_normal_points
 from rangegate.timescales import Instant
-from rangegate.tracking.normal_points import form_normal_points
-from rangegate.tracking.outputs import Returns
-from rangegate.tracking.setup import Weather
+from rangegate.track.outputs import Returns
 from rangegate.tracking.tracker import Tracker
-from rangegate_kernel.arc import POINTS, states_itrf
-from rangegate_kernel.verdicts import Mark, Verdict
+from rangegate_kernel.dynamics.arc import POINTS, states_itrf
+from rangegate_kernel.filtering.verdicts import Mark, Verdict
 
 WeatherChanges = Iterable[tuple[float, Weather]]
 

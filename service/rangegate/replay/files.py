@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rangegate.errors import InputError
 from rangegate.replay.export import cpf_text, full_rate_text, normal_point_text
-from rangegate.replay.recordings import Recording
+from rangegate.replay.recordings import RecordedPass
 from rangegate.replay.replayer import Replayed
 from rangegate.replay.report import draw_report
 
@@ -31,7 +31,7 @@ def write_exports(replayed: Replayed, folder: Path, number: int) -> list[str]:
     return left_out
 
 
-def _observers(replayed: Replayed, number: int) -> Iterator[tuple[str, int, Recording]]:
+def _observers(replayed: Replayed, number: int) -> Iterator[tuple[str, int, RecordedPass]]:
     alone = len(replayed.tracker.setup.observers) == 1
     for outcome in replayed.outcomes:
         for observer, who in enumerate(outcome.recording.observers, outcome.first_observer):

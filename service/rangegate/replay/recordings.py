@@ -6,14 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from rangegate.astro.weather import Weather
 from rangegate.formats.crd_pass import CrdPass
 from rangegate.formats.observations import Observations
 from rangegate.timescales import Instant
-from rangegate.tracking.inputs import Angles, RangeRates
-from rangegate.tracking.setup import Observer, Weather
+from rangegate.track.inputs import Angles, RangeRates
+from rangegate.track.setup import Observer
 from rangegate_kernel.arrays import Codes, Floats, Ints
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.verdicts import Mark
+from rangegate_kernel.filtering.verdicts import Mark
 from rangegate_stations.schema import Station, Target
 from rangegate_stations.targets import find_target
 
@@ -31,7 +32,7 @@ def _unchanged(tof_s: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class RecordedPass:
     """One station's pass. Each record has a line, a time and a time of flight, which is NaN where it holds no range."""
 
     origin: str
@@ -69,7 +70,7 @@ class Recording:
     def last(self) -> Instant:
         return self.start.plus(self.t_s[-1])
 
-    def timed_from(self, start: Instant) -> "Recording":
+    def timed_from(self, start: Instant) -> "RecordedPass":
         shift_s = self.start.seconds_since(start)
         return replace(
             self,
@@ -85,7 +86,7 @@ def known_target(named: Target, own: Iterable[Target] = ()) -> Target:
     return find_target(named.name, named.norad, named.cospar, own)
 
 
-def recording_of(crd: CrdPass, name: str, station: Station, targets: Iterable[Target] = ()) -> Recording:
+def recording_of(crd: CrdPass, name: str, station: Station, targets: Iterable[Target] = ()) -> RecordedPass:
     readings = list(_weather_changes(crd))
     observers = tuple(
         Observer(
@@ -96,7 +97,7 @@ def recording_of(crd: CrdPass, name: str, station: Station, targets: Iterable[Ta
         )
         for wavelength_nm in crd.wavelengths_nm
     )
-    return Recording(
+    return RecordedPass(
         origin=f"{name}, line {crd.line}",
         start=crd.start,
         target=known_target(crd.target, targets),
@@ -133,14 +134,14 @@ def table_passes(table: Observations) -> Iterator[slice]:
         yield from (slice(int(a), int(b)) for a, b in pairwise([first, *cuts, end]))
 
 
-def recording_of_table(table: Observations, rows: slice, name: str, station: Station, target: Target) -> Recording:
+def recording_of_table(table: Observations, rows: slice, name: str, station: Station, target: Target) -> RecordedPass:
     """A table has no marks. Its rows are measurements that someone chose, so they count as marked data."""
     count = len(table.lines[rows])
     stated_m = table.range_sigma_m[rows][np.isfinite(table.range_sigma_m[rows])]
     if len(stated_m):
         jitter_ps = 2e12 * float(stated_m[0]) / LIGHT_M_S
         station = station.model_copy(update={"detector": station.detector.model_copy(update={"jitter_ps": jitter_ps})})
-    whole = Recording(
+    whole = RecordedPass(
         origin=f"{name}, line {table.lines[rows][0]}",
         start=table.start,
         target=target,

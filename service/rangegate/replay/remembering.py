@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from rangegate.errors import InputError
 from rangegate.formats.crd import read_crd
 from rangegate.formats.prior_file import PriorSource
-from rangegate.replay.recordings import Recording, recording_of
-from rangegate.replay.replayer import Replayer, Settings
+from rangegate.priors.memory import RememberedPass, remember, remember_ranges
+from rangegate.replay.recordings import RecordedPass, recording_of
+from rangegate.replay.replayer import Replayer, ReplayOptions
 from rangegate.replay.stations import StationDirectory
-from rangegate.tracking.memory import RememberedPass, remember, remember_ranges
 from rangegate_stations.schema import Target
 
 
@@ -21,7 +21,7 @@ def remembered_from_crd(
     takes a prior.
     """
     file = read_crd(text, name)
-    replayer = Replayer(prior, Settings()) if prior is not None else None
+    replayer = Replayer(prior, ReplayOptions()) if prior is not None else None
     kept: list[tuple[Target, RememberedPass]] = []
     left_out = [bad.message for bad in file.failures]
     for crd in file.passes:
@@ -34,7 +34,7 @@ def remembered_from_crd(
     return kept, left_out
 
 
-def _as_they_are(recording: Recording) -> list[RememberedPass]:
+def _as_they_are(recording: RecordedPass) -> list[RememberedPass]:
     colours = [(observer, recording.colours == colour) for colour, observer in enumerate(recording.observers)]
     return [
         remember_ranges(observer, recording.target, recording.start, recording.t_s[rows], recording.tof_s[rows])
@@ -43,7 +43,7 @@ def _as_they_are(recording: Recording) -> list[RememberedPass]:
     ]
 
 
-def _tracked(recording: Recording, replayer: Replayer | None) -> list[RememberedPass]:
+def _tracked(recording: RecordedPass, replayer: Replayer | None) -> list[RememberedPass]:
     if replayer is None:
         raise InputError("a full-rate pass needs a prior, to be compressed to normal points")
     tracker = replayer.replay([recording]).tracker

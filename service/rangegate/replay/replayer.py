@@ -10,18 +10,18 @@ import numpy as np
 
 from rangegate.formats.identifiers import same_target
 from rangegate.formats.prior_file import PriorSource
-from rangegate.replay.recordings import Recording
+from rangegate.priors.memory import RememberedPass, remember
+from rangegate.priors.sources import MEMORY_S, OrbitCache, PriorOptions, resolve_prior
+from rangegate.replay.recordings import RecordedPass
 from rangegate.replay.schedule import Report, Series, in_time_order
 from rangegate.replay.trace import Trace
 from rangegate.timescales import Instant
-from rangegate.tracking.inputs import Shots, WeatherReport
-from rangegate.tracking.memory import RememberedPass, remember
-from rangegate.tracking.outputs import Prediction
-from rangegate.tracking.priors import MEMORY_S, OrbitCache, PriorOptions, resolve_prior
-from rangegate.tracking.setup import Preset, TrackSetup
+from rangegate.track.inputs import Shots, WeatherReport
+from rangegate.track.outputs import Prediction
+from rangegate.track.setup import Preset, TrackSetup
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Codes, Flags, Floats, Ints
-from rangegate_kernel.verdicts import Verdict
+from rangegate_kernel.filtering.verdicts import Verdict
 from rangegate_stations.schema import Target
 
 SPAN_STEP_S = 300.0
@@ -37,7 +37,7 @@ class Memory(StrEnum):
 
 
 @dataclass(frozen=True)
-class Settings:
+class ReplayOptions:
     lead_s: float = 0.0
     memory: Memory = Memory.NONE
     preset: Preset = Preset.DEFAULT
@@ -48,10 +48,10 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class PassRecords:
     """For each record of a recording, what was predicted and what became of it."""
 
-    recording: Recording
+    recording: RecordedPass
     first_observer: int
     """The place of its first colour among the track's observers."""
     predicted: Prediction
@@ -63,7 +63,7 @@ class Replayed:
     tracker: Tracker
     """Closed."""
     trace: Trace
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[PassRecords, ...]
 
 
 class _Channel(NamedTuple):
@@ -85,12 +85,12 @@ class _Earlier(NamedTuple):
 class Replayer:
     """Replays one file's tracks. Give them in time order, since each may be remembered for those that follow."""
 
-    def __init__(self, source: PriorSource, settings: Settings) -> None:
+    def __init__(self, source: PriorSource, settings: ReplayOptions) -> None:
         self._source, self._settings = source, settings
         self._cache = OrbitCache()
         self._earlier: list[_Earlier] = []
 
-    def replay(self, track: Sequence[Recording], progress: Callable[[int], None] = lambda _: None) -> Replayed:
+    def replay(self, track: Sequence[RecordedPass], progress: Callable[[int], None] = lambda _: None) -> Replayed:
         """Replays a track of one or more stations' recordings. `progress` hears of each batch of returns."""
         start = min(recording.start for recording in track)
         track = [self._usable(recording).timed_from(start) for recording in track]
@@ -113,13 +113,13 @@ class Replayer:
         outcomes = (_outcome(tracker, *member) for member in zip(track, firsts, channels, strict=True))
         return Replayed(tracker, trace, tuple(outcomes))
 
-    def _usable(self, recording: Recording) -> Recording:
+    def _usable(self, recording: RecordedPass) -> RecordedPass:
         if self._settings.preset is Preset.DEFAULT or not recording.sightings:
             return recording
         note = f"the {self._settings.preset} preset takes no angles or range rates, so they are left out"
         return replace(recording, sightings=(), notes=(*recording.notes, note))
 
-    def _setup(self, track: Sequence[Recording]) -> TrackSetup:
+    def _setup(self, track: Sequence[RecordedPass]) -> TrackSetup:
         settings, leader = self._settings, track[0]
         last_s = max(float(one.t_s[-1]) for recording in track for one in (recording, *recording.sightings))
         prior = resolve_prior(
@@ -136,7 +136,7 @@ class Replayer:
         observers = tuple(observer for recording in track for observer in recording.observers)
         return TrackSetup(leader.start, leader.target, prior, observers, settings.preset, steering=False)
 
-    def _remembered(self, track: Sequence[Recording]) -> list[RememberedPass]:
+    def _remembered(self, track: Sequence[RecordedPass]) -> list[RememberedPass]:
         """The passes that ended before this one's first return, by more than the lead that every prediction keeps."""
         first = track[0].first
         self._earlier = [earlier for earlier in self._earlier if first.seconds_since(earlier.last) < MEMORY_S]
@@ -150,7 +150,12 @@ class Replayer:
         ]
 
     def _enter(
-        self, tracker: Tracker, recording: Recording, first_observer: int, reports: list[Report], series: list[Series]
+        self,
+        tracker: Tracker,
+        recording: RecordedPass,
+        first_observer: int,
+        reports: list[Report],
+        series: list[Series],
     ) -> list[_Channel]:
         """Adds a recording's inputs to `reports` and `series`, and has the tracker watch each of its records."""
         series += [replace(sighting, observer=first_observer) for sighting in recording.sightings]
@@ -176,10 +181,10 @@ def _repeats(t_s: Floats, tof_s: Floats) -> Flags:
     return repeats
 
 
-def _outcome(tracker: Tracker, recording: Recording, first_observer: int, channels: list[_Channel]) -> Outcome:
+def _outcome(tracker: Tracker, recording: RecordedPass, first_observer: int, channels: list[_Channel]) -> PassRecords:
     predicted = np.empty((len(Prediction._fields), len(recording.t_s)))
     verdicts = np.where(np.isfinite(recording.tof_s), Verdict.REPEAT, NO_RANGE).astype(np.uint8)
     for observer, channel in enumerate(channels, first_observer):
         predicted[:, channel.rows] = channel.predicted
         verdicts[channel.used] = tracker.returns(observer).verdicts
-    return Outcome(recording, first_observer, Prediction(*predicted), verdicts)
+    return PassRecords(recording, first_observer, Prediction(*predicted), verdicts)

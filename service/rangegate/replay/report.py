@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from rangegate.pointing.horizon import horizon_deg
 from rangegate.replay.trace import Sample, Trace
-from rangegate.tracking.mount_horizon import horizon_deg
-from rangegate.tracking.outputs import Returns
+from rangegate.track.outputs import Returns
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.verdicts import Verdict
+from rangegate_kernel.filtering.verdicts import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,10 +4,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rangegate.replay.replayer import FAILED, NO_RANGE, Outcome
+from rangegate.replay.replayer import FAILED, NO_RANGE, PassRecords
 from rangegate_kernel.arrays import Codes, Floats, Ints
-from rangegate_kernel.csv_rows import csv_rows
-from rangegate_kernel.verdicts import Verdict
+from rangegate_kernel.filtering.verdicts import Verdict
+from rangegate_kernel.text.csv_rows import csv_rows
 
 DECIMALS = {
     "line": 0,
@@ -32,7 +32,7 @@ class RowWriter:
         self._file = file
         file.write(",".join([*DECIMALS, "status"]).encode() + b"\n")
 
-    def write(self, outcome: Outcome, track: int) -> None:
+    def write(self, outcome: PassRecords, track: int) -> None:
         recording, predicted = outcome.recording, outcome.predicted
         tof_s = recording.as_recorded(predicted.tof_s)
         columns = np.empty((len(DECIMALS), len(tof_s)))

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from rangegate.formats.identifiers import same_target
-from rangegate.replay.recordings import Recording
-from rangegate.tracking.inputs import Angles, Input, RangeRates, Shots, WeatherReport
+from rangegate.replay.recordings import RecordedPass
+from rangegate.track.inputs import Angles, Input, RangeRates, Shots, WeatherReport
 
 LONGEST_JOINED_S = 7200.0
 """A high target is never out of the whole network's sight, so a chain of overlapping passes has to be cut."""
@@ -19,10 +19,10 @@ Series = Shots | Angles | RangeRates
 Report = tuple[float, WeatherReport]
 
 
-def tracks_of(recordings: Iterable[Recording], join: bool) -> list[list[Recording]]:
+def tracks_of(recordings: Iterable[RecordedPass], join: bool) -> list[list[RecordedPass]]:
     """The recordings of each track, by their first return. With `join`, a target's overlapping passes share a track."""
-    tracks: list[list[Recording]] = []
-    going: list[list[Recording]] = []
+    tracks: list[list[RecordedPass]] = []
+    going: list[list[RecordedPass]] = []
     for recording in sorted(recordings, key=lambda recording: recording.first):
         if join:
             going = [track for track in going if recording.first <= max(member.last for member in track)]
@@ -35,7 +35,7 @@ def tracks_of(recordings: Iterable[Recording], join: bool) -> list[list[Recordin
     return tracks
 
 
-def _may_join(track: list[Recording], recording: Recording) -> bool:
+def _may_join(track: list[RecordedPass], recording: RecordedPass) -> bool:
     return (
         same_target(track[0].target, recording.target)
         and recording.last.seconds_since(track[0].first) <= LONGEST_JOINED_S

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.geodesy import geodetic
+from rangegate.astro.weather import standard_weather
 from rangegate.errors import InputError
 from rangegate.formats.crd import read_crd
 from rangegate.formats.crd_pass import MEASURED, CrdFile, CrdPass
@@ -14,8 +16,9 @@ from rangegate.formats.detect import kind_of
 from rangegate.formats.identifiers import parse_target, same_target
 from rangegate.formats.observations import Observations, PathTable, read_observations
 from rangegate.formats.prior_file import PriorSource, choose_target
+from rangegate.pointing.refraction import Refraction
 from rangegate.replay.recordings import (
-    Recording,
+    RecordedPass,
     known_target,
     recording_of,
     recording_of_table,
@@ -24,10 +27,8 @@ from rangegate.replay.recordings import (
 )
 from rangegate.replay.stations import Found, StationDirectory
 from rangegate.timescales import Instant
-from rangegate.tracking.geodesy import geodetic, standard_weather
-from rangegate.tracking.inputs import Angles
-from rangegate.tracking.mount_refraction import Refraction
-from rangegate.tracking.setup import Biases, Observer, ObserverPath
+from rangegate.track.inputs import Angles
+from rangegate.track.setup import Biases, Observer, ObserverPath
 from rangegate_kernel.arrays import Ints
 from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_stations.schema import Site, Station, Target
@@ -61,14 +62,14 @@ class Sources:
     paths: Mapping[str, PathTable] = field(default_factory=dict)
     """Moving observers, by pad number or name in lower case. The empty key stands for every station."""
 
-    def read(self, text: str, name: str) -> tuple[list[Recording | Failure], tuple[str, ...]]:
+    def read(self, text: str, name: str) -> tuple[list[RecordedPass | Failure], tuple[str, ...]]:
         """Every pass of a CRD file or of a table of observations, and the warnings that concern no one pass."""
         if kind_of(text) == "observations":
             return list(self._table(text, name)), ()
         file = read_crd(text, name)
         return list(self._crd(file, name)), file.notes
 
-    def _crd(self, file: CrdFile, name: str) -> Iterator[Recording | Failure]:
+    def _crd(self, file: CrdFile, name: str) -> Iterator[RecordedPass | Failure]:
         yield from (Failure(bad.message, bad.lines) for bad in file.failures)
         wanted = known_target(parse_target(self.target), self.targets) if self.target else None
         for crd in file.passes:
@@ -82,7 +83,7 @@ class Sources:
             except InputError as error:
                 yield Failure(f"{name}, line {crd.line}: {error}", np.concatenate([crd.lines, crd.skipped_lines]))
 
-    def _table(self, text: str, name: str) -> Iterator[Recording | Failure]:
+    def _table(self, text: str, name: str) -> Iterator[RecordedPass | Failure]:
         named = parse_target(self.target or "unnamed") if self.prior is None else choose_target(self.prior, self.target)
         target = known_target(named, self.targets)
         for table in read_observations(text, name):
@@ -104,7 +105,7 @@ class Sources:
         x, y, z = path.position_itrf_m[0]  # one that moves need be in no catalogue
         return Found(Station(name=code or key or "moving observer", site=Site(position_itrf_m=(x, y, z)))), path
 
-    def _equipped(self, recording: Recording, found: Found, path: PathTable | None) -> Recording:
+    def _equipped(self, recording: RecordedPass, found: Found, path: PathTable | None) -> RecordedPass:
         """The recording with its bias states and its path, timed from a whole second before all that it holds."""
         earliest_s = min([0.0, *(series.t_s[0] for series in recording.sightings)])
         recording = recording.timed_from(recording.start.plus(math.floor(earliest_s)))
@@ -112,7 +113,7 @@ class Sources:
         observers = tuple(replace(observer, biases=self.biases, path=moving) for observer in recording.observers)
         return replace(recording, observers=observers, notes=found.warnings + recording.notes)
 
-    def _with_observations(self, recording: Recording) -> Recording:
+    def _with_observations(self, recording: RecordedPass) -> RecordedPass:
         station, sightings = recording.station, list(recording.sightings)
         for table in self.observations:
             if table.station.lower() in ("", str(station.pad), station.name.lower(), station.code.lower()):
@@ -124,7 +125,7 @@ class Sources:
             return replace(recording, notes=(*recording.notes, "--observations holds nothing for this pass"))
         return replace(recording, sightings=tuple(sightings))
 
-    def _with_crd_angles(self, recording: Recording, crd: CrdPass) -> Recording:
+    def _with_crd_angles(self, recording: RecordedPass, crd: CrdPass) -> RecordedPass:
         if self.crd_angle_sigma_arcsec is None:
             return recording
         angles = _measured_angles(crd, recording.observers[0], self.crd_angle_sigma_arcsec)
@@ -148,7 +149,7 @@ def _measured_angles(crd: CrdPass, observer: Observer, sigma_arcsec: float) -> A
     return Angles(log.t_s[rows], log.azimuth_deg[rows], elevation_deg, sigma_arcsec)
 
 
-def _path_during(path: PathTable, recording: Recording) -> ObserverPath:
+def _path_during(path: PathTable, recording: RecordedPass) -> ObserverPath:
     t_s = path.t_s + path.start.seconds_since(recording.start)
     if t_s[0] > recording.t_s[0] or t_s[-1] < recording.t_s[-1]:
         first, last = (path.start.plus(path.t_s[k]).iso(0) for k in (0, -1))

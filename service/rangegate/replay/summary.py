@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rangegate.replay.replayer import Outcome
+from rangegate.replay.replayer import PassRecords
 from rangegate.replay.rows import STATUS
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.verdicts import Verdict
+from rangegate_kernel.filtering.verdicts import Verdict
 
 
 @dataclass(frozen=True)
-class Summary:
+class PassSummary:
     """Gate figures are over the accepted returns, and None where there are none."""
 
     records: int
@@ -26,12 +26,12 @@ class Summary:
     in_gate_pct: float | None
 
 
-def summarise(outcome: Outcome) -> Summary:
+def summarise(outcome: PassRecords) -> PassSummary:
     accepted = outcome.verdicts == Verdict.ACCEPTED
     error_ns = 1e9 * np.abs(outcome.recording.tof_s - outcome.predicted.tof_s)[accepted]
     half_width_ns = outcome.predicted.half_width_ns[accepted]
     counts = np.bincount(outcome.verdicts[~accepted])
-    return Summary(
+    return PassSummary(
         records=len(accepted),
         accepted=len(error_ns),
         refused=Counter({STATUS[int(code)]: int(counts[code]) for code in np.flatnonzero(counts)}),

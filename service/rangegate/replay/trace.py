@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.errors import InputError
-from rangegate.tracking.inputs import Input, Shots
-from rangegate.tracking.setup import TrackSetup
+from rangegate.track.inputs import Input, Shots
+from rangegate.track.setup import TrackSetup
 from rangegate.tracking.tracker import Tracker
 
 SAMPLE_S = 0.5

@@ -10,8 +10,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp
 
-from rangegate.console.routes import console_router
 from rangegate.errors import InputError
+from rangegate.server.console.routes import console_router
 from rangegate.server.guard import Guard, refusal_response
 from rangegate.server.jobs import VERSION
 from rangegate.server.reference import describe, reference_page

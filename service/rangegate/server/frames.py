@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 from rangegate.server import limits
 from rangegate.server.messages import Many, ShotsMessage, Time, TimeOfFlight
 from rangegate.server.refusals import Refusal, invalid
-from rangegate.tracking.inputs import Input, Shots
+from rangegate.track.inputs import Input, Shots
 from rangegate_kernel.arrays import Floats
 
 BINARY_HEAD = struct.Struct("<2sBBId")  # "RG", version 1, observer, count, until (NaN for none)

@@ -14,6 +14,8 @@ from rangegate.formats.fields import printable
 from rangegate.formats.identifiers import label
 from rangegate.formats.prior_file import PriorSource, choose_target, read_prior
 from rangegate.formats.text import decode
+from rangegate.priors.memory import RememberedPass
+from rangegate.priors.sources import OrbitCache, resolve_prior
 from rangegate.server import heap, limits
 from rangegate.server.messages import ObserverRequest, PassesRequest, PriorRequest, TrackRequest
 from rangegate.server.refusals import Refusal, as_refusal
@@ -24,9 +26,7 @@ from rangegate.storage.directory import journal_path
 from rangegate.storage.recording import Recording, restore
 from rangegate.storage.records import Clock, Memory, Opening, pack
 from rangegate.timescales import Instant
-from rangegate.tracking.memory import RememberedPass
-from rangegate.tracking.priors import OrbitCache, resolve_prior
-from rangegate.tracking.setup import Observer, TrackSetup
+from rangegate.track.setup import Observer, TrackSetup
 from rangegate.tracking.tracker import Tracker
 from rangegate.warmup import warm_up
 from rangegate_stations.schema import Station, Target
@@ -128,7 +128,7 @@ class Workshop:
         return pack(opening), opening, planned(Tracker(setup))
 
     def coming_passes(self, request: PassesRequest, now: Instant) -> ComingPasses:
-        from rangegate.tracking.passes import coming_passes
+        from rangegate.scheduling.passes import coming_passes
 
         start = _start(request, now)
         _, source, target = self._prior(request)

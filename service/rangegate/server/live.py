@@ -15,9 +15,9 @@ from rangegate.server import limits
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import TrackState
 from rangegate.storage.journal import Journal
-from rangegate.storage.records import Clock, Closing, Opening, Rows, Witness, pack
+from rangegate.storage.records import Clock, Closing, Opening, PointingRequest, Witness, pack
 from rangegate.timescales import Instant
-from rangegate.tracking.inputs import (
+from rangegate.track.inputs import (
     Angles,
     ClockTick,
     Firing,
@@ -29,7 +29,7 @@ from rangegate.tracking.inputs import (
     Shots,
     TrackIsHere,
 )
-from rangegate.tracking.outputs import Pointing, Receipt
+from rangegate.track.outputs import Pointing, Receipt
 from rangegate.tracking.tracker import Tracker
 
 Result = TypeVar("Result")
@@ -153,7 +153,7 @@ class LiveTrack:
             **vars(status),
         )
 
-    def pointing(self, rows: Rows) -> Pointing:
+    def pointing(self, rows: PointingRequest) -> Pointing:
         """Also journals a row of what is given out, about once a second. Call it with the lock held."""
         pointing, present_s = rows.pointing(self._tracker), self._tracker.present_s
         if self.journal and not self.closed and present_s >= self._witnessed_s + _WITNESS_EVERY_S:

@@ -5,12 +5,13 @@ from typing import Annotated, Any, Self, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
+from rangegate.astro.weather import Weather
 from rangegate.server import limits
 from rangegate.server.plausible import real_biases, real_station, real_target
 from rangegate.server.refusals import LIST, NAME, ONE, WHOLE, Refusal
 from rangegate.storage.records import Clock, Memory
-from rangegate.tracking.inputs import Angles, Firing, Input, PathReport, RangeRates, Shots, WeatherReport
-from rangegate.tracking.setup import Biases, ObserverPath, Preset, Weather
+from rangegate.track.inputs import Angles, Firing, Input, PathReport, RangeRates, Shots, WeatherReport
+from rangegate.track.setup import Biases, ObserverPath, Preset
 from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Station, Target
 

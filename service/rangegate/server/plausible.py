@@ -4,7 +4,7 @@ import math
 import re
 
 from rangegate.server.refusals import Refusal
-from rangegate.tracking.setup import Biases
+from rangegate.track.setup import Biases
 from rangegate_stations.schema import Section, Station, Target
 
 _SMALLEST = 1e-6

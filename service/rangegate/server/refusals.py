@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from rangegate.errors import InputError
 from rangegate.formats.fields import printable
-from rangegate.tracking.inputs import Command
+from rangegate.track.inputs import Command
 
 _COMMANDS = [command.model_fields["command"].default for command in get_args(Command)]
 ONE, LIST, NAME, WHOLE = _FORMS = "<one>", "<list>", "<name>", "<whole>"

@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from rangegate.storage.records import Clock, Memory
-from rangegate.tracking.outputs import Offsets, State
-from rangegate.tracking.setup import Preset
+from rangegate.track.outputs import Offsets, State
+from rangegate.track.setup import Preset
 from rangegate_stations.schema import Station, Target
 
 

@@ -8,6 +8,7 @@ import time
 from pydantic import TypeAdapter
 
 from rangegate.errors import InputError
+from rangegate.priors.memory import RememberedPass, remember
 from rangegate.server import heap, limits
 from rangegate.server.jobs import Workshop, load_kernels, planned
 from rangegate.server.launch import Launched
@@ -22,8 +23,7 @@ from rangegate.storage.catalogue import ClosedTrack
 from rangegate.storage.directory import TRACK_ID, journal_path
 from rangegate.storage.store import Store
 from rangegate.timescales import Instant
-from rangegate.tracking.memory import RememberedPass, remember
-from rangegate.tracking.outputs import State
+from rangegate.track.outputs import State
 from rangegate.tracking.tracker import Tracker
 from rangegate.warmup import warm_up
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from sgp4.exporter import export_tle
 
+from rangegate.astro.dynamics import Trajectory
+from rangegate.astro.frames import rotated
 from rangegate.formats.elements import ElementSet
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.dynamics import Trajectory
-from rangegate.tracking.orbits.frames import turned
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2
 from rangegate_stations.schema import Target
@@ -48,7 +48,7 @@ def _fitted(truth: Trajectory, target: Target, epoch_s: float, error_m: Floats) 
     t_s = epoch_s + np.array(sorted(np.linspace(-_HALF_SPAN_S, _HALF_SPAN_S, _FIT_POINTS), key=abs))
     to_teme = truth.frame.teme_to_itrf(t_s).transpose(0, 2, 1) @ truth.frame.to_itrf(t_s)
     states = truth.states(t_s)
-    true_m = turned(to_teme, states[:, :3])
+    true_m = rotated(to_teme, states[:, :3])
     blank = ElementSet(target, truth.orbit.epoch.plus(epoch_s), 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     def positions_m(values: Floats, points: int) -> Floats:

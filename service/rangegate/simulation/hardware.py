@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.directions import angles_deg
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky
-from rangegate.tracking.directions import angles_deg
-from rangegate.tracking.inputs import Angles
+from rangegate.track.inputs import Angles
 from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 
@@ -17,7 +17,7 @@ _UNEVEN = 0.2
 _TIMER_DECIMALS = 7
 
 
-class Detections(NamedTuple):
+class Photons(NamedTuple):
     t_s: Floats
     tof_s: Floats
     true: Flags
@@ -46,7 +46,7 @@ def first_photons(
     share: Floats,
     gate_s: tuple[Floats, Floats],
     rng: np.random.Generator,
-) -> Detections:
+) -> Photons:
     """What a detector gives that stops at its first photon. `share` is each shot's chance of an echo."""
     opens_s, closes_s = gate_s
     spread_s = math.hypot(1e-12 * scenario.jitter_ps, 2.0 * scenario.spread_m / LIGHT_M_S)
@@ -54,7 +54,7 @@ def first_photons(
     noise_s = opens_s + (rng.exponential(1.0 / scenario.noise_hz, len(t_s)) if scenario.noise_hz else np.inf)
     true = (rng.random(len(t_s)) < share) & (opens_s < echo_s) & (echo_s < np.minimum(closes_s, noise_s))
     seen = true | (noise_s < closes_s)
-    return Detections(t_s[seen], np.where(true, echo_s, noise_s)[seen], true[seen])
+    return Photons(t_s[seen], np.where(true, echo_s, noise_s)[seen], true[seen])
 
 
 def sky_axes(towards: Floats) -> Floats:

@@ -4,11 +4,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rangegate.simulation.sky import Course, Sky
-from rangegate.tracking.directions import angles_deg
-from rangegate.tracking.inputs import Angles, Firing, Shots
-from rangegate.tracking.mount_horizon import horizon_deg
-from rangegate.tracking.outputs import Event, State
+from rangegate.astro.directions import angles_deg
+from rangegate.pointing.horizon import horizon_deg
+from rangegate.simulation.sky import Sky, SkyTrack
+from rangegate.track.inputs import Angles, Firing, Shots
+from rangegate.track.outputs import Event, State
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Flags, Floats
 
@@ -66,7 +66,7 @@ class TrackerLink:
 class BlindLink:
     """Follows a course whatever comes back, with a gate of fixed width."""
 
-    def __init__(self, sky: Sky, course: Course, half_width_ns: float) -> None:
+    def __init__(self, sky: Sky, course: SkyTrack, half_width_ns: float) -> None:
         self._station, self._course = sky.station, course
         self._half_width_ns = half_width_ns
 

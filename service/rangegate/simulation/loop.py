@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.directions import angles_deg, unit_vectors
+from rangegate.pointing.horizon import horizon_deg
 from rangegate.simulation.hardware import (
-    Detections,
     LaggingMount,
+    Photons,
     camera_angles,
     clear,
     firing_times_s,
@@ -18,10 +20,8 @@ from rangegate.simulation.hardware import (
 )
 from rangegate.simulation.links import Link
 from rangegate.simulation.sky import Sky
-from rangegate.tracking.directions import angles_deg, unit_vectors
-from rangegate.tracking.inputs import Angles, Firing, Shots
-from rangegate.tracking.mount_horizon import horizon_deg
-from rangegate.tracking.outputs import State
+from rangegate.track.inputs import Angles, Firing, Shots
+from rangegate.track.outputs import State
 from rangegate_kernel.arrays import Floats
 
 STEP_S = 0.2
@@ -35,7 +35,7 @@ class Step(NamedTuple):
 
     t_s: float
     state: State
-    detections: Detections
+    detections: Photons
     angles: Angles | None
     possible: float
     """The true returns that perfect aim and gate would have brought, on average."""

@@ -8,18 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import ForceModel, Orbit, Parameter, Trajectory, propagate
+from rangegate.astro.frames import EarthFrame, rotated
+from rangegate.astro.geodesy import geodetic, horizon_axes
+from rangegate.astro.weather import Weather, standard_weather
 from rangegate.formats.crd_pass import WeatherLog
 from rangegate.formats.crd_writer import PassHeader, join_crd, write_crd_normal_points
 from rangegate.formats.elements import ElementSet
+from rangegate.priors.memory import RememberedPass, remember_ranges
+from rangegate.priors.normal_points import form_normal_points
 from rangegate.simulation.element_sets import SETS, element_sets
 from rangegate.simulation.sky import Sight, sight_of
 from rangegate.timescales import Instant
-from rangegate.tracking.geodesy import geodetic, horizon_axes, standard_weather
-from rangegate.tracking.memory import RememberedPass, remember_ranges
-from rangegate.tracking.normal_points import form_normal_points
-from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, Parameter, Trajectory, propagate
-from rangegate.tracking.orbits.frames import EarthFrame, turned
-from rangegate.tracking.setup import Observer, Weather
+from rangegate.track.setup import Observer
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M, LIGHT_M_S
 from rangegate_stations.schema import Station, Target
@@ -91,7 +92,7 @@ class Network:
     def passes(self) -> list[RangedPass]:
         """In time order."""
         rng, t_s = np.random.default_rng([self.seed, 2]), np.arange(0.5 * _POINT_S, self.days * DAY_S, _POINT_S)
-        position_itrf_m = turned(self.truth.frame.to_itrf(t_s), self.truth.states(t_s)[:, :3])
+        position_itrf_m = rotated(self.truth.frame.to_itrf(t_s), self.truth.states(t_s)[:, :3])
         passes = []
         for station in self.stations:
             site_m = np.array(station.site.position_itrf_m)

@@ -12,9 +12,9 @@ from rangegate.simulation.loop import observe
 from rangegate.simulation.recorded import recorded_pass
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky, make_sky
-from rangegate.tracking.inputs import Shots
-from rangegate.tracking.outputs import State
-from rangegate.tracking.setup import Observer, TrackSetup
+from rangegate.track.inputs import Shots
+from rangegate.track.outputs import State
+from rangegate.track.setup import Observer, TrackSetup
 from rangegate.tracking.tracker import Tracker
 
 LONGEST_S = 300.0

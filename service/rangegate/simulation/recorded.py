@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from rangegate.simulation.hardware import Detections, clear, firing_times_s, first_photons
+from rangegate.simulation.hardware import Photons, clear, firing_times_s, first_photons
 from rangegate.simulation.scenario import Scenario
-from rangegate.simulation.sky import Course
+from rangegate.simulation.sky import SkyTrack
 
 
 def recorded_pass(
     scenario: Scenario,
-    course: Course,
+    course: SkyTrack,
     half_width_ns: float = 2000.0,
     first_s: float = 0.0,
     rng: np.random.Generator | None = None,
-) -> Detections:
+) -> Photons:
     """The detections from `first_s` to the scenario's end. As a real one does, the gate drifts off centre."""
     rng = rng or np.random.default_rng([scenario.seed, 3])
     t_s = firing_times_s(first_s, scenario.seconds, scenario.rate_hz, rng)

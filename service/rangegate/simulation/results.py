@@ -10,14 +10,14 @@ import numpy as np
 from rangegate.formats.crd_pass import MEASURED, AngleLog, WeatherLog
 from rangegate.formats.crd_writer import PassHeader, write_crd
 from rangegate.replay.cases import write_pass_files
-from rangegate.simulation.hardware import Detections
+from rangegate.simulation.hardware import Photons
 from rangegate.simulation.links import uncorrected_link
 from rangegate.simulation.loop import Step, observe
 from rangegate.simulation.sky import Sky
-from rangegate.tracking.inputs import Angles
-from rangegate.tracking.outputs import State
+from rangegate.track.inputs import Angles
+from rangegate.track.outputs import State
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.verdicts import Mark
+from rangegate_kernel.filtering.verdicts import Mark
 
 ON_TARGET_NS = 10.0
 """A lock counts once the prediction is this near the truth, or within three times the target's own depth."""
@@ -76,11 +76,11 @@ def yield_pct(steps: Sequence[Step]) -> float | None:
     return 100.0 * sum(int(step.detections.true.sum()) for step in steps) / possible if possible else None
 
 
-def all_detections(steps: Iterable[Step]) -> Detections:
-    return Detections(*map(np.concatenate, zip(*(step.detections for step in steps), strict=True)))
+def all_detections(steps: Iterable[Step]) -> Photons:
+    return Photons(*map(np.concatenate, zip(*(step.detections for step in steps), strict=True)))
 
 
-def crd_text(sky: Sky, detections: Detections, angles: Sequence[Angles] = ()) -> str:
+def crd_text(sky: Sky, detections: Photons, angles: Sequence[Angles] = ()) -> str:
     """The pass at full rate, with the camera's angles. The marks are the truth; replay can be told to ignore them."""
     weather = WeatherLog.constant(**sky.weather.model_dump())
     marks = np.where(detections.true, Mark.DATA, Mark.NOISE).astype(np.uint8)

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from rangegate.tracking.geodesy import position_itrf_m
+from rangegate.astro.geodesy import position_itrf_m
 from rangegate_stations.schema import Section, Site, Station
 
 MOST_SHOTS = 2e8

@@ -9,9 +9,9 @@ import numpy as np
 from rangegate.client import Client, Unreachable
 from rangegate.simulation.links import Orders
 from rangegate.simulation.sky import Sky
-from rangegate.tracking.inputs import Angles, Firing, Shots
-from rangegate.tracking.outputs import Event, State
-from rangegate.tracking.setup import Preset
+from rangegate.track.inputs import Angles, Firing, Shots
+from rangegate.track.outputs import Event, State
+from rangegate.track.setup import Preset
 
 _MOST_RETURNS = 20_000
 """In one message."""

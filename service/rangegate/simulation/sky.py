@@ -11,19 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.bodies import tide_displacements_itrf_m
+from rangegate.astro.frames import EarthFrame, rotated
+from rangegate.astro.geodesy import geodetic, horizon_axes
+from rangegate.astro.weather import Weather, air_at, standard_weather
 from rangegate.formats.prior_file import PriorSource, read_prior
+from rangegate.priors.sources import resolve_prior
 from rangegate.simulation.element_sets import element_sets, tle_text
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.truth import daylight_pass
 from rangegate.timescales import Instant
-from rangegate.tracking.bodies import tide_displacements_itrf_m
-from rangegate.tracking.geodesy import air_at, geodetic, horizon_axes, standard_weather
-from rangegate.tracking.orbits.frames import EarthFrame, turned
-from rangegate.tracking.priors import resolve_prior
-from rangegate.tracking.setup import Observer, Preset, TrackSetup, Weather
+from rangegate.track.setup import Observer, Preset, TrackSetup
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.troposphere import mapping
+from rangegate_kernel.measurements.troposphere import mapping
 from rangegate_stations.schema import Station, Target
 
 TARGET = Target(name="simsat", norad=99_901, cospar="2025-999A")
@@ -40,7 +41,7 @@ class Sight(NamedTuple):
     receive: Floats
 
 
-class Course:
+class SkyTrack:
     """A target's way across a station's sky."""
 
     def __init__(self, t_s: Floats, sight: Sight) -> None:
@@ -66,8 +67,8 @@ class Sky:
     weather: Weather
     prior_text: str
     """Element sets, as a catalogue would have published them."""
-    truth: Course
-    uncorrected: Course
+    truth: SkyTrack
+    uncorrected: SkyTrack
     """Where the newest element set has the target."""
 
     @cached_property
@@ -93,9 +94,11 @@ def make_sky(scenario: Scenario) -> Sky:
         return trajectory.states(t_s + ahead_s)[:, :3]
 
     def predicted_m(t_s: Floats) -> Floats:
-        return turned(frame.to_gcrs(t_s) @ frame.teme_to_itrf(t_s), sets[-1].states_teme(start, t_s)[:, :3])
+        return rotated(frame.to_gcrs(t_s) @ frame.teme_to_itrf(t_s), sets[-1].states_teme(start, t_s)[:, :3])
 
-    truth, uncorrected = (Course(t_s, sight_of(orbit, frame, station, weather, t_s)) for orbit in (true_m, predicted_m))
+    truth, uncorrected = (
+        SkyTrack(t_s, sight_of(orbit, frame, station, weather, t_s)) for orbit in (true_m, predicted_m)
+    )
     return Sky(scenario, station, TARGET, start, weather, tle_text(sets), truth, uncorrected)
 
 
@@ -106,11 +109,11 @@ def sight_of(
     site_itrf_m = marker_m + tide_displacements_itrf_m(marker_m, frame, t_s)
 
     def site_gcrs_m(later_s: Floats) -> Floats:
-        return turned(frame.to_gcrs(t_s + later_s), site_itrf_m)
+        return rotated(frame.to_gcrs(t_s + later_s), site_itrf_m)
 
     def direction(later_s: Floats) -> Floats:
         """Both ends at the far end's time: that takes in the aberration of the station's own motion."""
-        line_m = turned(frame.to_itrf(t_s), target_gcrs_m(t_s + later_s) - site_gcrs_m(later_s))
+        line_m = rotated(frame.to_itrf(t_s), target_gcrs_m(t_s + later_s) - site_gcrs_m(later_s))
         return np.asarray(line_m @ horizon_axes(marker_m).T / np.linalg.norm(line_m, axis=1, keepdims=True))
 
     up_s = down_s = now_s = np.zeros(len(t_s))

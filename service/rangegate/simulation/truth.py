@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from rangegate.astro.directions import unit_vectors
+from rangegate.astro.dynamics import ForceModel, Orbit, Parameter, Trajectory, propagate
+from rangegate.astro.frames import EarthFrame
+from rangegate.astro.geodesy import geodetic, horizon_axes
+from rangegate.pointing.sun import sun_direction_deg
 from rangegate.timescales import Instant
-from rangegate.tracking.directions import unit_vectors
-from rangegate.tracking.geodesy import geodetic, horizon_axes
-from rangegate.tracking.mount_sun import sun_direction_deg
-from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, Parameter, Trajectory, propagate
-from rangegate.tracking.orbits.frames import EarthFrame
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2
 from rangegate_stations.schema import Station

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rangegate.errors import InputError
+from rangegate.priors.memory import MEMORY_S, RememberedPass
 from rangegate.timescales import Instant
-from rangegate.tracking.memory import MEMORY_S, RememberedPass
 from rangegate_stations.schema import Station, Target
 
 MIGRATIONS: tuple[tuple[str, ...], ...] = (

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
 from rangegate.storage.journal import read_journal
 from rangegate.storage.records import LONE_RETURN, SHOTS, Closing, Opening, Record, Witness, unpack
-from rangegate.tracking.inputs import ClockTick, Input, Shots, WeatherReport
-from rangegate.tracking.setup import Weather
+from rangegate.track.inputs import ClockTick, Input, Shots, WeatherReport
 from rangegate.tracking.tracker import Tracker
 
 _LONGEST_RUN = 10_000

@@ -10,10 +10,10 @@ import numpy as np
 
 from rangegate.errors import InputError
 from rangegate.storage import codec
-from rangegate.tracking import inputs
-from rangegate.tracking.inputs import ClockTick, Input, Shots
-from rangegate.tracking.outputs import Pointing
-from rangegate.tracking.setup import TrackSetup
+from rangegate.track import inputs
+from rangegate.track.inputs import ClockTick, Input, Shots
+from rangegate.track.outputs import Pointing
+from rangegate.track.setup import TrackSetup
 from rangegate.tracking.tracker import Tracker
 
 
@@ -45,7 +45,7 @@ class Opening:
     """As it was given, unless that was as long as a catalogue. A replay needs only the setup."""
 
 
-class Rows(NamedTuple):
+class PointingRequest(NamedTuple):
     """A request for pointing."""
 
     first_s: float
@@ -61,7 +61,7 @@ class Rows(NamedTuple):
 class Witness:
     """The first row of some pointing that was given out live, against which a replay can be checked."""
 
-    asked: Rows
+    asked: PointingRequest
     predicted_tof_s: float
     gate_open_s: float
     gate_close_s: float
@@ -69,7 +69,7 @@ class Witness:
     elevation_deg: float
 
     @classmethod
-    def of(cls, asked: Rows, pointing: Pointing) -> Self:
+    def of(cls, asked: PointingRequest, pointing: Pointing) -> Self:
         return cls(asked, *(float(getattr(pointing, column.name)[0]) for column in fields(cls)[1:]))
 
 

@@ -1,1 +1,1 @@
-"""Priors, the tracker, memory, search and pointing: synchronous, deterministic and free of I/O."""
+"""One pass of one target: the tracker, and each observer's channel in it."""

@@ -9,20 +9,20 @@ from typing import Protocol
 
 import numpy as np
 
-from rangegate.tracking.acquisition import Sighting
-from rangegate.tracking.estimator import Estimator, blank_forecast
-from rangegate.tracking.gate import METRES_PER_NS
-from rangegate.tracking.ledger import REACH, Ledger, count_accepted
-from rangegate.tracking.linear_estimator import LinearEstimator
-from rangegate.tracking.lock import Lock
-from rangegate.tracking.lookout import Lookout, Progress
-from rangegate.tracking.outputs import Event, State
-from rangegate.tracking.pilot import Pilot
-from rangegate.tracking.setup import Preset, TrackSetup
+from rangegate.acquisition.detector import Detector, Progress
+from rangegate.acquisition.lock import Lock
+from rangegate.acquisition.return_buffer import REACH, ReturnBuffer, count_accepted
+from rangegate.acquisition.sightings import Sighting
+from rangegate.acquisition.strategy import SearchStrategy
+from rangegate.filters.estimator import Estimator, blank_forecast
+from rangegate.filters.linearised.estimator import LinearisedEstimator
+from rangegate.pointing.gate import METRES_PER_NS
+from rangegate.track.outputs import Event, State
+from rangegate.track.setup import Preset, TrackSetup
 from rangegate_kernel.arrays import Floats, Ints
-from rangegate_kernel.forecast import Batch
-from rangegate_kernel.linear_shots import REFUSE_SIGMAS
-from rangegate_kernel.verdicts import Mark, Verdict
+from rangegate_kernel.filtering.forecast import Batch
+from rangegate_kernel.filtering.verdicts import Mark, Verdict
+from rangegate_kernel.linearised.shots import REFUSE_SIGMAS
 
 _SEARCH_TICK_S = 0.2
 _SLOW_TICK_S = 2.0
@@ -48,7 +48,7 @@ class Track(Protocol):
 class Channel:
     def __init__(self, track: Track, observer: int, keep_all: bool) -> None:
         self._track, self.observer, self.station = track, observer, track.setup.observers[observer].station
-        self.ledger, self.forecast, self.divergences = Ledger(keep_all), _NO_FORECAST, 0
+        self.buffer, self.forecast, self.divergences = ReturnBuffer(keep_all), _NO_FORECAST, 0
         self._done = self._ticked = 0
         self.clock_s = self._ticked_s = self._due_s = 0.0
         self._widest_spread_m = max(_WIDEST_SPREAD_M, 2.0 * track.estimator.spread_m(observer))
@@ -57,26 +57,26 @@ class Channel:
     def restart(self) -> None:
         """Forgets all but the returns themselves."""
         self._forget_since(-math.inf, Verdict.RETRACTED)
-        self.pilot = Pilot(self._track.setup, self.observer, self._track.estimator)
+        self.strategy = SearchStrategy(self._track.setup, self.observer, self._track.estimator)
         self.lock: Lock | None = None
         self._ever_locked = self._diverged = False
         self._locked_from_s = self._lost_s = -math.inf
-        self._lookout = Lookout(self.ledger, self.station, self.observer)
+        self._detector = Detector(self.buffer, self.station, self.observer)
         self._search("no returns yet")
 
     def take(self) -> None:
-        """Works through the returns that the ledger has gained."""
-        ledger = self.ledger
-        while self._done < ledger.received:
-            clock_s = ledger.clock_s(self._done)
+        """Works through the returns that the buffer has gained."""
+        buffer = self.buffer
+        while self._done < buffer.received:
+            clock_s = buffer.clock_s(self._done)
             self.advance(clock_s)
             tick_s = _SLOW_TICK_S if self.lock else _SEARCH_TICK_S
             if self._done == self._ticked and self._due_s > clock_s + tick_s:
                 self._due_s = clock_s + tick_s
-            last = ledger.first_after(self._due_s, self._done)
+            last = buffer.first_after(self._due_s, self._done)
             if self._track.setup.preset == Preset.PRIOR:
                 self._done = last
-                self._reach(ledger.clock_s(last - 1))
+                self._reach(buffer.clock_s(last - 1))
             elif self.lock:
                 self._use(last)
             else:
@@ -106,19 +106,19 @@ class Channel:
     def reject(self, reason: str) -> None:
         """Takes back the lock, and for a while ignores what lies on it."""
         if self.lock:
-            self._lookout.ban(self._track.estimator.frozen(), self.clock_s)
+            self._detector.ban(self._track.estimator.frozen(), self.clock_s)
             self._retract(self._locked_from_s, Verdict.RETRACTED)
             self._search(reason)
 
     def hinted(self, t_s: Floats, tof_s: Floats, tolerance_m: float) -> None:
         """Searches again, about an estimate that the operator has narrowed."""
-        self._lookout.hint(t_s, tof_s, tolerance_m, self.clock_s)
+        self._detector.hint(t_s, tof_s, tolerance_m, self.clock_s)
         self._search("searching where the operator pointed")
 
     def estimate_changed(self) -> None:
         """Centres a search on what something other than its own returns has taught."""
         if not self.lock:
-            self.pilot.recentre(self._track.present_s)
+            self.strategy.recentre(self._track.present_s)
 
     def _reach(self, t_s: float, just_before: bool = False) -> None:
         self.flush(t_s - 1e-6 * just_before)
@@ -130,18 +130,18 @@ class Channel:
         self._track.note(Event(self.clock_s, state.value, reason, self.observer))
 
     def _tick(self, now_s: float) -> None:
-        batch, span_s = self.ledger.batch(max(self._ticked, self._done - REACH), self._done), now_s - self._ticked_s
+        batch, span_s = self.buffer.batch(max(self._ticked, self._done - REACH), self._done), now_s - self._ticked_s
         first_new, self._ticked, self._ticked_s = self._done - len(batch.t_s), self._done, now_s
         accepted = count_accepted(batch.verdicts)
-        self.pilot.count_noise(len(batch.t_s) - accepted, span_s, now_s)
+        self.strategy.count_noise(len(batch.t_s) - accepted, span_s, now_s)
         idle = len(batch.t_s) == 0
         if self.lock:
             self._check(self.lock, batch, accepted, span_s)
         elif not idle and self._track.setup.preset != Preset.PRIOR:
             self._look(first_new)
-        elif self.pilot.steers and self.state != self._unlocked_state(firing=False):
+        elif self.strategy.steers and self.state != self._unlocked_state(firing=False):
             self._search("the target has set" if self.state != State.WAITING else "the target has risen", firing=False)
-        if idle and not self.pilot.steers:
+        if idle and not self.strategy.steers:
             self._due_s = max(self.lock.deadline_s, now_s + _SLOW_TICK_S) if self.lock else math.inf
         else:
             self._due_s = now_s + (_SLOW_TICK_S if self.lock or idle else _SEARCH_TICK_S)
@@ -149,69 +149,69 @@ class Channel:
     # While there is no lock
 
     def _unlocked_state(self, firing: bool) -> State:
-        if not firing and not self.pilot.is_up(self.clock_s):
+        if not firing and not self.strategy.is_up(self.clock_s):
             return State.WAITING
         return State.COASTING if self._ever_locked else State.SEARCHING
 
     def _search(self, reason: str, firing: bool | None = None) -> None:
         state = self._unlocked_state(self._done > 0 if firing is None else firing)
         self.lock, self._searched, self._due_s = None, self._done, self.clock_s + _SEARCH_TICK_S
-        self.pilot.search(state, self._track.present_s)
+        self.strategy.search(state, self._track.present_s)
         self._enter(state, "the target is below the horizon mask" if state == State.WAITING else reason)
 
     def _wait(self, last: int) -> None:
         """Holds returns for the next tick. One marked as data is trusted, and one that comes alone is looked at now."""
-        batch = self.ledger.batch(self._done, last)
+        batch = self.buffer.batch(self._done, last)
         marked = batch.marks.tobytes().find(Mark.DATA)
         if marked == 0:
-            self._reach(self.ledger.clock_s(self._done))
+            self._reach(self.buffer.clock_s(self._done))
             self._lock_on(Lock(self.clock_s, self.clock_s, _MARKED_RATE_HZ, 0), "returns marked as data", batch.t_s[:1])
             return
         if self.state == State.WAITING:
             self._search("the station is firing", firing=True)
             return
-        clock_s = self.ledger.clock_s(self._done)
-        alone = self._done > 0 and clock_s - self.ledger.clock_s(self._done - 1) > 2.0 * _SEARCH_TICK_S
+        clock_s = self.buffer.clock_s(self._done)
+        alone = self._done > 0 and clock_s - self.buffer.clock_s(self._done - 1) > 2.0 * _SEARCH_TICK_S
         self._done = self._done + 1 if alone else last if marked < 0 else self._done + marked
-        self._reach(self.ledger.clock_s(self._done - 1))
+        self._reach(self.buffer.clock_s(self._done - 1))
         if alone:
             self._tick(clock_s)
 
     def _look(self, first_new: int) -> None:
         progress = Progress(self.clock_s, self._searched, first_new, self._done)
-        seen = self._lookout.look(self._track.estimator, self.pilot.gate_half_width_m, progress)
+        seen = self._detector.look(self._track.estimator, self.strategy.gate_half_width_m, progress)
         if isinstance(seen, Sighting):
             self._acquire(seen)
         elif seen is not None:
-            self.pilot.look_again(seen.t_s, self._track.present_s)
+            self.strategy.look_again(seen.t_s, self._track.present_s)
 
     def _acquire(self, sighting: Sighting) -> None:
         """Uses a sighting's returns, and then those gathered about them."""
         members, now_s = sighting.members, self.clock_s
-        found = self.ledger.chosen(members)
-        if remedy := self._track.estimator.make_room(found.t_s, found.tof_s, self.observer, self._diverged):
+        found = self.buffer.chosen(members)
+        if remedy := self._track.estimator.inflate_covariance(found.t_s, found.tof_s, self.observer, self._diverged):
             self._track.note(Event(now_s, "prior", f"The track lay outside the prediction: {remedy}", self.observer))
         rate_hz = (len(members) - 1) / max(float(np.ptp(found.t_s)), 1e-3)
         lock = Lock(now_s, now_s, rate_hz, len(members), 30.0 * sighting.noise_per_m_s, 30.0)
-        before = self.ledger.accepted
+        before = self.buffer.accepted
         self._reconsider(members, vouched=True)
         self._expect_noise(lock)
-        gathered = Progress(now_s, self.ledger.first_from(found.t_s[0] - _BACKFILL_S, self._done), 0, self._done)
-        numbers, others = self._lookout.unmatched(self._track.estimator.estimate, gathered)
+        gathered = Progress(now_s, self.buffer.first_from(found.t_s[0] - _BACKFILL_S, self._done), 0, self._done)
+        numbers, others = self._detector.unmatched(self._track.estimator.estimate, gathered)
         later = others.t_s >= found.t_s[0]
         self._reconsider(numbers[later])
         self._backfill(numbers[~later][::-1], found.t_s[0] - others.t_s[~later][::-1], lock)
-        lock.confirmed_returns = self.ledger.accepted - before
-        self.pilot.noise.discount(lock.confirmed_returns)
+        lock.confirmed_returns = self.buffer.accepted - before
+        self.strategy.noise.discount(lock.confirmed_returns)
         self._lock_on(lock, sighting.text, found.t_s)
 
     def _backfill(self, numbers: Ints, age_s: Floats, lock: Lock) -> None:
         """Follows the track back to where it gives out. Beyond that, stray noise would bend the estimate."""
         stretches = age_s // max(_BACKFILL_GAP_RETURNS / lock.rate_hz, _SEARCH_TICK_S)
         for stretch in np.split(numbers, np.flatnonzero(np.diff(stretches)) + 1):
-            before = self.ledger.accepted
+            before = self.buffer.accepted
             self._reconsider(stretch)
-            if lock.noise_count and self.ledger.accepted == before:
+            if lock.noise_count and self.buffer.accepted == before:
                 return
 
     def _lock_on(self, lock: Lock, reason: str, returns_s: Floats) -> None:
@@ -220,23 +220,23 @@ class Channel:
         self._ticked, self._ticked_s, self._due_s = self._done, self.clock_s, self.clock_s + _SLOW_TICK_S
         self._enter(State.LOCKED, reason)
         self._track.share(self)
-        if self.pilot.hold(returns_s, self.clock_s, self._track.present_s):
+        if self.strategy.hold(returns_s, self.clock_s, self._track.present_s):
             self._track.note(Event(self.clock_s, "command", "The estimate has taken over the offsets", self.observer))
 
     # In lock
 
     def _use(self, last: int) -> None:
-        batch = self.ledger.batch(self._done, last)
+        batch = self.buffer.batch(self._done, last)
         taken, diverged = self._track.estimator.absorb(batch, self.forecast, self.observer)
-        self.ledger.accepted += count_accepted(batch.verdicts[:taken])
+        self.buffer.accepted += count_accepted(batch.verdicts[:taken])
         self._done += taken
-        self._reach(self.ledger.clock_s(self._done - 1))
+        self._reach(self.buffer.clock_s(self._done - 1))
         if diverged:
             self._recover(vouched=batch.marks[taken - 1] == Mark.DATA)
 
     def _reconsider(self, numbers: Ints, vouched: bool = False) -> None:
         """Offers returns to the filter again. A divergence among them is not acted on."""
-        batch, taken = self.ledger.chosen(numbers), 0
+        batch, taken = self.buffer.chosen(numbers), 0
         monitors = self._track.estimator.monitors
         if vouched:
             batch.marks[:] = Mark.DATA
@@ -245,7 +245,7 @@ class Channel:
             taken += count
             if diverged:
                 monitors[self.observer] = 0.0
-        self.ledger.judge(numbers, batch.verdicts)
+        self.buffer.judge(numbers, batch.verdicts)
 
     def _recover(self, vouched: bool) -> None:
         assert self.lock
@@ -257,11 +257,11 @@ class Channel:
             self._search("diverged: back to the last good estimate")
             return
         first = max(self._done - _MOST_REFUSED, 0)
-        recent = self.ledger.batch(first, self._done)
+        recent = self.buffer.batch(first, self._done)
         last_used = recent.verdicts.tobytes().rfind(Verdict.ACCEPTED)
         refused = first + np.flatnonzero((recent.marks == Mark.DATA) & (np.arange(len(recent.t_s)) > last_used))
-        returns = self.ledger.chosen(refused)
-        remedy = self._track.estimator.make_room(returns.t_s, returns.tof_s, self.observer, diverged=True)
+        returns = self.buffer.chosen(refused)
+        remedy = self._track.estimator.inflate_covariance(returns.t_s, returns.tof_s, self.observer, diverged=True)
         self._track.note(Event(self.clock_s, "diverged", f"The filter diverged, and {remedy}", self.observer))
         self._reconsider(refused)
 
@@ -282,9 +282,9 @@ class Channel:
             self._retract(-math.inf, Verdict.UNMATCHED)
             self._search("the returns scatter too widely to be one target's")
         elif now_s < lock.deadline_s:
-            if now_s >= self.pilot.peaking_due_s:
-                cycle = self.ledger.batch(self.ledger.first_from(self.pilot.counted_s, self._done), self._done)
-                self.pilot.peak(cycle.t_s[cycle.verdicts == Verdict.ACCEPTED], now_s, self._track.present_s)
+            if now_s >= self.strategy.peaking_due_s:
+                cycle = self.buffer.batch(self.buffer.first_from(self.strategy.counted_s, self._done), self._done)
+                self.strategy.peak(cycle.t_s[cycle.verdicts == Verdict.ACCEPTED], now_s, self._track.present_s)
         elif lock.unproven:
             self._retract(self._locked_from_s, Verdict.UNMATCHED)
             self._search("the lock was never confirmed: back to the last good estimate")
@@ -295,7 +295,7 @@ class Channel:
             self._search(f"no returns for {now_s - lock.good_s:.0f} s")
 
     def _expect_noise(self, lock: Lock) -> None:
-        if isinstance(self._track.estimator, LinearEstimator):
+        if isinstance(self._track.estimator, LinearisedEstimator):
             self._track.estimator.expect_noise(lock.noise_per_m_s / lock.rate_hz, self.observer)
 
     def _retract(self, after_s: float, verdict: Verdict) -> None:
@@ -304,6 +304,6 @@ class Channel:
         self._lost_s, self._ever_locked = after_s, after_s > -math.inf
 
     def _forget_since(self, after_s: float, verdict: Verdict) -> None:
-        first = self.ledger.first_from(after_s, self._done)
-        batch = self.ledger.batch(first, self._done)
-        self.ledger.judge(first + np.flatnonzero((batch.verdicts == Verdict.ACCEPTED) & (batch.t_s > after_s)), verdict)
+        first = self.buffer.first_from(after_s, self._done)
+        batch = self.buffer.batch(first, self._done)
+        self.buffer.judge(first + np.flatnonzero((batch.verdicts == Verdict.ACCEPTED) & (batch.t_s > after_s)), verdict)

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from rangegate.tracking.estimator import Estimate, predict
-from rangegate.tracking.gate import echo_overlaps, hardware_gate_s
-from rangegate.tracking.mount import MountPlan
-from rangegate.tracking.outputs import Pointing
-from rangegate.tracking.platform import platform_command
-from rangegate.tracking.setup import TrackSetup, Weather
-from rangegate.tracking.site import Site
-from rangegate.tracking.steering import Aim
+from rangegate.acquisition.steering import Aim
+from rangegate.astro.weather import Weather
+from rangegate.filters.estimator import Estimate, predict
+from rangegate.pointing.gate import echo_overlaps, hardware_gate_s
+from rangegate.pointing.mount import MountPlan
+from rangegate.pointing.platform import platform_command
+from rangegate.track.outputs import Pointing
+from rangegate.track.setup import TrackSetup
+from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.sky import angles_deg
+from rangegate_kernel.measurements.sky import azimuths_elevations_deg
 
 _RATE_STEP_S = 0.01
 
@@ -29,7 +30,7 @@ class Pointer:
 
     def pointing(self, t_s: Floats, estimate: Estimate, aim: Aim) -> Pointing:
         prediction, view = predict(estimate, t_s, self._observer), estimate.view(t_s, self._observer)
-        azimuth_deg, elevation_deg = angles_deg(aim.transmit_enu)
+        azimuth_deg, elevation_deg = azimuths_elevations_deg(aim.transmit_enu)
         receive_enu = aim.transmit_enu + view.receive - view.transmit
         open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s)
         around_s = np.concatenate([t_s - _RATE_STEP_S, t_s + _RATE_STEP_S])
@@ -51,7 +52,7 @@ class Pointer:
             mount.azimuth_deg,
             mount.elevation_deg,
             mount.fire_allowed,
-            *angles_deg(receive_enu),
+            *azimuths_elevations_deg(receive_enu),
             (after_m - before_m) / (LIGHT_M_S * _RATE_STEP_S),
             mount.azimuth_rate_deg_s,
             mount.elevation_rate_deg_s,

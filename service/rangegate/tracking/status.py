@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from rangegate.acquisition.search import Search, dwell_s
+from rangegate.acquisition.steering import offsets_rad
+from rangegate.filters.estimator import Estimate, Estimator, View, predict
+from rangegate.filters.linearised.estimator import LinearisedEstimator
+from rangegate.track.outputs import Status
 from rangegate.tracking.channel import Channel, Track
 from rangegate.tracking.controls import Controls
-from rangegate.tracking.estimator import Estimate, Estimator, View, predict
-from rangegate.tracking.linear_estimator import LinearEstimator
-from rangegate.tracking.outputs import Status
-from rangegate.tracking.search import Search, dwell_s
-from rangegate.tracking.steering import offsets_rad
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
-from rangegate_kernel.divergence import CHI_SQUARE_LIMIT, LOW_PASS_LIMIT
+from rangegate_kernel.filtering.divergence import CHI_SQUARE_LIMIT, LOW_PASS_LIMIT
 
 _PATTERN_DWELLS = np.arange(-12.0, 13.0)
 _SPEED_STEP_S = 0.05
@@ -28,10 +28,10 @@ def status_of(track: Track, channel: Channel, prior: Estimate, controls: Control
         state=channel.state,
         reason=channel.reason,
         present_s=now_s,
-        counts=channel.ledger.counts,
-        prior=(estimator.prior if isinstance(estimator, LinearEstimator) else track.setup.prior).source,
+        counts=channel.buffer.counts,
+        prior=(estimator.prior if isinstance(estimator, LinearisedEstimator) else track.setup.prior).source,
         return_rate_hz=channel.lock.rate_hz if channel.lock else 0.0,
-        noise_rate_hz=channel.pilot.noise.rate_hz,
+        noise_rate_hz=channel.strategy.noise.rate_hz,
         spread_ps=2e12 * estimator.spread_m(observer) / LIGHT_M_S,
         time_bias_ms=time_bias_ms,
         time_bias_sigma_ms=time_bias_sigma_ms,
@@ -42,7 +42,7 @@ def status_of(track: Track, channel: Channel, prior: Estimate, controls: Control
         chi_square=float(monitor["chi_square"]) / CHI_SQUARE_LIMIT,
         low_pass=abs(float(monitor["low_pass"])) / LOW_PASS_LIMIT,
         divergences=channel.divergences,
-        offsets=channel.pilot.steering.latest.offsets,
+        offsets=channel.strategy.steering.latest.offsets,
         gate_mode=controls.gate_mode,
         inhibited=controls.inhibited,
     )
@@ -73,9 +73,9 @@ def _time_bias_ms(estimate: Estimate, prior: Estimate, t_s: float, observer: int
 
 def _beam_offsets_arcsec(channel: Channel, estimator: Estimator, t_s: float, end_s: float) -> Floats:
     """The beam's offset from the estimate now, and then, in a search, at the dwells before and after."""
-    times_s, plan = np.array([t_s]), channel.pilot.steering.latest.plan
+    times_s, plan = np.array([t_s]), channel.strategy.steering.latest.plan
     if isinstance(plan, Search):
         pattern_s = t_s + dwell_s(channel.station) * _PATTERN_DWELLS
         times_s = np.append(times_s, pattern_s[(pattern_s >= plan.start_s) & (pattern_s <= end_s)])
     view = estimator.estimate.view(times_s, channel.observer)
-    return offsets_rad(channel.pilot.aim(times_s, t_s).transmit_enu, view) / ARCSEC_RAD
+    return offsets_rad(channel.strategy.aim(times_s, t_s).transmit_enu, view) / ARCSEC_RAD

@@ -6,23 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from rangegate.errors import InputError
-from rangegate.tracking import inputs
+from rangegate.filters.estimator import Estimator, blank_forecast, predict, prediction_of
+from rangegate.filters.linearised.estimator import LinearisedEstimator
+from rangegate.filters.linearised.observations import points_of
+from rangegate.filters.sorka import SorkaEstimator
+from rangegate.pointing.gate import METRES_PER_NS
+from rangegate.track import inputs
+from rangegate.track.outputs import Event, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
+from rangegate.track.prior import EARLIEST_S
+from rangegate.track.setup import Preset, TrackSetup
+from rangegate.track.site import Site, extended
 from rangegate.tracking.channel import Channel
 from rangegate.tracking.controls import Controls
-from rangegate.tracking.estimator import Estimator, blank_forecast, predict, prediction_of
-from rangegate.tracking.gate import METRES_PER_NS
-from rangegate.tracking.linear_estimator import LinearEstimator
-from rangegate.tracking.linearisation import EARLIEST_S
-from rangegate.tracking.observations import points_of
-from rangegate.tracking.outputs import Event, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
 from rangegate.tracking.pointing import Pointer
-from rangegate.tracking.setup import Preset, TrackSetup
-from rangegate.tracking.site import Site, extended
-from rangegate.tracking.sorka_estimator import SorkaEstimator
 from rangegate.tracking.status import status_of
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.intake import LONGEST_TOF_S, survey
-from rangegate_kernel.linear_filter import Kind
+from rangegate_kernel.detection.intake import LONGEST_TOF_S, survey
+from rangegate_kernel.linearised.kalman import PointKind
 
 _IN_TRANSIT_S = 2.0
 """By the wall clock, detections are taken to be all in this long after their shots."""
@@ -52,7 +52,7 @@ class Tracker:
         elif isinstance(item, inputs.ClockTick):
             self._follow_clock(min(item.t_s, self.setup.prior.end_s))
         elif isinstance(item, inputs.Firing):
-            self._channel(item.observer).pilot.reports.add(item)
+            self._channel(item.observer).strategy.reports.add(item)
         elif isinstance(item, inputs.Angles | inputs.RangeRates):
             self._observe(item)
         elif isinstance(item, inputs.WeatherReport):
@@ -81,23 +81,23 @@ class Tracker:
     def pointing(self, t_s: Floats, observer: int = 0) -> Pointing:
         """What the station is to do at each time. Before the track's start it waits there, and may not fire."""
         asked_s = np.ascontiguousarray(t_s, float)
-        t_s, pilot = self._within_span(np.maximum(asked_s, EARLIEST_S)), self._channel(observer).pilot
+        t_s, strategy = self._within_span(np.maximum(asked_s, EARLIEST_S)), self._channel(observer).strategy
         if len(t_s) == 0:
             raise InputError("pointing needs at least one time")
-        told = self._pointer(observer).pointing(t_s, self.estimator.estimate, pilot.aim(t_s, self.present_s))
+        told = self._pointer(observer).pointing(t_s, self.estimator.estimate, strategy.aim(t_s, self.present_s))
         allowed = told.fire_allowed & (asked_s >= EARLIEST_S) & (not self._controls[observer].inhibited)
         return told._replace(t=asked_s, fire_allowed=allowed)
 
     def gates(self, t_s: Floats, observer: int = 0) -> tuple[Floats, Floats]:
         """The gate's opening and closing in calibrated time of flight: as it was ordered, for past times."""
-        aim = self._channel(observer).pilot.aim(self._within_span(t_s), self.present_s)
+        aim = self._channel(observer).strategy.aim(self._within_span(t_s), self.present_s)
         return aim.gate_middle_s - aim.gate_half_width_s, aim.gate_middle_s + aim.gate_half_width_s
 
     def counts(self, observer: int = 0) -> Receipt:
-        return self._channel(observer).ledger.counts
+        return self._channel(observer).buffer.counts
 
     def returns(self, observer: int = 0, first: int = 0) -> Returns:
-        return self._channel(observer).ledger.returns(first)
+        return self._channel(observer).buffer.returns(first)
 
     def state(self, observer: int = 0) -> State:
         return State.CLOSED if self._closed else self._channel(observer).state
@@ -124,13 +124,13 @@ class Tracker:
     def _new_estimator(self) -> Estimator:
         setup = replace(self.setup, observers=tuple(self._observers))
         if setup.preset != Preset.SORKA_1980:
-            return LinearEstimator(setup)
+            return LinearisedEstimator(setup)
         if any(observer.path for observer in setup.observers):
             raise InputError("the sorka-1980 preset serves only stations that stand still")
         return SorkaEstimator(setup)
 
-    def _linear(self, what: str) -> LinearEstimator:
-        if not isinstance(self.estimator, LinearEstimator) or self.setup.preset != Preset.DEFAULT:
+    def _linear(self, what: str) -> LinearisedEstimator:
+        if not isinstance(self.estimator, LinearisedEstimator) or self.setup.preset != Preset.DEFAULT:
             raise InputError(f"the {self.setup.preset} preset does not take {what}")
         return self.estimator
 
@@ -172,9 +172,9 @@ class Tracker:
         if not ascending:
             order = np.argsort(t_s, kind="stable")
             t_s, tof_s, marks = t_s[order], tof_s[order], None if marks is None else marks[order]
-        channel.ledger.admit(t_s, tof_s, marks)
+        channel.buffer.admit(t_s, tof_s, marks)
         if len(self._channels) > 1:
-            self._flush(channel.ledger.newest_s, but=channel)
+            self._flush(channel.buffer.newest_s, but=channel)
         channel.take()
         if shots.until_s is not None:
             channel.advance(shots.until_s)
@@ -217,15 +217,15 @@ class Tracker:
         self._observers[number] = observer
         self._prior = self._new_estimator().estimate
         self._pointers.pop(number, None)
-        self._channels[number].pilot.follow_path(self.present_s)
+        self._channels[number].strategy.follow_path(self.present_s)
 
     def _obey(self, command: inputs.Command) -> None:
         channel, now_s = self._channel(command.observer), self.present_s
         controls = self._controls[command.observer]
         if isinstance(command, inputs.SetOffsets):
-            text = controls.set_offsets(command, channel.pilot, now_s)
+            text = controls.set_offsets(command, channel.strategy, now_s)
         elif isinstance(command, inputs.SetGate):
-            text = controls.set_gate(command, channel.pilot, now_s)
+            text = controls.set_gate(command, channel.strategy, now_s)
         elif isinstance(command, inputs.Inhibit):
             text = controls.inhibit(command)
         elif isinstance(command, inputs.TrackIsHere):
@@ -249,8 +249,8 @@ class Tracker:
             if abs(estimator.estimate.residuals_m(t_s, tof_s, hint.observer)[0]) <= tolerance_m:
                 return
             channel.reject("the operator marked another track")
-        point = estimator.range_points(Kind.HINT, t_s, tof_s, 0.5 * tolerance_m, hint.observer)
+        point = estimator.range_points(PointKind.HINT, t_s, tof_s, 0.5 * tolerance_m, hint.observer)
         if not estimator.observe(point):
-            estimator.make_room(t_s, tof_s, hint.observer, diverged=False)
+            estimator.inflate_covariance(t_s, tof_s, hint.observer, diverged=False)
             estimator.observe(point, refuse_sigmas=math.inf)
         channel.hinted(t_s, tof_s, tolerance_m)

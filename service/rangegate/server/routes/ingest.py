@@ -14,7 +14,7 @@ from rangegate.server.refusals import as_refusal
 from rangegate.server.replies import Counts
 from rangegate.server.routes.common import FILE_BODY, TrackId, conversation, request_body
 from rangegate.server.service import Service
-from rangegate.tracking.inputs import Input, Shots
+from rangegate.track.inputs import Input, Shots
 
 _SHOTS_BODY = {"application/json": {"schema": {"$ref": "#/components/schemas/ShotsMessage"}}} | FILE_BODY
 _COUNTS = '{"received":%d,"accepted":%d,"repeats":%d,"late":%d,"too_late":%d,"stored":%s}'

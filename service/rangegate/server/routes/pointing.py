@@ -6,15 +6,15 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response, WebSocket
 from pydantic_core import to_json
 
+from rangegate.pointing.gate_polynomials import fit_gate_polynomials
 from rangegate.server import limits
 from rangegate.server.live import LiveTrack, check_observer
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import PointingColumns, Polynomial, Polynomials
 from rangegate.server.routes.common import ObserverQuery, TrackId, conversation
 from rangegate.server.service import Service
-from rangegate.storage.records import Rows
-from rangegate.tracking.gate_polynomials import fit_gate_polynomials
-from rangegate.tracking.outputs import State
+from rangegate.storage.records import PointingRequest
+from rangegate.track.outputs import State
 from rangegate.tracking.tracker import Tracker
 
 From = Annotated[
@@ -28,17 +28,17 @@ _INLINE_REACH_S = 60.0
 """Rows further from the present than this may need the orbit or the mount's path worked out first."""
 
 
-def _rows(track: LiveTrack, first_s: float | None, step_s: float, count: int, observer: int) -> Rows:
+def _rows(track: LiveTrack, first_s: float | None, step_s: float, count: int, observer: int) -> PointingRequest:
     check_observer(observer, len(track.setup.observers))
     first_s = track.present_s if first_s is None else first_s
     end_s = min(track.setup.prior.end_s, limits.POINTING_S)
     if (last_s := first_s + step_s * (count - 1)) > end_s:
         cause = f"reaches {last_s:.0f} s, and this track's predictions end at {end_s:.0f} s"
         raise Refusal(cause, "t" if first_s > end_s else "count")
-    return Rows(first_s, step_s, count, observer)
+    return PointingRequest(first_s, step_s, count, observer)
 
 
-async def _columns(track: LiveTrack, rows: Rows) -> bytes:
+async def _columns(track: LiveTrack, rows: PointingRequest) -> bytes:
     """`PointingColumns` as JSON."""
 
     def read(tracker: Tracker) -> bytes:

@@ -11,7 +11,7 @@ from rangegate.server.refusals import Refusal
 from rangegate.server.replies import Events, LoggedEvent, Tracks, TrackState
 from rangegate.server.routes.common import ObserverQuery, TrackId
 from rangegate.server.service import Service
-from rangegate.tracking.inputs import Command, SetGate
+from rangegate.track.inputs import Command, SetGate
 from rangegate_stations.schema import Station
 
 _EVENTS_A_REPLY = 1000

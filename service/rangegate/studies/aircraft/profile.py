@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import ForceModel, Orbit, propagate
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, propagate
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M, EARTH_SPIN_RAD_S
 

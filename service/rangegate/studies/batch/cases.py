@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import ForceModel, Trajectory
 from rangegate.estimation.dynamics import KEPLER, Dynamics
 from rangegate.estimation.error_probable import spherical_error_probable_m
 from rangegate.estimation.refinement import FitOptions, Partials, refine
 from rangegate.studies.batch.tracking import AIR, DRAG_M2_KG, EPOCH, nominal_state, observe
-from rangegate.tracking.orbits.dynamics import ForceModel, Trajectory
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Target
 
 ZONAL = replace(KEPLER, degree=4, order=0, atmosphere=AIR)
@@ -57,12 +57,12 @@ CASES = (
 )
 
 
-class Outcome(NamedTuple):
+class FitErrors(NamedTuple):
     t_s: Floats
     """Of each set of measurements, since the epoch."""
     errors_m: Floats
     """The orbit's position less the true one, at each set."""
-    residuals: dict[Kind, Floats]
+    residuals: dict[Observable, Floats]
     """Of every kind, fitted or not."""
 
     @property
@@ -75,11 +75,14 @@ def error_probable_m(sigmas_m: Floats) -> float:
     return spherical_error_probable_m(np.diag(np.square(sigmas_m)))
 
 
-def attempt(case: Case, truth: Trajectory, noise: np.random.SeedSequence) -> Outcome:
+def attempt(case: Case, truth: Trajectory, noise: np.random.SeedSequence) -> FitErrors:
     """All cases scale the same draws of the noise to their own σ."""
     exact = observe(truth, case.range_sigma_m, case.angle_sigma_rad or 0.0)
     true_states = truth.states(exact.t_s)
-    measurements, ranges = exact.simulated(true_states, np.random.default_rng(noise)), exact.views.kind == Kind.RANGE
+    measurements, ranges = (
+        exact.simulated(true_states, np.random.default_rng(noise)),
+        exact.views.kind == Observable.RANGE,
+    )
 
     dynamics = Dynamics(Target(name="satellite"), case.forces, case.drag_m2_kg, small_forces=False)
     orbit = dynamics.orbit(EPOCH, nominal_state())
@@ -89,5 +92,5 @@ def attempt(case: Case, truth: Trajectory, noise: np.random.SeedSequence) -> Out
 
     states = measurements.follow(orbit).states(exact.t_s)
     residuals = measurements.against(states)[0]
-    by_kind = {Kind(kind): residuals[exact.views.kind == kind] for kind in np.unique(exact.views.kind)}
-    return Outcome(exact.t_s[ranges], (states - true_states)[ranges, :3], by_kind)
+    by_kind = {Observable(kind): residuals[exact.views.kind == kind] for kind in np.unique(exact.views.kind)}
+    return FitErrors(exact.t_s[ranges], (states - true_states)[ranges, :3], by_kind)

@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rangegate.studies.batch.cases import FINE_ANGLES, NOMINAL, Case, Outcome
-from rangegate_kernel.measurement_rows import Kind
+from rangegate.studies.batch.cases import FINE_ANGLES, NOMINAL, Case, FitErrors
+from rangegate_kernel.measurements.measurement_rows import Observable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 _RESIDUALS = {
-    Kind.RANGE: ("range (m)", 1.0),
-    Kind.AZIMUTH: ("azimuth (°)", math.degrees(1.0)),
-    Kind.ELEVATION: ("elevation (°)", math.degrees(1.0)),
+    Observable.RANGE: ("range (m)", 1.0),
+    Observable.AZIMUTH: ("azimuth (°)", math.degrees(1.0)),
+    Observable.ELEVATION: ("elevation (°)", math.degrees(1.0)),
 }
 _SINCE = "hours since the epoch"
 
 
-def draw_cases(outcomes: dict[Case, Outcome], canvas: "Canvas") -> None:
+def draw_cases(outcomes: dict[Case, FitErrors], canvas: "Canvas") -> None:
     panel, rows = canvas.subplots(), np.arange(len(outcomes))
     ours_m = [one.error_probable_m for one in outcomes.values()]
     published_m = [case.published_m or math.nan for case in outcomes]
@@ -33,7 +33,7 @@ def draw_cases(outcomes: dict[Case, Outcome], canvas: "Canvas") -> None:
     canvas.legend(loc="outside lower center", ncols=2)
 
 
-def draw_errors(outcomes: dict[Case, Outcome], canvas: "Canvas") -> None:
+def draw_errors(outcomes: dict[Case, FitErrors], canvas: "Canvas") -> None:
     panels = canvas.subplots(2, sharex=True)
     for panel, case in zip(panels, (NOMINAL, FINE_ANGLES), strict=True):
         panel.plot(outcomes[case].t_s / 3600.0, outcomes[case].errors_m, ".", ms=3, label=list("xyz"))
@@ -42,7 +42,7 @@ def draw_errors(outcomes: dict[Case, Outcome], canvas: "Canvas") -> None:
     canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=3)
 
 
-def draw_residuals(outcome: Outcome, canvas: "Canvas") -> None:
+def draw_residuals(outcome: FitErrors, canvas: "Canvas") -> None:
     panels = canvas.subplots(len(_RESIDUALS), sharex=True)
     for panel, (kind, (label, scale)) in zip(panels, _RESIDUALS.items(), strict=True):
         panel.plot(outcome.t_s / 3600.0, scale * outcome.residuals[kind], ".", ms=3)

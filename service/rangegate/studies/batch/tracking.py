@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from rangegate.astro.dynamics import ForceModel, Orbit, Trajectory, propagate
+from rangegate.astro.frames import EarthFrame
 from rangegate.estimation.dynamics import fine_step_s
 from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.schedule import schedule
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, Trajectory, propagate
-from rangegate.tracking.orbits.frames import EarthFrame
-from rangegate.tracking.setup import Observer
+from rangegate.track.setup import Observer
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_RADIUS_M
-from rangegate_kernel.forces import Atmosphere
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.dynamics.forces import Atmosphere
+from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Horizon, Site, Station
 
 EPOCH = Instant.from_iso("1990-01-01T11:45:00")
@@ -55,6 +55,10 @@ def observe(truth: Trajectory, range_sigma_m: float, angle_sigma_rad: float) -> 
         for number, site_m in enumerate(SITES_ITRF_M, 1)
     )
     observers = [Observer(station, troposphere_removed=True) for station in stations]
-    sigmas = {Kind.RANGE: range_sigma_m, Kind.AZIMUTH: angle_sigma_rad, Kind.ELEVATION: angle_sigma_rad}
+    sigmas = {
+        Observable.RANGE: range_sigma_m,
+        Observable.AZIMUTH: angle_sigma_rad,
+        Observable.ELEVATION: angle_sigma_rad,
+    }
     sets = schedule(truth, observers, sigmas, np.arange(0.0, DAY_S, INTERVAL_S)).take(slice(SETS * len(sigmas)))
-    return replace(sets, sigmas=np.where(sets.views.kind == Kind.RANGE, range_sigma_m, angle_sigma_rad))
+    return replace(sets, sigmas=np.where(sets.views.kind == Observable.RANGE, range_sigma_m, angle_sigma_rad))

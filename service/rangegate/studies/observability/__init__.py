@@ -17,8 +17,8 @@ from rangegate.studies.observability.unknown_orbit import (
     RANGING,
     WITH_AZIMUTH,
     Case,
-    Outcome,
-    Verdict,
+    Finding,
+    SweepTrials,
     attempt,
     judge,
 )
@@ -68,7 +68,7 @@ _SWEEP_PLOTS = {
 }
 
 
-def _unknown_orbit_figures(verdicts: dict[Case, Verdict]) -> Iterator[Figure]:
+def _unknown_orbit_figures(verdicts: dict[Case, Finding]) -> Iterator[Figure]:
     for name, converges, cases in GROUPS:
         fixed = sum(verdicts[case].linear.fixes_orbit for case in cases)
         yield Figure(f"{name}: fixed, by linear analysis", f"of {len(cases)}", converges * len(cases), fixed)
@@ -78,7 +78,7 @@ def _unknown_orbit_figures(verdicts: dict[Case, Verdict]) -> Iterator[Figure]:
             yield Figure(f"{name}: found by {method}", f"of {len(ran)}", converges * len(ran), found)
 
 
-def _process_noise_figure(outcomes: list[Outcome]) -> Figure:
+def _process_noise_figure(outcomes: list[SweepTrials]) -> Figure:
     found = sum(one.best_try_m() < one.case.found_within_m for one in outcomes)
     return Figure(f"with azimuth and process noise: found by {AS_PUBLISHED}", f"of {len(outcomes)}", None, found)
 

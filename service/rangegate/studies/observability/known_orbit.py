@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import Orbit, OrbitError
 from rangegate.estimation.dynamics import moved
 from rangegate.estimation.sweeps import sweep
 from rangegate.estimation.trial_orbits import WIDE_ROOT
 from rangegate.studies.observability.orbits import EPOCH, ORBITS, Elements, Pass, observe, station
 from rangegate.studies.observability.unknown_orbit import RANGING, SWEEPS
-from rangegate.tracking.orbits.dynamics import Orbit, OrbitError
 from rangegate_kernel.arrays import Floats
 
 DRAWS = 9

@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from rangegate.astro.dynamics import Orbit, OrbitError, Trajectory, propagate
+from rangegate.astro.frames import EarthFrame
+from rangegate.astro.geodesy import position_itrf_m
 from rangegate.estimation.dynamics import KEPLER
 from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.schedule import schedule
 from rangegate.estimation.trial_orbits import ROUGH_SIGMAS
 from rangegate.timescales import Instant
-from rangegate.tracking.geodesy import position_itrf_m
-from rangegate.tracking.orbits.dynamics import Orbit, OrbitError, Trajectory, propagate
-from rangegate.tracking.orbits.frames import EarthFrame
-from rangegate.tracking.setup import Observer
+from rangegate.track.setup import Observer
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Horizon, Site, Station
 
 EPOCH = Instant.from_iso("1979-07-01T00:00")
@@ -97,14 +97,14 @@ def _longest_pass(number: int) -> tuple[Trajectory, Floats]:
     """The day's trajectory, and the times at which the first station has it in view for longest."""
     truth = propagate(ORBITS[number].orbit(), 0.0, DAY_S)
     t_s = np.arange(0.0, DAY_S, INTERVALS_S[number])
-    day = schedule(truth, [station()], {Kind.RANGE: 1.0}, t_s)
+    day = schedule(truth, [station()], {Observable.RANGE: 1.0}, t_s)
     return truth, day.t_s[day.pass_number == np.bincount(day.pass_number).argmax()]
 
 
-def observe(number: int, observers: Sequence[Observer], kinds: Sequence[Kind]) -> Pass:
+def observe(number: int, observers: Sequence[Observer], kinds: Sequence[Observable]) -> Pass:
     """Exact measurements of the orbit's longest pass of the day, for as long as all the observers see it."""
     truth, t_s = _longest_pass(number)
     for observer in observers[1:]:
-        t_s = schedule(truth, [observer], {Kind.RANGE: 1.0}, t_s).t_s
+        t_s = schedule(truth, [observer], {Observable.RANGE: 1.0}, t_s).t_s
     exact = schedule(truth, observers, dict.fromkeys(kinds, 1.0), t_s)
     return Pass(truth, replace(exact, sigmas=ROUGH_SIGMAS[exact.views.kind]))  # the azimuth's σ is not one on the sky

@@ -9,17 +9,17 @@ import numpy as np
 from rangegate.estimation.trial_orbits import HEADINGS
 from rangegate.studies.observability.known_orbit import Correction
 from rangegate.studies.observability.orbits import Pass
-from rangegate.studies.observability.unknown_orbit import GROUPS, METHODS, Case, Outcome, Verdict
-from rangegate_kernel.measurement_rows import Kind
+from rangegate.studies.observability.unknown_orbit import GROUPS, METHODS, Case, Finding, SweepTrials
+from rangegate_kernel.measurements.measurement_rows import Observable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 _SCALES = {
-    Kind.RANGE: ("range (km)", 1e-3),
-    Kind.RANGE_RATE: ("range rate (km/s)", 1e-3),
-    Kind.AZIMUTH: ("azimuth (°)", math.degrees(1.0)),
-    Kind.ELEVATION: ("elevation (°)", math.degrees(1.0)),
+    Observable.RANGE: ("range (km)", 1e-3),
+    Observable.RANGE_RATE: ("range rate (km/s)", 1e-3),
+    Observable.AZIMUTH: ("azimuth (°)", math.degrees(1.0)),
+    Observable.ELEVATION: ("elevation (°)", math.degrees(1.0)),
 }
 _NO_ORBIT_KM = 5e5
 
@@ -28,13 +28,13 @@ def draw_measurements(seen: Pass, canvas: "Canvas") -> None:
     rows = seen.measurements
     for panel, (kind, (label, scale)) in zip(canvas.subplots(2, 2, sharex=True).flat, _SCALES.items(), strict=True):
         own = rows.take(rows.views.kind == kind)
-        values = np.unwrap(own.values) if kind is Kind.AZIMUTH else own.values
+        values = np.unwrap(own.values) if kind is Observable.AZIMUTH else own.values
         panel.plot((own.t_s - rows.t_s[0]) / 60.0, scale * values, ".-")
         panel.set(ylabel=label)
     canvas.supxlabel("minutes since the first measurement", size="medium")
 
 
-def draw_sweeps(outcomes: Sequence[Outcome], canvas: "Canvas") -> None:
+def draw_sweeps(outcomes: Sequence[SweepTrials], canvas: "Canvas") -> None:
     """Each try is one line, which runs to and fro and ends at a dot."""
     panels = canvas.subplots(2, math.ceil(len(outcomes) / 2), sharey=True)
     for spare in panels.ravel()[len(outcomes) :]:
@@ -55,7 +55,7 @@ def draw_sweeps(outcomes: Sequence[Outcome], canvas: "Canvas") -> None:
     canvas.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
 
 
-def draw_summary(verdicts: dict[Case, Verdict], canvas: "Canvas") -> None:
+def draw_summary(verdicts: dict[Case, Finding], canvas: "Canvas") -> None:
     panel, rows = canvas.subplots(), np.arange(len(verdicts))
     for method, marker, size in zip(METHODS, "osD", (10, 6, 4), strict=True):
         errors_km = [one.errors_m.get(method, math.nan) / 1e3 for one in verdicts.values()]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import Orbit
 from rangegate.estimation.dynamics import KEPLER, Dynamics, moved
 from rangegate.estimation.fitting import Undetermined, fit
 from rangegate.estimation.observability import Observability, observability
@@ -12,9 +13,8 @@ from rangegate.estimation.refinement import FitOptions
 from rangegate.estimation.sweeps import Sweep
 from rangegate.estimation.trial_orbits import to_and_fro, trial_orbits
 from rangegate.studies.observability.orbits import EPOCH, GEOSTATIONARY, ORBITS, Pass, observe, station
-from rangegate.tracking.orbits.dynamics import Orbit
 from rangegate_kernel.constants import EARTH_RADIUS_M
-from rangegate_kernel.measurement_rows import Kind
+from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Target
 
 SWEEPS, FURTHER_SWEEPS = 4, 8
@@ -23,16 +23,16 @@ PROCESS_NOISE_M2_S3 = 100.0
 FOUND_SHARE = 0.01
 """Of the semi-major axis: an orbit is found if it stays so near the true one throughout the pass."""
 
-RANGING = (Kind.RANGE, Kind.RANGE_RATE)
-AZIMUTH = (*RANGING, Kind.AZIMUTH)
-ANGLES = (*AZIMUTH, Kind.ELEVATION)
+RANGING = (Observable.RANGE, Observable.RANGE_RATE)
+AZIMUTH = (*RANGING, Observable.AZIMUTH)
+ANGLES = (*AZIMUTH, Observable.ELEVATION)
 _KIND_NAMES = {RANGING: "range and rate", AZIMUTH: "with azimuth", ANGLES: "with both angles"}
 _DYNAMICS = Dynamics(Target(name="satellite"), KEPLER, drag_m2_kg=0.0, small_forces=False)
 
 
 class Case(NamedTuple):
     orbit: int
-    kinds: tuple[Kind, ...] = RANGING
+    kinds: tuple[Observable, ...] = RANGING
     north_deg: float = 0.0
     east_deg: float = 0.0
     """This or `north_deg` places a second station."""
@@ -87,7 +87,7 @@ GROUPS = (
 )
 
 
-class Outcome(NamedTuple):
+class SweepTrials(NamedTuple):
     """The thesis's sweeps. Each error is the largest during the pass, and is infinite where there is no orbit."""
 
     case: Case
@@ -127,21 +127,21 @@ class Outcome(NamedTuple):
         return observability(measurements.follow(first), measurements, _DYNAMICS.sigmas(first)[6:])
 
 
-class Verdict(NamedTuple):
+class Finding(NamedTuple):
     errors_m: dict[str, float]
     """By each method that was run."""
     linear: Observability
 
 
-def attempt(case: Case, seed: int, process_noise_m2_s3: float = 0.0) -> Outcome:
+def attempt(case: Case, seed: int, process_noise_m2_s3: float = 0.0) -> SweepTrials:
     seen = case.observed(seed)
     trials = trial_orbits(seen.measurements, KEPLER)
-    return Outcome(case, seen, [to_and_fro(one, seen.measurements, SWEEPS, process_noise_m2_s3) for one in trials])
+    return SweepTrials(case, seen, [to_and_fro(one, seen.measurements, SWEEPS, process_noise_m2_s3) for one in trials])
 
 
-def judge(outcome: Outcome) -> Verdict:
+def judge(outcome: SweepTrials) -> Finding:
     """Today's fit takes only each group's first case, to keep the study short."""
     errors_m = {AS_PUBLISHED: outcome.best_try_m(), SWEPT_FURTHER: outcome.swept_further_m()}
     if any(outcome.case == group.cases[0] for group in GROUPS):
         errors_m[TODAY] = outcome.fitted_m()
-    return Verdict(errors_m, outcome.linear_analysis())
+    return Finding(errors_m, outcome.linear_analysis())

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import Orbit
 from rangegate.estimation.dynamics import KEPLER
 from rangegate.estimation.sweeps import sweep
 from rangegate.studies.observers.scene import EPOCH, SPAN_S, observer_in_orbit, ranges_from, shaken_orbit
-from rangegate.tracking.orbits.dynamics import Orbit
 from rangegate_kernel.arrays import Floats
 
 IN_PLANE = ((0.0, 0.0), (120.0, 0.0), (240.0, 0.0))

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rangegate.astro.frames import EarthFrame, rotated
 from rangegate.estimation.measurements import Measurements, ObservedPass, Series
 from rangegate.timescales import Instant
-from rangegate.tracking.orbits.frames import EarthFrame, turned
-from rangegate.tracking.setup import Observer, ObserverPath
+from rangegate.track.setup import Observer, ObserverPath
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_GM_M3_S2
-from rangegate_kernel.measurement_rows import Kind
-from rangegate_kernel.runge_kutta import trajectory
-from rangegate_kernel.zonal_field import ZonalField
+from rangegate_kernel.measurements.measurement_rows import Observable
+from rangegate_kernel.sorka.gravity import ZonalField
+from rangegate_kernel.sorka.rk4 import trajectory
 from rangegate_stations.schema import Site, Station
 
 EPOCH = Instant.from_iso("2007-11-05T00:00")
@@ -32,7 +32,7 @@ def observer_in_orbit(phase_deg: float, inclination_deg: float = 0.0) -> Observe
     tilt_rad = math.radians(inclination_deg)
     plane = np.array([[1.0, 0.0, 0.0], [0.0, math.cos(tilt_rad), math.sin(tilt_rad)]])
     position_gcrs_m = OBSERVER_RADIUS_M * np.column_stack([np.cos(angle_rad), np.sin(angle_rad)]) @ plane
-    position_itrf_m = turned(EarthFrame(EPOCH, t_s[0], t_s[-1]).to_itrf(t_s), position_gcrs_m)
+    position_itrf_m = rotated(EarthFrame(EPOCH, t_s[0], t_s[-1]).to_itrf(t_s), position_gcrs_m)
     name = f"{phase_deg:g}° along, {inclination_deg:g}° inclined"
     station = Station(name=name, site=Site(position_itrf_m=tuple(position_itrf_m[0])))
     return Observer(station, path=ObserverPath(t_s, position_itrf_m), troposphere_removed=True)
@@ -41,7 +41,7 @@ def observer_in_orbit(phase_deg: float, inclination_deg: float = 0.0) -> Observe
 def ranges_from(observers: Sequence[Observer], interval_s: float, sigma_m: float) -> Measurements:
     """Rows yet to be given values. As in the paper, the Earth hides nothing."""
     t_s = np.arange(interval_s, SPAN_S + 1.0, interval_s)
-    series = [Series(Kind.RANGE, t_s, np.zeros(len(t_s)), sigma_m)]
+    series = [Series(Observable.RANGE, t_s, np.zeros(len(t_s)), sigma_m)]
     return Measurements.of([ObservedPass(EPOCH, observer, series) for observer in observers])
 
 

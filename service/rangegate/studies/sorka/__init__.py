@@ -8,7 +8,7 @@ from rangegate.studies.result import Figure, Plot, Study
 from rangegate.studies.sorka import plots
 from rangegate.studies.sorka.as_published import (
     DIVERGED_SIGMAS,
-    History,
+    PassLog,
     between_passes,
     filter_passes,
     first_estimate,
@@ -17,7 +17,7 @@ from rangegate.studies.sorka.as_published import (
 )
 from rangegate.studies.sorka.campaigns import GEOS_1, GEOS_3, simulate
 from rangegate.studies.sorka.today import Tracked, track_passes
-from rangegate_kernel.sorka import Tuning
+from rangegate_kernel.sorka.ekf import Tuning
 
 RUNS = 50
 WIDE = 10.0
@@ -66,7 +66,7 @@ def variants(tuning: Tuning) -> dict[str, Tuning]:
     }
 
 
-def _stability(name: str, runs: list[list[History]]) -> list[Figure]:
+def _stability(name: str, runs: list[list[PassLog]]) -> list[Figure]:
     last_m = np.nan_to_num([passes[-1].position_m[-1] for passes in runs], nan=np.inf)
     published = {"as published": 0.0, "no damping": 100.0}.get(name)
     return [
@@ -78,7 +78,7 @@ def _stability(name: str, runs: list[list[History]]) -> list[Figure]:
     ]
 
 
-def _diverged_pct(runs: list[list[History]]) -> float:
+def _diverged_pct(runs: list[list[PassLog]]) -> float:
     return 100 * float(np.mean([any(one.diverged_after() is not None for one in passes) for passes in runs]))
 
 
@@ -106,7 +106,7 @@ def geos_3(rng: np.random.Generator, runs: int) -> tuple[list[Figure], list[Plot
     return figures, [Plot("gain", "GEOS-3: the gain at the fourth return, against the reference state", gains)]
 
 
-def _accuracy(passes: list[History], tracked: list[Tracked]) -> list[Figure]:
+def _accuracy(passes: list[PassLog], tracked: list[Tracked]) -> list[Figure]:
     early_m = np.abs(np.concatenate([one.errors[1:, :3] for one in passes[:2]]))
     across_is_largest = np.mean(early_m**2, axis=0).argmax() == 2
     then_m, now_m = (np.abs(np.concatenate([one.residuals_m[3:] for one in run])) for run in (passes, tracked))

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.priors.carry_over import across_gap, state_axes
 from rangegate.studies.sorka.campaigns import Campaign
-from rangegate.tracking.carry_over import across_gap, state_axes
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.sorka import Estimate, Scratch, Tuning, advance, range_variance_m2, update
-from rangegate_kernel.sorka_pass import sight_from
+from rangegate_kernel.sorka.ekf import EkfState, Scratch, Tuning, advance, range_variance_m2, update
+from rangegate_kernel.sorka.shots import sight_from
 from rangegate_kernel.vectors import vector
 
 DIVERGED_SIGMAS = 5.0
 
 
-class History(NamedTuple):
+class PassLog(NamedTuple):
     """A pass. Row 0 is before the first return and row k after the k-th, on radial, along and across axes."""
 
     t_s: Floats
@@ -39,21 +39,21 @@ class History(NamedTuple):
         return int(beyond.argmax()) if beyond.any() else None
 
 
-def history(campaign: Campaign, estimates: list[Estimate], residuals_m: Floats) -> History:
+def history(campaign: Campaign, estimates: list[EkfState], residuals_m: Floats) -> PassLog:
     t_s, states, covariances = (np.array(column) for column in zip(*estimates, strict=True))
     truth = campaign.states(t_s.ravel())
     axes = np.array([state_axes(state) for state in truth])
     variances = np.einsum("kij,kjl,kil->ki", axes, covariances, axes)
     error = states[-1] - truth[-1]
     overconfidence = math.sqrt(abs(error @ np.linalg.solve(covariances[-1], error)) / 6)
-    return History(t_s.ravel(), np.matvec(axes, states - truth), np.sqrt(variances), residuals_m, overconfidence)
+    return PassLog(t_s.ravel(), np.matvec(axes, states - truth), np.sqrt(variances), residuals_m, overconfidence)
 
 
-def first_estimate(campaign: Campaign, rng: np.random.Generator | None) -> Estimate:
+def first_estimate(campaign: Campaign, rng: np.random.Generator | None) -> EkfState:
     """With an error drawn from its covariance, or with none."""
     sigmas = np.repeat(campaign.plan.first_sigmas, 3)
     error = rng.normal(0.0, sigmas) if rng else np.zeros(6)
-    return Estimate.of(0.0, campaign.states(np.zeros(1))[0] + error, np.diag(sigmas**2))
+    return EkfState.of(0.0, campaign.states(np.zeros(1))[0] + error, np.diag(sigmas**2))
 
 
 def paper_tuning(campaign: Campaign) -> Tuning:
@@ -62,14 +62,14 @@ def paper_tuning(campaign: Campaign) -> Tuning:
 
 
 def filter_passes(
-    campaign: Campaign, tuning: Tuning, first: Estimate, ranges_m: list[Floats]
-) -> tuple[list[History], list[Estimate]]:
+    campaign: Campaign, tuning: Tuning, first: EkfState, ranges_m: list[Floats]
+) -> tuple[list[PassLog], list[EkfState]]:
     """The history of each pass that has ranges, and the estimate at its end."""
-    scratch, histories, ends = Scratch.new(), list[History](), list[Estimate]()
+    scratch, histories, ends = Scratch.new(), list[PassLog](), list[EkfState]()
     for t_s, measured_m in zip(campaign.passes, ranges_m, strict=False):
         estimates, residuals_m = [across_gap(tuning, ends[-1], t_s[0]) if ends else first], []
         for t, range_m in zip(t_s, measured_m, strict=True):
-            now = Estimate(*(part.copy() for part in estimates[-1]))
+            now = EkfState(*(part.copy() for part in estimates[-1]))
             advance(tuning, now, t, now, scratch)
             residuals_m.append(update(tuning, now, sight_from(campaign.post, t), range_m, now, scratch).residual_m)
             estimates.append(now)
@@ -78,7 +78,7 @@ def filter_passes(
     return histories, ends
 
 
-def between_passes(campaign: Campaign, tuning: Tuning, ends: list[Estimate]) -> list[History]:
+def between_passes(campaign: Campaign, tuning: Tuning, ends: list[EkfState]) -> list[PassLog]:
     """The prediction through each gap, every 20 minutes."""
     gaps = []
     for end, coming_s in zip(ends, campaign.passes[1:], strict=False):
@@ -88,14 +88,14 @@ def between_passes(campaign: Campaign, tuning: Tuning, ends: list[Estimate]) -> 
 
 
 def fourth_gains(
-    campaign: Campaign, first: Estimate, ranges_m: Floats, shifts_m: Floats
+    campaign: Campaign, first: EkfState, ranges_m: Floats, shifts_m: Floats
 ) -> dict[tuple[float, float], Floats]:
     """The size of the position's gain at the fourth return, as the reference state shifts along the correction.
 
     There is one curve for each σ of a range and each factor on the correlations.
     """
     tuning, scratch = paper_tuning(campaign)._replace(damping=1.0, iterations=1), Scratch.new()
-    t_s, now = campaign.passes[0], Estimate.of(0.0, first.state, first.covariance)
+    t_s, now = campaign.passes[0], EkfState.of(0.0, first.state, first.covariance)
     for k in range(3):
         update(tuning, now, sight_from(campaign.post, t_s[k]), ranges_m[k], now, scratch)
         advance(tuning, now, t_s[k + 1], now, scratch)

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import ForceModel, Orbit, Trajectory, propagate
+from rangegate.astro.frames import EarthFrame
+from rangegate.astro.geodesy import geodetic, horizon_axes
+from rangegate.filters.sorka import post_at
 from rangegate.simulation.truth import SPAN_S
 from rangegate.timescales import Instant
-from rangegate.tracking.geodesy import geodetic, horizon_axes
-from rangegate.tracking.orbits.dynamics import ForceModel, Orbit, Trajectory, propagate
-from rangegate.tracking.orbits.frames import EarthFrame
-from rangegate.tracking.setup import Observer
-from rangegate.tracking.site import Site
-from rangegate.tracking.sorka_estimator import post_at
-from rangegate_kernel.arc import Arc, states_in_pass_frame, states_itrf
+from rangegate.track.setup import Observer
+from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_GM_M3_S2
-from rangegate_kernel.sorka import expected_range_m
-from rangegate_kernel.sorka_pass import Post, sight_from
+from rangegate_kernel.dynamics.arc import Arc, states_in_pass_frame, states_itrf
+from rangegate_kernel.sorka.ekf import expected_range_m
+from rangegate_kernel.sorka.shots import FixedStation, sight_from
 from rangegate_stations.profiles import resolve_profile
 from rangegate_stations.schema import Station
 
@@ -28,7 +28,7 @@ DRAG_COEFFICIENT, RADIATION_COEFFICIENT = 2.2, 1.3
 AREA_M2 = 1.2
 
 
-class Plan(NamedTuple):
+class CampaignPlan(NamedTuple):
     name: str
     norad: int
     mass_kg: float
@@ -46,10 +46,10 @@ class Plan(NamedTuple):
     """Of each component of the position (m) and of the velocity (m/s)."""
 
 
-GEOS_3 = Plan(
+GEOS_3 = CampaignPlan(
     "GEOS-3", 7734, 345.9, 7221e3, 0.0014, 115.0, "1977-11-27T00:30", ((-1, 2), (24, 2)), 12.0, None, 1.0, (1e3, 1.0)
 )
-GEOS_1 = Plan(
+GEOS_1 = CampaignPlan(
     "GEOS-1", 1726, 172.5, 8073e3, 0.0717, 59.4, "1978-07-11T01:00", ((-1, 3), (43, 5)), 4.0, 611, 0.25, (1.0, 0.03)
 )
 
@@ -58,9 +58,9 @@ GEOS_1 = Plan(
 class Campaign:
     """Times count from `start`, which is the first return's. States are in that moment's pass frame."""
 
-    plan: Plan
+    plan: CampaignPlan
     station: Station
-    post: Post
+    post: FixedStation
     start: Instant
     trajectory: Trajectory
     truth: Arc
@@ -80,7 +80,7 @@ class Campaign:
         ]
 
 
-def _northernmost(plan: Plan, longitude_rad: float, when: Instant) -> Floats:
+def _northernmost(plan: CampaignPlan, longitude_rad: float, when: Instant) -> Floats:
     """The GCRS state a quarter of a turn after the ascending node, where the perigee is put."""
     inclination_rad = np.radians(plan.inclination_deg)
     meridian = np.array([np.cos(longitude_rad), np.sin(longitude_rad), 0.0])
@@ -92,7 +92,7 @@ def _northernmost(plan: Plan, longitude_rad: float, when: Instant) -> Floats:
     return np.concatenate([to_gcrs @ (latus_m * up), to_gcrs @ velocity_m_s])
 
 
-def simulate(plan: Plan, rng: np.random.Generator) -> Campaign:
+def simulate(plan: CampaignPlan, rng: np.random.Generator) -> Campaign:
     station, epoch = resolve_profile("kootwijk"), Instant.from_iso(plan.first_pass)
     site_m = np.array(station.site.position_on(epoch.mjd))
     per_kg = AREA_M2 / plan.mass_kg

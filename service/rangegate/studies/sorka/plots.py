@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rangegate.studies.sorka.as_published import History
+from rangegate.studies.sorka.as_published import PassLog
 from rangegate.studies.sorka.campaigns import HOUR_S, Campaign
 from rangegate.studies.sorka.today import Tracked
-from rangegate_kernel.arc import states_itrf
 from rangegate_kernel.arrays import Floats
+from rangegate_kernel.dynamics.arc import states_itrf
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -34,7 +34,7 @@ def draw_ground_track(campaign: Campaign, canvas: "Canvas") -> None:
     panel.legend()
 
 
-def draw_residuals(histories: list[History], tracked: list[Tracked], canvas: "Canvas") -> None:
+def draw_residuals(histories: list[PassLog], tracked: list[Tracked], canvas: "Canvas") -> None:
     panel = canvas.subplots()
     panel.plot(np.concatenate([one.residuals_m for one in histories]), "x", markersize=4, label="1980")
     panel.plot(np.concatenate([one.residuals_m for one in tracked]), ".", markersize=4, label="today")
@@ -45,7 +45,7 @@ def draw_residuals(histories: list[History], tracked: list[Tracked], canvas: "Ca
     panel.legend()
 
 
-def draw_components(histories: list[History], canvas: "Canvas") -> None:
+def draw_components(histories: list[PassLog], canvas: "Canvas") -> None:
     panels = canvas.subplots(2, 3, sharex=True).ravel()
     for state, panel in enumerate(panels):
         for k, one in enumerate(histories):
@@ -58,7 +58,7 @@ def draw_components(histories: list[History], canvas: "Canvas") -> None:
     canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
-def draw_long_term(histories: list[History], gaps: list[History], tracked: list[Tracked], canvas: "Canvas") -> None:
+def draw_long_term(histories: list[PassLog], gaps: list[PassLog], tracked: list[Tracked], canvas: "Canvas") -> None:
     stretches = sorted([*histories, *gaps], key=lambda one: one.t_s[0])
     t_s, errors, sigmas = (np.concatenate([one[column] for one in stretches])[2:] for column in range(3))
     position, velocity = canvas.subplots(2, 1, sharex=True)

@@ -4,22 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.astro.dynamics import Orbit, propagate
 from rangegate.formats.elements import ElementSets
+from rangegate.priors.carry_over import earth_fixed, final_state
+from rangegate.priors.memory import RememberedPass, remember
+from rangegate.priors.sources import OrbitCache, resolve_prior
 from rangegate.simulation.element_sets import element_sets
 from rangegate.studies.sorka.campaigns import Campaign
-from rangegate.tracking.carry_over import earth_fixed, final_state
-from rangegate.tracking.inputs import Shots
-from rangegate.tracking.memory import RememberedPass, remember
-from rangegate.tracking.orbits.dynamics import Orbit, propagate
-from rangegate.tracking.prior import Prior
-from rangegate.tracking.priors import OrbitCache, resolve_prior
-from rangegate.tracking.setup import Observer, TrackSetup
+from rangegate.track.inputs import Shots
+from rangegate.track.prior import Prior
+from rangegate.track.setup import Observer, TrackSetup
 from rangegate.tracking.tracker import Tracker
-from rangegate_kernel.arc import Arc, states_itrf
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.sorka import Estimate
-from rangegate_kernel.verdicts import Mark
+from rangegate_kernel.dynamics.arc import Arc, states_itrf
+from rangegate_kernel.filtering.verdicts import Mark
+from rangegate_kernel.sorka.ekf import EkfState
 from rangegate_stations.schema import Target
 
 PROCESS_NOISE_M2_S3 = 1e-10
@@ -33,7 +33,7 @@ class Tracked(NamedTuple):
     """Each against the prediction from the returns before it."""
 
 
-def _prior_from(campaign: Campaign, first: Estimate, span_s: float) -> Prior:
+def _prior_from(campaign: Campaign, first: EkfState, span_s: float) -> Prior:
     """The paper's first state and covariance, under the default forces."""
     ahead_s = campaign.start.seconds_since(campaign.trajectory.orbit.epoch)
     state_gcrs = campaign.trajectory.frame.states_to_gcrs(ahead_s, earth_fixed(first.state[None], first.t_s))[0]
@@ -47,7 +47,7 @@ def _error_m(campaign: Campaign, arc: Arc, start_s: float, t_s: float) -> float:
 
 
 def track_passes(
-    campaign: Campaign, first: Estimate, ranges_m: list[Floats], rng: np.random.Generator
+    campaign: Campaign, first: EkfState, ranges_m: list[Floats], rng: np.random.Generator
 ) -> list[Tracked]:
     """The first pass starts as the paper's does; the others from earlier element sets and the station's memory."""
     target = Target(name=campaign.plan.name, norad=campaign.plan.norad)

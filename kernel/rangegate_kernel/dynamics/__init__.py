@@ -1,0 +1,1 @@
+"""Orbits as tables, the Earth's rotation, the force model, and its Gauss–Jackson integrator."""

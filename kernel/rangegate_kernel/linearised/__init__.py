@@ -1,0 +1,1 @@
+"""The default filter: a square-root Kalman filter, linearised about one reference trajectory."""

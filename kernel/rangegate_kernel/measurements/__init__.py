@@ -1,0 +1,1 @@
+"""Measurement models and their partials: light time, troposphere, ranges, range rates and angles."""

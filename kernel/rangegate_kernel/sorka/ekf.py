@@ -1,0 +1,196 @@
+"""SORKA, the extended Kalman filter of Wakker, Ambrosius and van Hulzen (Delft report LR-301, 1980).
+
+Its state is a position and velocity in the pass frame. Nothing here allocates: the caller lends a `Scratch`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate_kernel.arrays import Floats, Vector
+from rangegate_kernel.compiling import inner_kernel, kernel
+from rangegate_kernel.constants import DAY_S, LIGHT_M_S
+from rangegate_kernel.filtering.verdicts import Verdict
+from rangegate_kernel.measurements.light_time import flight
+from rangegate_kernel.measurements.troposphere import Air, mapping
+from rangegate_kernel.sorka.gravity import PAPER_FIELD, ZonalField
+from rangegate_kernel.sorka.rk4 import propagate
+from rangegate_kernel.sorka.stm import element_transition, series_transition
+from rangegate_kernel.vectors import dot, norm, plus, unit, vector
+
+ATTEMPTS = ((1.0, 1.0), (10.0, 1.0), (10.0, 10.0))
+"""Multiples of the damping and of the range's σ, tried in turn until the iteration settles."""
+
+
+class Tuning(NamedTuple):
+    """The first four are the published values. The paper gives none for the rest."""
+
+    field: ZonalField = PAPER_FIELD
+    range_sigma_m: float = 0.25
+    unmodelled_m_s2: float = 10.0 / DAY_S
+    damping: float = 1.0001
+    """Multiplies the covariance's diagonal before each update, which weakens every correlation."""
+    iterations: int = 10
+    """With 1, the update is the plain one."""
+    settled_m: float = 0.01
+    gate_sigmas: float = 5.0
+    series_up_to_s: float = 2.0
+    """Longer steps, and so all those at the paper's 15 shots a minute, go through mean elements."""
+
+
+class EkfState(NamedTuple):
+    t_s: Floats
+    """One number, in an array so that a kernel can move it."""
+    state: Floats
+    covariance: Floats
+
+    @classmethod
+    def of(cls, t_s: float, state: Floats, covariance: Floats) -> "EkfState":
+        """From copies of the arrays."""
+        return cls(np.array([t_s], float), np.array(state, float), np.array(covariance, float, order="C"))
+
+
+class Scratch(NamedTuple):
+    transition: Floats
+    product: Floats
+    slope: Floats
+    leverage: Floats
+    """The damped covariance times the slope."""
+
+    @classmethod
+    def new(cls) -> "Scratch":
+        return cls(np.zeros((6, 6)), np.zeros((6, 6)), np.zeros(6), np.zeros(6))
+
+
+class StationAtFiring(NamedTuple):
+    """A station at the moment of firing, in the pass frame."""
+
+    position_m: Vector
+    velocity_m_s: Vector
+    up: Vector
+    air: Air
+    centre_of_mass_m: float
+
+
+class UpdateResult(NamedTuple):
+    verdict: int
+    residual_m: float
+    """Measured less predicted, before the update."""
+    sigma_m: float
+    """The spread that the residual was expected to have."""
+    attempts: int
+
+
+@inner_kernel
+def position_and_velocity(state: Floats) -> tuple[Vector, Vector]:
+    return vector(state), (state[3], state[4], state[5])
+
+
+@kernel
+def advance(tuning: Tuning, estimate: EkfState, t_s: float, ahead: EkfState, scratch: Scratch) -> None:
+    """The time update, in one step however long, into `ahead`. That may be `estimate` itself."""
+    from_s, transition, product = estimate.t_s[0], scratch.transition, scratch.product
+    position_m, velocity_m_s = position_and_velocity(estimate.state)
+    if abs(t_s - from_s) <= tuning.series_up_to_s:
+        series_transition(tuning.field, position_m, from_s, t_s, transition, product)
+    else:
+        element_transition(tuning.field, position_m, velocity_m_s, t_s - from_s, transition, product)
+    for i in range(6):
+        for j in range(6):
+            total = 0.0
+            for k in range(6):
+                total += transition[i, k] * estimate.covariance[k, j]
+            product[i, j] = total
+    for i in range(6):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(6):
+                total += product[i, k] * transition[j, k]
+            ahead.covariance[i, j] = ahead.covariance[j, i] = total
+
+    position_m, velocity_m_s = propagate(tuning.field, position_m, velocity_m_s, from_s, t_s)
+    ahead.t_s[0] = t_s
+    for axis in range(3):
+        ahead.state[axis], ahead.state[3 + axis] = position_m[axis], velocity_m_s[axis]
+        ahead.covariance[3 + axis, 3 + axis] += (tuning.unmodelled_m_s2 * (t_s - from_s)) ** 2
+
+
+@kernel
+def expected_range_m(state: Floats, sight: StationAtFiring) -> float:
+    """Half the time of flight that the station would measure, in metres."""
+    position_m, velocity_m_s = position_and_velocity(state)
+    path = flight(position_m, velocity_m_s, sight.position_m, sight.velocity_m_s)
+    delay_m = sight.air.zenith_m * mapping(sight.air, dot(path.transmit, sight.up))
+    return path.range_m + delay_m - sight.centre_of_mass_m
+
+
+@kernel
+def range_variance_m2(covariance: Floats, damping: float, line_m: Vector, scratch: Scratch) -> float:
+    """H P Hᵀ for a range along a line of sight, with P damped. It leaves H and P Hᵀ in the scratch."""
+    toward, light_s = unit(line_m), norm(line_m) / LIGHT_M_S
+    for axis in range(3):
+        scratch.slope[axis], scratch.slope[3 + axis] = toward[axis], toward[axis] * light_s
+    variance_m2 = 0.0
+    for i in range(6):
+        total = (damping - 1.0) * covariance[i, i] * scratch.slope[i]
+        for j in range(6):
+            total += covariance[i, j] * scratch.slope[j]
+        scratch.leverage[i] = total
+        variance_m2 += total * scratch.slope[i]
+    return variance_m2
+
+
+@kernel
+def correct(
+    ahead: EkfState, damping: float, residual: float, noise_variance: float, scratch: Scratch, estimate: EkfState
+) -> None:
+    """The scalar update of `ahead` into `estimate`, by the slope and leverage in the scratch.
+
+    It takes Joseph's form, whose second stage makes good the rounding of the first, and mirrors one triangle.
+    """
+    slope, leverage, product = scratch.slope, scratch.leverage, scratch.product
+    variance = noise_variance
+    for i in range(6):
+        variance += slope[i] * leverage[i]
+    weight = 1.0 / variance
+    for i in range(6):
+        gain, left = leverage[i] * weight, 0.0
+        for j in range(6):
+            product[i, j] = ahead.covariance[i, j] * (damping if i == j else 1.0) - gain * leverage[j]
+            left += product[i, j] * slope[j]
+        for j in range(6):
+            product[i, j] += (noise_variance * gain - left) * leverage[j] * weight
+        estimate.state[i] = ahead.state[i] + gain * residual
+    for i in range(6):
+        for j in range(i + 1):
+            estimate.covariance[i, j] = estimate.covariance[j, i] = 0.5 * (product[i, j] + product[j, i])
+    estimate.t_s[0] = ahead.t_s[0]
+
+
+@kernel
+def update(
+    tuning: Tuning, ahead: EkfState, sight: StationAtFiring, range_m: float, estimate: EkfState, scratch: Scratch
+) -> UpdateResult:
+    """The observation update of `ahead` into `estimate`, which a range that is not accepted leaves as it was.
+
+    With the residual and the covariance held, the slope is taken again half way to the corrected state, until that
+    reference stops moving.
+    """
+    line_m = plus(vector(ahead.state), sight.position_m, -1.0)
+    residual_m = range_m - expected_range_m(ahead.state, sight)
+    sigma_m = math.sqrt(range_variance_m2(ahead.covariance, tuning.damping, line_m, scratch) + tuning.range_sigma_m**2)
+    if not abs(residual_m) <= tuning.gate_sigmas * sigma_m:
+        return UpdateResult(Verdict.OUTLIER.value, residual_m, sigma_m, 0)
+
+    for attempt, (more_damping, more_noise) in enumerate(ATTEMPTS):
+        damping = 1.0 + more_damping * (tuning.damping - 1.0)
+        noise_m2 = (more_noise * tuning.range_sigma_m) ** 2
+        reference_m = line_m
+        for _ in range(tuning.iterations):
+            variance_m2 = range_variance_m2(ahead.covariance, damping, reference_m, scratch) + noise_m2
+            last_m, reference_m = reference_m, plus(line_m, vector(scratch.leverage), 0.5 * residual_m / variance_m2)
+            if tuning.iterations == 1 or norm(plus(reference_m, last_m, -1.0)) < tuning.settled_m:
+                correct(ahead, damping, residual_m, noise_m2, scratch, estimate)
+                return UpdateResult(Verdict.ACCEPTED.value, residual_m, sigma_m, attempt + 1)
+    return UpdateResult(Verdict.UNCONVERGED.value, residual_m, sigma_m, len(ATTEMPTS))

@@ -1,0 +1,1 @@
+"""Finding and holding the target: detection, the search, the lock and peaking."""

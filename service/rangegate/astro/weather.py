@@ -1,0 +1,32 @@
+"""The weather at a site, and the air that it puts over it."""
+
+import math
+
+from pydantic import Field
+
+from rangegate.astro.geodesy import Position, geodetic
+from rangegate_kernel.measurements.troposphere import Air, air_over
+from rangegate_stations.schema import Section
+
+_TOP_OF_AIR_M = 40_000.0
+VACUUM = Air(0.0, 0.0, 0.0, 0.0)
+
+
+class Weather(Section):
+    pressure_hpa: float = Field(ge=100, le=1150)
+    temperature_k: float = Field(ge=180, le=340)
+    humidity_pct: float = Field(ge=0, le=110)
+
+
+def standard_weather(height_m: float) -> Weather:
+    """The standard atmosphere, half saturated. It stands in where a station reports nothing."""
+    cooled_k = 288.15 - 0.0065 * min(max(height_m, -500.0), 15_000.0)
+    return Weather(pressure_hpa=1013.25 * (cooled_k / 288.15) ** 5.25588, temperature_k=cooled_k, humidity_pct=50.0)
+
+
+def air_at(position_itrf_m: Position, weather: Weather | None, wavelength_nm: float) -> Air:
+    latitude_rad, _, height_m = geodetic(position_itrf_m)
+    if not math.isfinite(height_m) or height_m > _TOP_OF_AIR_M:
+        return VACUUM
+    air = weather or standard_weather(height_m)
+    return air_over(latitude_rad, height_m, air.pressure_hpa, air.temperature_k, air.humidity_pct, float(wavelength_nm))

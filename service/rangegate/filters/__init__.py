@@ -1,0 +1,1 @@
+"""The `Estimator` protocol, and the two Kalman filters behind it."""

@@ -1,0 +1,93 @@
+"""What the tracker asks of a filter. There are two: the default one, and the 1980 paper's."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from rangegate.track.outputs import Prediction, Smoothed
+from rangegate_kernel.arrays import Floats, Records
+from rangegate_kernel.filtering.forecast import Batch, Forecast
+from rangegate_kernel.measurements.troposphere import Air
+
+
+class View(NamedTuple):
+    """An estimate as one observer sees it, with a row for each time. Directions are unit vectors: east, north, up."""
+
+    transmit: Floats
+    along: Floats
+    """The sky axis of the target's inertial velocity. The other, across, is transmit × along."""
+    receive: Floats
+    spread: Floats
+    """n×3×k: how k independent unit errors move the aim along and across (rad), and the range (m)."""
+
+    @property
+    def across(self) -> Floats:
+        (x, y, z), (u, v, w) = self.transmit.T, self.along.T
+        return np.array([y * w - z * v, z * u - x * w, x * v - y * u]).T
+
+
+class Estimate(Protocol):
+    """An orbit with its uncertainty. Reading it changes nothing."""
+
+    def fill(self, forecast: Forecast, until_s: float, observer: int) -> None:
+        """Makes every row of a forecast that is due by `until_s` (see `is_due`), which may be infinite."""
+
+    def residuals_m(self, t_s: Floats, tof_s: Floats, observer: int) -> Floats:
+        """Measured less predicted ranges."""
+
+    def view(self, t_s: Floats, observer: int) -> View: ...
+
+
+class Estimator(Protocol):
+    """A filter, made from a `TrackSetup`."""
+
+    monitors: Records
+    """A divergence `MONITOR` for each observer."""
+
+    @property
+    def estimate(self) -> Estimate:
+        """The estimate as it stands, for use at once."""
+
+    def frozen(self) -> Estimate:
+        """A copy that later returns leave alone."""
+
+    def absorb(self, batch: Batch, forecast: Forecast, observer: int) -> tuple[int, bool]:
+        """Tests each return in turn and uses those that pass, making the forecast's rows as they fall due.
+
+        It stops after a return that trips a divergence monitor. It returns how many it took, and whether one did.
+        The monitors see accepted returns, and refused ones that are marked as data.
+        """
+
+    def inflate_covariance(self, t_s: Floats, tof_s: Floats, observer: int, diverged: bool) -> str | None:
+        """Loosens the estimate until it would accept these true returns, and says in words what that took.
+
+        The returns themselves are not used. After a divergence there may be none, and something must give way.
+        """
+
+    def retract(self, after_s: float, observer: int) -> None:
+        """Takes back what an observer gave after a time."""
+
+    def set_air(self, air: Air, observer: int) -> None: ...
+
+    def spread_m(self, observer: int) -> float:
+        """The standard deviation of one return."""
+
+    def smoothed(self) -> Smoothed: ...
+
+
+def blank_forecast(t_s: Floats, lead_s: float = 0.0) -> Forecast:
+    tof_s, half_width_ns, azimuth_deg, elevation_deg = np.full((4, len(t_s)), np.nan)
+    return Forecast(t_s, float(lead_s), np.zeros(1, np.int64), tof_s, half_width_ns, azimuth_deg, elevation_deg)
+
+
+def prediction_of(forecast: Forecast) -> Prediction:
+    return Prediction(forecast.tof_s, forecast.half_width_ns, forecast.azimuth_deg, forecast.elevation_deg)
+
+
+def predict(estimate: Estimate, t_s: Floats, observer: int) -> Prediction:
+    """For times in any order."""
+    order = np.argsort(t_s, kind="stable") if len(t_s) > 1 and (t_s[1:] < t_s[:-1]).any() else None
+    forecast = blank_forecast(t_s if order is None else t_s[order])
+    estimate.fill(forecast, np.inf, observer)
+    prediction = prediction_of(forecast)
+    return prediction if order is None else Prediction(*(column[np.argsort(order)] for column in prediction))

@@ -1,0 +1,1 @@
+"""The default filter: a linearised Kalman filter, refitted by Gauss–Newton when its reference trajectory drifts."""

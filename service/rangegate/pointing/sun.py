@@ -1,0 +1,69 @@
+"""Where the Sun stands over a station, and the zone around it that the mount keeps out of."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rangegate.astro.bodies import sun_itrf_m
+from rangegate.astro.directions import angles_deg, unit_vectors
+from rangegate.astro.geodesy import horizon_axes
+from rangegate.pointing.model import largest_offset_deg
+from rangegate.timescales import Instant
+from rangegate_kernel.arrays import Floats
+from rangegate_stations.schema import Station
+
+SUN_RATE_DEG_S = 360.0 / 86_400.0
+_TABLE_STEP_S = 300.0
+_TABLE_SPARE_S = 3600.0
+_SPARE_DEG = 0.1
+"""For the error of the table, and for what a path may cut off between the points at which it is checked."""
+# More than the refraction at these elevations, in any weather short of a mirage.
+_REFRACTION_SINES = np.sin(np.radians([0.0, 5.0, 10.0, 30.0, 90.0]))
+_REFRACTION_DEG = np.array([0.8, 0.25, 0.13, 0.04, 0.0])
+
+
+def sun_direction_deg(station: Station, start: Instant, t_s: ArrayLike) -> tuple[Floats, Floats]:
+    """The Sun's azimuth and elevation, without refraction."""
+    site_m = station.site.position_itrf_m
+    azimuth_deg, elevation_deg = angles_deg((sun_itrf_m(start, t_s) - site_m) @ horizon_axes(site_m).T).T
+    return azimuth_deg, elevation_deg
+
+
+class SunZone:
+    """The zone in axis angles. It is widened by refraction and the mount model, so that it holds for the optics too."""
+
+    def __init__(self, station: Station, start: Instant, end_s: float) -> None:
+        self._t_s = np.arange(-_TABLE_SPARE_S, end_s + _TABLE_SPARE_S, _TABLE_STEP_S)
+        self._towards = unit_vectors(np.column_stack(sun_direction_deg(station, start, self._t_s))).T.copy()
+        mount = station.mount
+        radius_deg = mount.sun_avoidance_deg + _SPARE_DEG + largest_offset_deg(mount.model_arcsec)
+        self._radius_deg = radius_deg + np.interp(self._towards[2], _REFRACTION_SINES, _REFRACTION_DEG)
+        if mount.sun_avoidance_deg == 0.0:
+            self._radius_deg[:] = -360.0
+        self.check_step_deg = min(max(math.sqrt(0.2 * radius_deg), 0.2), 2.0)
+        """A chord of this length dips into the zone by a quarter of its spare width."""
+
+    def towards(self, t_s: Floats) -> Floats:
+        chord = np.stack([np.interp(t_s, self._t_s, part) for part in self._towards], axis=-1)
+        return np.asarray(chord / np.sqrt((chord * chord).sum(axis=-1, keepdims=True)))
+
+    def radius_deg(self, t_s: Floats) -> Floats:
+        return np.asarray(np.interp(t_s, self._t_s, self._radius_deg))
+
+    def room_deg(self, t_s: Floats, axes_deg: Floats) -> Floats:
+        """How far outside the zone the mount points; negative inside it."""
+        cos = (self.towards(t_s) * unit_vectors(axes_deg)).sum(axis=-1)
+        return np.asarray(np.degrees(np.arccos(np.clip(cos, -1.0, 1.0))) - self.radius_deg(t_s))
+
+    def ring_deg(self, t_s: float, beyond_deg: float, corners: int = 12) -> Floats:
+        """The corners of a polygon whose sides clear the zone by `beyond_deg`."""
+        when = np.array([t_s])
+        azimuth_deg, elevation_deg = angles_deg(self.towards(when))[0]
+        centre, above, beside = unit_vectors(
+            np.array([[azimuth_deg, elevation_deg], [azimuth_deg, elevation_deg + 90.0], [azimuth_deg + 90.0, 0.0]])
+        )
+        radius_rad = math.radians(self.radius_deg(when)[0] + beyond_deg) / math.cos(math.pi / corners)
+        around_rad = (np.arange(corners)[:, None] + 0.5) * math.tau / corners
+        outward = np.cos(around_rad) * above + np.sin(around_rad) * beside
+        return angles_deg(math.cos(radius_rad) * centre + math.sin(radius_rad) * outward)

@@ -1,0 +1,95 @@
+"""Element sets as SGP4 reads them, and how far they can be trusted."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rangegate.astro.dynamics import perigee, table_step_s
+from rangegate.astro.frames import EarthFrame, rotated, times
+from rangegate.astro.uncertainty import Spread, shaped_covariance_rac
+from rangegate.formats.elements import ElementSet
+from rangegate.timescales import Instant
+from rangegate.track.prior import LEAD_IN_S, Prior
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
+from rangegate_kernel.dynamics.arc import POINTS, Arc
+
+STALE_S = 10 * DAY_S
+
+_CENTRED_SINCE = Instant.from_iso("2013-01-01T00:00:00Z")
+
+DRAG_DOUBT = 0.4
+"""The share by which the air's density strays from what a set assumes."""
+
+
+def sgp4_states_gcrs(element_set: ElementSet, frame: EarthFrame, t_s: ArrayLike) -> Floats:
+    """A row of position and velocity for each time since the frame's epoch."""
+    states = element_set.states_teme(frame.epoch, times(t_s))
+    matrices = frame.to_gcrs(t_s) @ frame.teme_to_itrf(t_s)
+    return np.hstack([rotated(matrices, states[:, :3]), rotated(matrices, states[:, 3:])])
+
+
+def mean_motion_rad_s(element_set: ElementSet) -> float:
+    return element_set.mean_motion_rev_day * math.tau / DAY_S
+
+
+def semi_major_axis_m(element_set: ElementSet) -> float:
+    return math.cbrt(EARTH_GM_M3_S2 / mean_motion_rad_s(element_set) ** 2)
+
+
+def sinking_m_s(element_set: ElementSet) -> float:
+    """How fast the set's own drag term lowers its orbit, over the first revolution."""
+    satrec, period_s = element_set.satrec(), math.tau / mean_motion_rad_s(element_set)
+    satrec.sgp4_tsince(0.0)
+    before = satrec.am
+    satrec.sgp4_tsince(period_s / 60.0)
+    return float(before - satrec.am) * EARTH_RADIUS_M / period_s if element_set.bstar else 0.0
+
+
+def drag_doubt_m(element_set: ElementSet, age_s: float) -> float:
+    """The along-track error that wrong drag has built up. A set's data are about half a day older than its epoch."""
+    decay_m_s2 = 1.5 * mean_motion_rad_s(element_set) * abs(sinking_m_s(element_set))
+    return 0.5 * DRAG_DOUBT * decay_m_s2 * (abs(age_s) + 0.5 * DAY_S) ** 2
+
+
+def is_centred(element_set: ElementSet) -> bool:
+    """Whether the catalogue fitted this set to an orbit on both sides of its epoch, and not to past sightings."""
+    return element_set.epoch >= _CENTRED_SINCE
+
+
+def looseness(element_set: ElementSet) -> float:
+    """A set's errors against those of a low, round orbit: high ones are tracked by angles, and eccentric ones badly."""
+    return max(semi_major_axis_m(element_set) / 12.5e6, 1.0) ** 2 * (1.0 + 10.0 * element_set.eccentricity**2)
+
+
+def sgp4_spread(element_set: ElementSet, age_s: float) -> Spread:
+    scale, days = looseness(element_set) * (1.0 if is_centred(element_set) else 1.5), abs(age_s) / DAY_S
+    along_m = math.hypot(500.0 * scale, 120.0 * scale * days, drag_doubt_m(element_set, age_s))
+    ageing = scale * math.hypot(1.0, days / 7.0)
+    # A large error along the track leaves the straight line on which a covariance lies.
+    radial_m = math.hypot(120.0 * ageing, along_m**2 / semi_major_axis_m(element_set))
+    return Spread(radial_m, along_m, 200.0 * ageing, radial_m)
+
+
+def sgp4_prior(element_set: ElementSet, start: Instant, span_s: float) -> Prior:
+    """The set as it is."""
+    state = element_set.states_teme(start, np.zeros(1))[0]
+    step_s = table_step_s(state)
+    back, ahead = math.ceil(LEAD_IN_S / step_s) + POINTS // 2, math.ceil(span_s / step_s) + POINTS // 2
+    t_s = times(step_s * np.arange(-back, ahead))
+    to_itrf = EarthFrame(start, t_s[0], t_s[-1]).teme_to_itrf(t_s)
+    age_s = start.seconds_since(element_set.epoch)
+    spread = sgp4_spread(element_set, age_s)
+    stale = (
+        f"the element set is {age_s / DAY_S:.0f} days old: expect it to be {spread.along_m / 1e3:.0f} km off or more"
+    )
+    # SGP4 lacks the gravity field's tesseral terms, and averages the pull of the Sun and the Moon.
+    noise_m2_s3 = 1e-5 * (EARTH_RADIUS_M / perigee(state)[0]) ** 8 + 2e-8
+    return Prior(
+        f"element set of {element_set.epoch.iso(0)}",
+        Arc(float(t_s[0]), step_s, rotated(to_itrf, element_set.states_teme(start, t_s)[:, :3])),
+        shaped_covariance_rac(state, spread),
+        noise_m2_s3,
+        notes=(stale,) if age_s > STALE_S else (),
+    )

@@ -1,0 +1,210 @@
+"""A reference orbit, corrected by its source's stretches and by remembered passes, as a prior."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.astro.dynamics import OrbitError, Trajectory, propagate
+from rangegate.astro.uncertainty import onto_rac
+from rangegate.astro.unknown_forces import Wander, drift_covariances, is_sphere, wander_of
+from rangegate.formats.fields import counted
+from rangegate.priors.collocation import ROWS, Correction, Evidence, Expectation, collocate
+from rangegate.priors.faults import TELLING_PASSES, allowing_for_station, diagnose, fault_notes
+from rangegate.priors.memory import RememberedPass
+from rangegate.priors.reference import Reference
+from rangegate.priors.screening import TARGET_BIAS, Tolerances, screen_passes, station_bias, tolerances
+from rangegate.timescales import Instant
+from rangegate.track.prior import LEAD_IN_S, Prior
+from rangegate_stations.schema import Station, Target
+
+_MOST_PASSES = 30
+_RELAXATIONS = ((8, 1.0), (4, 5.0))
+"""Among at most so many passes, each may be off by so many metres before one is left out."""
+_LINEAR_M = 400.0
+"""An orbit that moves further than this is integrated anew."""
+_LONG_TAILS = 1.3
+"""Real errors have longer tails than Gauss's, and a gate must hold them too."""
+_LEVELS = (0.5, 1.0, 2.0, 5.0, 15.0, 50.0)
+_SETTLED_M = 30.0
+_ROUNDS = 5
+_ROUGH = 20.0
+"""A scatter of so many times the usual is worth a word."""
+_SOURCE_DOUBT, _MOST_DOUBT = 2.0, 1000.0
+"""Multiples of the source's usual error. Where it disagrees with ranges, it is the likelier to be worse than usual."""
+
+
+class _Outcome(NamedTuple):
+    trajectory: Trajectory
+    """With the estimate's change made."""
+    estimate: Correction
+    wander: Wander
+    source_doubt: float
+    usual: Tolerances
+    passes: list[RememberedPass]
+    sound: list[RememberedPass]
+    """Those whose ranges lie on some orbit."""
+    used: list[RememberedPass]
+    rough_m: dict[RememberedPass, float]
+    """The scatter of those that are used in spite of it."""
+
+    @property
+    def is_credible(self) -> bool:
+        """A few of one station's passes fit some orbit whatever is wrong with it, as when it is misplaced."""
+        if not self.used:
+            return False
+        return self.sound[-1] in self.used or 2 * len(self.used) >= len(self.sound) or _stations(self.used) > 1
+
+
+@dataclass(frozen=True, eq=False)
+class Recall:
+    """Makes the priors of one track from one reference."""
+
+    reference: Reference
+    target: Target
+    start: Instant
+    span_s: float
+
+    @property
+    def _now_s(self) -> float:
+        return self.start.seconds_since(self.reference.trajectory.orbit.epoch)
+
+    def without_passes(self, source: str) -> Prior:
+        trajectory = self.reference.trajectory
+        wander = wander_of(self.target, trajectory)
+        estimate = self._collocate(trajectory, wander, self.reference.evidence(trajectory), _LEVELS)
+        if not estimate.kept[-1]:
+            raise OrbitError("the newest does not fit the earlier ones, so there was a manoeuvre or a bad set")
+        moved = self._moved(trajectory, estimate)[0]
+        prior = self._prior(source, moved, estimate, wander, tolerances(self.target))
+        # Sets that scatter more than usual are worse than usual in what they share too.
+        freedom = ROWS * (estimate.kept.sum() - 1)
+        return replace(prior, covariance_rac=prior.covariance_rac * max((estimate.misfit + ROWS) / (freedom + ROWS), 1))
+
+    def with_passes(self, plain: Prior, passes: Sequence[RememberedPass], station: Station | None) -> Prior:
+        """`passes` are oldest first. `plain` is the prior without them."""
+        ranging = station_bias(station.pad, station.name) if station else None
+        own = [one for one in passes if station_bias(one.pad, one.station) == ranging]
+        outcome = self._best_fit(
+            [one for one in passes[:-_MOST_PASSES] if one in own[-TELLING_PASSES:]] + [*passes[-_MOST_PASSES:]]
+        )
+        notes = list(plain.notes)
+        if later := self._after_a_change(outcome):
+            notes.append(f"the orbit or a clock changed after {outcome.used[-1].label}: only later passes are used")
+            outcome = later
+        faults = {
+            one: diagnose(one, outcome.trajectory, outcome.estimate.covariance, one not in outcome.sound)
+            for one in outcome.passes
+            if one not in outcome.used
+        }
+        notes += fault_notes(outcome.passes, faults)
+        notes += [
+            f"gave little weight to {one.label}: its ranges scatter by {scatter_m:.1f} m about any orbit"
+            for one, scatter_m in outcome.rough_m.items()
+        ]
+        prior = plain
+        if outcome.is_credible:
+            if outcome.source_doubt > _SOURCE_DOUBT:
+                notes.append(f"the earlier passes overrule the {plain.source}: it is poor, or missed a manoeuvre")
+            source = f"{plain.source} and {counted(len(outcome.used), 'earlier pass', 'earlier passes')}"
+            prior = replace(
+                self._prior(source, outcome.trajectory, outcome.estimate, outcome.wander, outcome.usual), fallback=plain
+            )
+        state, own = outcome.trajectory.states(self._now_s)[0], [one for one in own if one in outcome.passes]
+        return allowing_for_station(replace(prior, notes=tuple(notes)), state, own, faults)
+
+    def _best_fit(self, passes: Sequence[RememberedPass]) -> _Outcome:
+        """Where passes are few, a poor one still says far more than the source, and which is at fault is unsure."""
+        usual = tolerances(self.target)
+        best = self._fit(passes, usual)
+        for few, off_m in _RELAXATIONS:
+            if len(best.used) < len(passes) <= few:
+                relaxed = self._fit(passes, usual.relaxed(off_m))
+                best = relaxed if len(relaxed.used) > len(best.used) else best
+        return best
+
+    def _after_a_change(self, outcome: _Outcome) -> _Outcome | None:
+        """The latest passes may be right and all before out of date, if two agree: from two stations, in a network."""
+        later = outcome.passes[outcome.passes.index(outcome.used[-1]) + 1 :] if outcome.used else []
+        if sum(one in outcome.sound for one in later) < 2:
+            return None
+        latest = self._fit(later, outcome.usual)
+        return latest if len(latest.used) >= 2 and _stations(latest.used) >= min(_stations(outcome.passes), 2) else None
+
+    def _collocate(
+        self, trajectory: Trajectory, wander: Wander, evidence: Sequence[Evidence], levels: tuple[float, ...]
+    ) -> Correction:
+        t_s, reference = np.array([piece.t_s for piece in evidence]), self.reference
+        change = reference.expected - trajectory.orbit.values
+        change[:6] = 0.0
+        drift = drift_covariances(trajectory, wander, t_s, self._now_s)
+        doubt = 0.6 if is_sphere(self.target) else 1.2
+        return collocate(evidence, Expectation(change, reference.expected_sigmas, drift, levels, doubt))
+
+    def _weigh(
+        self, trajectory: Trajectory, wander: Wander, passes: list[Evidence], levels: tuple[float, ...], doubt: float
+    ) -> tuple[Correction, list[bool], float]:
+        """The estimate from source and passes, which passes it keeps, and how far the source had to be doubted.
+
+        A few passes leave the orbit undetermined, so the source is never dropped. One pass alone cannot outvote it.
+        """
+        while doubt < _MOST_DOUBT:
+            stretches = self.reference.evidence(trajectory, doubt)
+            estimate = self._collocate(trajectory, wander, stretches + passes, levels)
+            of_source, kept = np.split(estimate.kept, [len(stretches)])
+            if of_source.all() or (of_source.any() and kept.sum() < 2):
+                return estimate, kept.tolist(), doubt
+            if kept.sum() < 2:
+                return self._collocate(trajectory, wander, stretches, levels), [False] * len(passes), doubt
+            doubt *= 4.0
+        raise OrbitError("they are too far from the prior's orbit")
+
+    def _moved(
+        self, trajectory: Trajectory, estimate: Correction, since_s: float | None = None
+    ) -> tuple[Trajectory, float]:
+        """The trajectory with the estimate's change, and the most that it has moved from `since_s` until now."""
+        t_s = np.linspace(self._now_s if since_s is None else since_s, self._now_s, 16)
+        move_m = float(np.linalg.norm(trajectory.partials(t_s)[:, :3] @ estimate.change, axis=1).max())
+        if move_m < _LINEAR_M:
+            return trajectory.moved(estimate.change), move_m
+        orbit = trajectory.orbit.plus(estimate.change)
+        return propagate(orbit, min(t_s[0], trajectory.first_s), self._now_s + self.span_s, trajectory.step_s), move_m
+
+    def _fit(self, passes: Sequence[RememberedPass], usual: Tolerances) -> _Outcome:
+        """A first round brings the trajectory near the passes; the later ones also judge the level of wander."""
+        trajectory, doubt = self.reference.trajectory, _SOURCE_DOUBT
+        since_s = passes[0].start.seconds_since(trajectory.orbit.epoch)
+        for round_ in range(_ROUNDS):
+            screened = dict(zip(passes, screen_passes(passes, trajectory, usual), strict=True))
+            sound = {one: evidence for one, (evidence, _) in screened.items() if evidence}
+            wander = wander_of(self.target, trajectory)
+            levels = _LEVELS if round_ else (5.0,)
+            estimate, kept, doubt = self._weigh(trajectory, wander, [*sound.values()], levels, doubt)
+            trajectory, move_m = self._moved(trajectory, estimate, since_s)
+            if round_ and move_m < _SETTLED_M * round_**3:
+                used = list(compress(sound, kept))
+                limit_m = _ROUGH * tolerances(self.target).point_m
+                rough_m = {one: screened[one].scatter_m for one in used if screened[one].scatter_m > limit_m}
+                return _Outcome(trajectory, estimate, wander, doubt, usual, list(passes), list(sound), used, rough_m)
+        raise OrbitError("the fit does not settle")
+
+    def _prior(
+        self, source: str, trajectory: Trajectory, estimate: Correction, wander: Wander, usual: Tolerances
+    ) -> Prior:
+        to_rac = onto_rac(trajectory.states(self._now_s)[0]) @ trajectory.partials(self._now_s)[0]
+        covariance = _LONG_TAILS**2 * to_rac @ estimate.covariance @ to_rac.T
+        target_m = math.hypot(*estimate.biases.get(TARGET_BIAS, (0.0, usual.target_m)))
+        return Prior(
+            source,
+            trajectory.arc(self.start, -LEAD_IN_S, self.span_s),
+            0.5 * (covariance + covariance.T),
+            max(estimate.level, 1.0) ** 2 * wander.in_pass_m2_s3,
+            math.hypot(target_m, usual.station_m, usual.pass_m),
+        )
+
+
+def _stations(passes: Sequence[RememberedPass]) -> int:
+    return len({one.station for one in passes})

@@ -1,0 +1,207 @@
+"""A reference orbit from element sets. Fitting their positions removes SGP4's own errors (Levit and Marshall, 2011)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.astro.dynamics import (
+    ForceModel,
+    Orbit,
+    Parameter,
+    Trajectory,
+    gravity_degree,
+    table_step_s,
+)
+from rangegate.astro.frames import EarthFrame, rotated
+from rangegate.astro.least_squares import fit_orbit, solve
+from rangegate.astro.observations import Positions
+from rangegate.astro.uncertainty import Spread, orbit_axes
+from rangegate.astro.unknown_forces import force_priors
+from rangegate.errors import InputError
+from rangegate.formats.elements import ElementSet
+from rangegate.priors.element_sets import (
+    DRAG_DOUBT,
+    drag_doubt_m,
+    is_centred,
+    looseness,
+    mean_motion_rad_s,
+    semi_major_axis_m,
+    sgp4_spread,
+    sgp4_states_gcrs,
+    sinking_m_s,
+)
+from rangegate.priors.reference import Reference, Sinking, Stretch, fit_reference
+from rangegate.timescales import Instant
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import DAY_S, EARTH_RADIUS_M
+from rangegate_stations.schema import Target
+
+_OWN = Spread(15.0, 65.0, 20.0, 1.5)
+_SHARED = Spread(15.0, 55.0, 30.0, 0.3)
+"""A refitted set's own error, and that which its neighbours share: about three times what geodetic spheres show."""
+
+_RECENT_S = 4 * DAY_S
+_HALF_SPAN_S, _DEEP_SPACE_HALF_SPAN_S = 7 * DAY_S, 12 * DAY_S
+_SMOOTHING_DEGREE = 30
+_LINEAR_SIGMAS = 0.3
+_MOST_SETS = 16
+_SAMPLES = 97
+_DISAGREEMENT_SIGMAS = 3.0
+_DEEP_SPACE_REV_DAY = 6.4
+_SPAN_DRAG_M = 10e3
+_BENDING_M_S2 = 1e-7
+_OLD_CATALOGUE = 6.0
+_DECAYING_M_S = 2000.0 / DAY_S
+_DECAYING_HEIGHT_M = 170e3
+
+
+class Choice(NamedTuple):
+    sets: tuple[ElementSet, ...]
+    """Those to fit, oldest first. None, if the newest is to be taken as it is."""
+    notes: tuple[str, ...]
+
+
+def _gap(older: ElementSet, newer: ElementSet) -> tuple[float, float]:
+    """How far apart two sets are over the newer one's first revolution: in metres, and in σ."""
+    t_s = np.arange(8) / 8 * math.tau / mean_motion_rad_s(newer)
+    try:
+        states, others = newer.states_teme(newer.epoch, t_s), older.states_teme(newer.epoch, t_s)
+    except InputError:
+        return math.inf, math.inf
+    apart_m = rotated(orbit_axes(states), (others - states)[:, :3])
+    rms_m = np.sqrt(np.mean(apart_m**2, axis=0))
+    spread = sgp4_spread(newer, newer.epoch.seconds_since(older.epoch))
+    radial_m = math.hypot(spread.radial_m, spread.along_m * newer.eccentricity)
+    return float(np.linalg.norm(rms_m)), float(np.max(rms_m / [radial_m, spread.along_m, spread.across_m]))
+
+
+def choose_sets(sets: Sequence[ElementSet]) -> Choice:
+    """The recent sets that tell of the same orbit as the newest."""
+    newest = sets[-1]
+    height_m = semi_major_axis_m(newest) * (1.0 - newest.eccentricity) - EARTH_RADIUS_M
+    if height_m < _DECAYING_HEIGHT_M or sinking_m_s(newest) > _DECAYING_M_S:
+        decay = f"perigee at {height_m / 1e3:.0f} km, sinking {sinking_m_s(newest) * DAY_S / 1e3:.1f} km a day"
+        return Choice((), (f"the orbit is decaying ({decay}): following the newest element set as it is",))
+
+    kept, refused = [newest], []
+    for one in reversed(sets[-_MOST_SETS:-1]):
+        if newest.epoch.seconds_since(one.epoch) > _RECENT_S:
+            break
+        gap_m, gap_sigmas = _gap(one, kept[-1])
+        if gap_sigmas < _DISAGREEMENT_SIGMAS:
+            kept.append(one)
+        else:
+            refused.append((one, f"{gap_m / 1e3:,.1f} km" if math.isfinite(gap_m) else "far"))
+    if refused and len(kept) == 1:
+        note = f"the newest element set is {refused[0][1]} from the one before, so there was a manoeuvre or a bad set"
+        return Choice((), (f"{note}: following the newest as it is",))
+    notes = [
+        f"left out the element set of {one.epoch.iso(0)}, {gap} from later ones: a bad set, or one before a manoeuvre"
+        for one, gap in refused
+    ]
+    return Choice(tuple(reversed(kept)), tuple(notes))
+
+
+def _node_passage_s(element_set: ElementSet) -> float:
+    """The seconds after a set's epoch at which it crosses the equator, or the equinox if it stays near the equator."""
+    angle_deg = element_set.perigee_deg + element_set.mean_anomaly_deg
+    angle_deg += element_set.node_deg if element_set.inclination_deg < 5.0 else 0.0
+    period_s = math.tau / mean_motion_rad_s(element_set)
+    return -math.remainder(angle_deg / 360.0 * period_s, period_s)
+
+
+def _day_s(element_set: ElementSet) -> Floats:
+    """Times over a day about second 0, or over a revolution if that is longer."""
+    return math.ceil(0.9 / element_set.mean_motion_rev_day) * DAY_S * np.linspace(-0.5, 0.5, _SAMPLES, endpoint=False)
+
+
+def _fitted_span_s(element_set: ElementSet) -> Floats:
+    """Times over the span, about its epoch, that a set was fitted to.
+
+    SGP4 lacks terms of up to a month's period, from the Moon and from resonances. Over the set's own span they cancel.
+    The spans are not published: these are the ones over which real sets agree with laser-ranged orbits.
+    """
+    half_s = _DEEP_SPACE_HALF_SPAN_S if element_set.mean_motion_rev_day < _DEEP_SPACE_REV_DAY else _HALF_SPAN_S
+    while half_s > DAY_S and drag_doubt_m(element_set, half_s) > _SPAN_DRAG_M:
+        half_s *= 0.8
+    first_s, last_s = (-half_s, half_s) if is_centred(element_set) else (-max(0.7 * half_s, DAY_S), 0.0)
+    # The golden ratio spreads the samples evenly round the orbit, whatever its period.
+    return first_s + (last_s - first_s) * np.sort(np.arange(3 * _SAMPLES) * 0.5 * (math.sqrt(5.0) - 1.0) % 1.0)
+
+
+def _positions(element_set: ElementSet, frame: EarthFrame, t_s: Floats) -> Positions:
+    return Positions(t_s, sgp4_states_gcrs(element_set, frame, t_s)[:, :3].copy(), 1e3 * looseness(element_set))
+
+
+def _smoothed(
+    sets: Sequence[ElementSet], target: Target, forces: ForceModel, epoch: Instant
+) -> tuple[Trajectory, list[Floats]]:
+    """An orbit through the sets' spans, and the change that fits it to each. Over so long, gravity is cut short."""
+    newest = sets[-1]
+    spans_s = [one.epoch.seconds_since(epoch) + _fitted_span_s(one) for one in sets]
+    frame = EarthFrame(epoch, min(t_s[0] for t_s in spans_s) - DAY_S, max(t_s[-1] for t_s in spans_s) + DAY_S)
+    values, sigmas = force_priors(target, sgp4_states_gcrs(newest, frame, 0.0)[0])
+    guess = Orbit(epoch, values, forces)
+    guess = replace(guess, forces=replace(forces, degree=min(gravity_degree(guess), _SMOOTHING_DEGREE)))
+    # Each set's drag term bends its path along the track, and that must be free to differ from the drag's.
+    sigmas[Parameter.ALONG_COS :], sigmas[Parameter.ALONG] = 0.0, _BENDING_M_S2 if newest.bstar else 0.0
+    blocks = [_positions(one, frame, t_s) for one, t_s in zip(sets, spans_s, strict=True)]
+    fit = partial(
+        fit_orbit, prior_values=values, step_s=1.6 * table_step_s(values), tolerance_sigmas=1.0, max_iterations=8
+    )
+    near = fit(guess, [_positions(newest, frame, 2.0 * _day_s(newest)), _sinking(newest)], sigmas)
+    span_s = (spans_s[0][0] - DAY_S, DAY_S)
+    # Each set's own change is solved for below, so the orbit need only be near enough for that to be linear.
+    near_enough = _LINEAR_SIGMAS * math.sqrt(sum(len(block.t_s) for block in blocks))
+    trajectory = fit(near.orbit, blocks, sigmas, span_s=span_s, tolerance_sigmas=near_enough).trajectory
+    changes = []
+    for block in blocks:
+        rows = block.linearise(trajectory)
+        changes.append(
+            solve(
+                rows.partials / block.sigma_m, rows.residuals / block.sigma_m, sigmas, values - trajectory.orbit.values
+            ).change
+        )
+    return trajectory, changes
+
+
+def _stretch(element_set: ElementSet, trajectory: Trajectory, change: Floats) -> Stretch:
+    epoch_s = element_set.epoch.seconds_since(trajectory.orbit.epoch)
+    t_s = epoch_s + _day_s(element_set)
+    position_m = trajectory.states(t_s)[:, :3] + trajectory.partials(t_s)[:, :3] @ change
+    scale = looseness(element_set) * (1.0 if is_centred(element_set) else _OLD_CATALOGUE)
+    own = Spread(*(scale * np.array(_OWN) + drag_doubt_m(element_set, 0.5 * DAY_S) * np.array([0.02, 0.5, 0.0, 0.01])))
+    return Stretch(
+        Positions(t_s, position_m, 10.0 * own.along_m),
+        epoch_s + _node_passage_s(element_set),
+        own,
+        Spread(*(scale * np.array(_SHARED))),
+    )
+
+
+def _sinking(element_set: ElementSet) -> Sinking:
+    rate_m_s = sinking_m_s(element_set)
+    # Where drag is slight, a set's drag term mostly stands for other forces.
+    sigma_m_s = math.hypot(DRAG_DOUBT * rate_m_s, 0.3 * looseness(element_set) / DAY_S)
+    return Sinking(np.array([-DAY_S, 0.0]), rate_m_s, sigma_m_s)
+
+
+def refit(sets: tuple[ElementSet, ...], target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:
+    """The orbit through several sets. `epoch` is the newest one's."""
+    trajectory, changes = _smoothed(sets, target, forces, epoch)
+    stretches = [_stretch(one, trajectory, change) for one, change in zip(sets, changes, strict=True)]
+    guess = replace(trajectory.orbit.plus(changes[-1]), forces=forces)
+    return fit_reference(guess, target, stretches, _sinking(sets[-1]), last_s)
+
+
+def follow_set(element_set: ElementSet, target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:
+    """The orbit along a doubtful set over a day about `epoch`, with all the doubt that SGP4 deserves there."""
+    t_s, spread = _day_s(element_set), sgp4_spread(element_set, epoch.seconds_since(element_set.epoch))
+    frame = EarthFrame(epoch, t_s[0], t_s[-1])
+    guess = Orbit.of(epoch, sgp4_states_gcrs(element_set, frame, 0.0)[0], forces)
+    stretch = Stretch(_positions(element_set, frame, t_s), 0.0, spread, Spread(0.0, 0.0, 0.0, 0.0))
+    return fit_reference(guess, target, [stretch], _sinking(element_set), last_s)

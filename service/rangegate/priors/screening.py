@@ -1,0 +1,110 @@
+"""A remembered pass as evidence of the orbit, weighted by its own scatter."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rangegate.astro.dynamics import Trajectory
+from rangegate.astro.least_squares import BiasTerm, Rows
+from rangegate.astro.observations import Ranges
+from rangegate.priors.collocation import ROWS, Evidence
+from rangegate.priors.memory import RememberedPass
+from rangegate_stations.schema import Target
+
+TARGET_BIAS = "target"
+
+_MOST_POINTS = 40
+_WORST_SCATTER_M = 3.0
+_TESTABLE_POINTS = ROWS + 3
+
+
+class Tolerances(NamedTuple):
+    """The 1σ errors of ranges: of one normal point, and the biases of a pass, a station and all ranges to a target."""
+
+    point_m: float
+    pass_m: float
+    pass_s: float
+    station_m: float
+    target_m: float
+
+    def relaxed(self, off_m: float) -> "Tolerances":
+        """For a station whose position or calibration is so far off."""
+        return self._replace(point_m=0.15 * off_m, pass_m=off_m, pass_s=3e-4 * off_m)
+
+
+def tolerances(target: Target) -> Tolerances:
+    """Where the reflector's place is not known, it may be a metre from the centre of mass, and turn with the body."""
+    healthy = Tolerances(0.015, 0.03, 15e-6, 0.05, 0.02)
+    return healthy if target.centre_of_mass_m else healthy._replace(point_m=0.05, pass_m=0.3, target_m=1.0)
+
+
+def station_bias(pad: int, name: str) -> str:
+    return f"station {pad or name}"
+
+
+def pass_rows(one: RememberedPass, trajectory: Trajectory) -> tuple[float, Rows]:
+    """The pass's middle time, and its rows at a σ of 1 m, with the partials of a range and a time bias."""
+    chosen = slice(None, None, math.ceil(len(one.t_s) / _MOST_POINTS))
+    t_s = one.start.seconds_since(trajectory.orbit.epoch) + np.array(one.t_s[chosen])
+    tof_s = np.array(one.tof_s[chosen])
+    ranges = Ranges(t_s, tof_s, one.site_itrf_m, one.air, one.centre_of_mass_m, 1.0, ("range", 1.0), ("time", 1.0))
+    return float(t_s.mean()), ranges.linearise(trajectory)
+
+
+def _scatter_m(rows: Rows) -> tuple[float, Rows]:
+    """The scatter about the orbit that suits this pass alone, and the rows without a wild point or two."""
+    for _ in range(3):
+        count = len(rows.residuals)
+        if count < _TESTABLE_POINTS:
+            return math.nan, rows
+        basis = np.linalg.qr(rows.partials[:, :6])[0]
+        left_m = rows.residuals - basis @ (basis.T @ rows.residuals)
+        squares_m2 = float(left_m @ left_m)
+        saved_m2 = left_m**2 / np.maximum(1.0 - np.sum(basis**2, axis=1), 1e-9)
+        if count == _TESTABLE_POINTS or saved_m2.max() < max(0.8 * squares_m2, 0.1**2):
+            break
+        kept = np.arange(count) != saved_m2.argmax()
+        biases = tuple(term._replace(partials=term.partials[kept]) for term in rows.biases)
+        rows = Rows(rows.residuals[kept], rows.partials[kept], rows.sigmas[kept], biases)
+    return math.sqrt(squares_m2 / (count - ROWS)), rows
+
+
+def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual: Tolerances) -> Evidence:
+    """Eliminates the pass's own range and time bias, and keeps the six sums of ranges that tell of the orbit."""
+    ones, rates_m_s = (term.partials for term in rows.biases)
+    columns = [max(usual.pass_m, sigma_m) * ones, usual.pass_s * rates_m_s, rows.partials, ones, rows.residuals]
+    stacked = np.zeros((2 + max(len(ones), ROWS), 4 + rows.partials.shape[1]))
+    stacked[0, 0] = stacked[1, 1] = 1.0
+    stacked[2 : 2 + len(ones)] = np.column_stack(columns) / sigma_m
+    kept = np.asarray(np.linalg.qr(stacked, mode="r"))[2 : 2 + ROWS]
+    biases = (
+        BiasTerm(TARGET_BIAS, usual.target_m, kept[:, -2]),
+        BiasTerm(station_bias(one.pad, one.station), usual.station_m, kept[:, -2]),
+    )
+    return Evidence(t_s, kept[:, -1], kept[:, 2:-2], biases)
+
+
+class Screened(NamedTuple):
+    evidence: Evidence | None
+    """None where the ranges lie on no orbit at all."""
+    scatter_m: float
+    """NaN where they are too few to tell."""
+
+
+def screen_passes(passes: Sequence[RememberedPass], trajectory: Trajectory, usual: Tolerances) -> list[Screened]:
+    linearised = [pass_rows(one, trajectory) for one in passes]
+    scattered = [_scatter_m(rows) for _, rows in linearised]
+    measured_m = [scatter_m for scatter_m, _ in scattered if scatter_m < _WORST_SCATTER_M]
+    typical_m = max(float(np.median(measured_m)) if measured_m else 0.0, usual.point_m)
+    worst_m = min(30.0 * typical_m, _WORST_SCATTER_M) if len(measured_m) > 2 else 30.0 * usual.point_m + 1.0
+
+    screened = []
+    for one, (t_s, _), (scatter_m, rows) in zip(passes, linearised, scattered, strict=True):
+        # Ranges are not linear in a large error of the orbit. This allowance vanishes as the fit closes in.
+        curvature_m = float(np.sort(rows.residuals**2)[len(rows.residuals) // 2]) / 2e6
+        sigma_m = math.hypot(typical_m if math.isnan(scatter_m) else max(scatter_m, usual.point_m), curvature_m)
+        sound = math.isfinite(sigma_m) and not scatter_m > worst_m + min(curvature_m, 100.0)
+        screened.append(Screened(_compress(t_s, rows, sigma_m, one, usual) if sound else None, scatter_m))
+    return screened

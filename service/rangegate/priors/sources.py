@@ -1,0 +1,142 @@
+"""From a prior's file and the passes that are remembered, to what a track believes at its start."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from rangegate.astro.dynamics import PAPER_FORCES, ForceModel
+from rangegate.errors import InputError
+from rangegate.formats import eop
+from rangegate.formats.cpf import Cpf
+from rangegate.formats.elements import ElementSet
+from rangegate.formats.fields import counted
+from rangegate.formats.prior_file import PriorSource
+from rangegate.priors.cache import OrbitCache
+from rangegate.priors.carry_over import carry_over
+from rangegate.priors.cpf import cpf_prior, extended, follow_cpf, roughened
+from rangegate.priors.element_sets import STALE_S, sgp4_prior
+from rangegate.priors.memory import MEMORY_S, RememberedPass
+from rangegate.priors.recall import Recall
+from rangegate.priors.reference import Reference, reach_s
+from rangegate.priors.refit import choose_sets, follow_set, refit
+from rangegate.priors.screening import tolerances
+from rangegate.timescales import Instant, leap_second_warning
+from rangegate.track.prior import Prior
+from rangegate.track.setup import Preset
+from rangegate_kernel.constants import DAY_S
+from rangegate_stations.schema import Station, Target
+
+__all__ = ["MEMORY_S", "PAPER_FORCES", "OrbitCache", "PriorOptions", "resolve_prior"]
+
+_EPOCH_STEP_S = DAY_S / 4
+
+
+@dataclass(frozen=True)
+class PriorOptions:
+    forces: ForceModel = field(default_factory=ForceModel)
+    refit: bool = True
+    """Without it, and with no remembered pass, the newest element set or the CPF is taken as it is."""
+
+
+_USUAL_OPTIONS = PriorOptions()
+_Plain = tuple[Prior, Callable[[], Reference]]
+"""The prior without memory, and a way to the orbit that memory would correct."""
+
+
+def _noting(prior: Prior, *notes: str | None) -> Prior:
+    return replace(prior, notes=(*prior.notes, *filter(None, notes)))
+
+
+@dataclass(frozen=True)
+class _Request:
+    target: Target
+    start: Instant
+    span_s: float
+    forces: ForceModel
+    cache: OrbitCache
+
+    @property
+    def round_epoch(self) -> Instant:
+        """A moment shortly before the start, which neighbouring tracks share."""
+        return Instant(self.start.tai_mjd, _EPOCH_STEP_S * math.floor(self.start.tai_s / _EPOCH_STEP_S))
+
+    def reach_s(self, epoch: Instant) -> float:
+        return reach_s(self.start.seconds_since(epoch) + self.span_s)
+
+    def reference(self, make: Callable[..., Reference], source: object, epoch: Instant) -> Reference:
+        arguments = (source, self.target, self.forces, epoch, self.reach_s(epoch))
+        return self.cache.get((make, *arguments), lambda: make(*arguments))
+
+    def recall(self, reference: Reference) -> Recall:
+        return Recall(reference, self.target, self.start, self.span_s)
+
+
+def _from_cpf(cpf: Cpf, request: _Request, refitting: bool) -> _Plain:
+    prior = cpf_prior(cpf, request.start, request.span_s)
+    reference = partial(request.reference, follow_cpf, cpf, max(request.round_epoch, cpf.start))
+    if refitting:
+        with suppress(InputError):  # a table that no free orbit follows may well be right: it can hold a manoeuvre
+            prior = roughened(prior, reference())
+    if prior.end_s < request.span_s:
+        try:
+            prior = extended(prior, request.reference(follow_cpf, cpf, cpf.end), request.start, request.span_s)
+        except InputError as error:
+            prior = _noting(prior, f"the CPF ends at {cpf.end.iso(0)}, and cannot be extended: {error}")
+    return prior, reference
+
+
+def _from_sets(sets: Sequence[ElementSet], request: _Request, refitting: bool) -> _Plain:
+    newest = sets[-1]
+    prior = sgp4_prior(newest, request.start, request.span_s)
+    if refitting and request.start.seconds_since(newest.epoch) <= STALE_S:
+        chosen, notes = choose_sets(sets)
+        prior = _noting(prior, *notes)
+        try:
+            if chosen:
+                reference = request.reference(refit, chosen, newest.epoch)
+                fitted = request.recall(reference).without_passes(f"refit of {counted(len(chosen), 'element set')}")
+                return replace(fitted, notes=notes, fallback=prior), lambda: reference
+        except InputError as error:
+            prior = _noting(prior, f"the element sets cannot be refitted ({error}): following the newest as it is")
+    return prior, lambda: request.reference(follow_set, newest, request.round_epoch)
+
+
+def resolve_prior(
+    source: PriorSource,
+    target: Target,
+    start: Instant,
+    span_s: float,
+    *,
+    remembered: Sequence[RememberedPass] = (),
+    station: Station | None = None,
+    preset: Preset = Preset.DEFAULT,
+    options: PriorOptions = _USUAL_OPTIONS,
+    cache: OrbitCache | None = None,
+) -> Prior:
+    """The best orbit from `start` to `span_s` later, for `station` to range.
+
+    `remembered` holds passes of this target. Only element sets and passes from before `start` are used.
+    """
+    request = _Request(target, start, float(span_s), options.forces, cache or OrbitCache())
+    refitting = options.refit and preset is Preset.DEFAULT
+    if isinstance(source, Cpf):
+        plain, reference = _from_cpf(source, request, refitting)
+    else:
+        plain, reference = _from_sets(source.before(target, start), request, refitting)
+    plain = _noting(plain, eop.installed().warning(start), leap_second_warning(start))
+    plain = replace(plain, range_bias_sigma_m=max(plain.range_bias_sigma_m, tolerances(target).target_m))
+
+    recent = (one for one in remembered if one.end < start and start.seconds_since(one.start) < MEMORY_S)
+    passes = sorted(dict.fromkeys(recent), key=lambda one: (one.end, one.station))
+    if preset is Preset.SORKA_1980:
+        for one in reversed(passes):
+            if final := one.final_state():
+                return carry_over(final, one.start, start, plain)
+    elif preset is Preset.DEFAULT and passes:
+        try:
+            return request.recall(reference()).with_passes(plain, passes, station)
+        except InputError as error:
+            return _noting(plain, f"the earlier passes are not used: {error}")
+    return plain

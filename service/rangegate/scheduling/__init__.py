@@ -1,0 +1,1 @@
+"""When targets are up over a station."""

@@ -1,0 +1,106 @@
+"""One picture of a track, shared by all consoles that watch it, and kept up only while one does."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rangegate.server.console import scene
+from rangegate.server.console.history import PlotHistory
+from rangegate.server.console.present import read_present
+from rangegate.server.live import LiveTrack
+from rangegate.track.outputs import Event
+
+TICK_S = 0.2
+_HISTORY_TICK_S = 0.4
+"""Each redrawing holds up a reply to the station, and few enough must be held up to stay out of its p99."""
+_SCENE_LASTS_S = 10.0
+_UNWATCHED_KEPT = 2
+
+
+class Board:
+    def __init__(self, observer: int) -> None:
+        self.observer = observer
+        self.history = PlotHistory(observer)
+        self.events: list[Event] = []
+        self.scene: dict[str, Any] | None = None
+        self.now: dict[str, Any] | None = None
+        self.watchers = 0
+        self._upkeep: asyncio.Task[None] | None = None
+        self._ticked = asyncio.Event()
+
+    def join(self, track: LiveTrack) -> None:
+        self.watchers += 1
+        if self._upkeep is None or self._upkeep.done():
+            self.now = None  # it has aged
+            self._upkeep = asyncio.create_task(self._keep_up(track))
+
+    def leave(self) -> None:
+        self.watchers -= 1
+        if self._upkeep and not self.watchers:
+            self._upkeep.cancel()
+            self._upkeep = None
+
+    async def next_tick(self) -> None:
+        """Waits for a fresh reading. While a track is stuck none comes, and its consoles look stale."""
+        if self._upkeep and self._upkeep.done():
+            self._upkeep.result()
+        await self._ticked.wait()
+
+    def _tick(self) -> None:
+        self._ticked.set()
+        self._ticked.clear()
+
+    async def _keep_up(self, track: LiveTrack) -> None:
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._keep_present(track))
+                tasks.create_task(self._keep_history(track))
+        finally:
+            self._tick()
+
+    async def _keep_present(self, track: LiveTrack) -> None:
+        passes = await scene.scan_passes(track, self.observer)
+        scene_until_s = 0.0
+        while True:
+            if time.monotonic() > scene_until_s:
+                self.scene = scene.describe(track, self.observer, passes)
+                scene_until_s = time.monotonic() + _SCENE_LASTS_S
+            self.now, events = await track.read(
+                lambda tracker: (
+                    read_present(tracker, self.observer, track.present_s),
+                    tracker.events[len(self.events) :],
+                )
+            )
+            self.events += events
+            self._tick()
+            await asyncio.sleep(TICK_S)
+
+    async def _keep_history(self, track: LiveTrack) -> None:
+        seen = None
+        while True:
+            if seen != (track.version, track.closed):
+                seen = track.version, track.closed
+                await self.history.update(track)
+            await asyncio.sleep(_HISTORY_TICK_S)
+
+
+class Boards:
+    """The boards in use, and the last few that were: a reloaded page finds its picture ready."""
+
+    def __init__(self) -> None:
+        self._boards: dict[tuple[str, int], Board] = {}
+
+    @contextmanager
+    def watching(self, track: LiveTrack, observer: int) -> Iterator[Board]:
+        key = track.id, observer
+        board = self._boards.pop(key) if key in self._boards else Board(observer)
+        self._boards[key] = board  # last, as the one used most lately
+        board.join(track)
+        try:
+            yield board
+        finally:
+            board.leave()
+            for unwatched in [key for key, kept in self._boards.items() if not kept.watchers][:-_UNWATCHED_KEPT]:
+                del self._boards[unwatched]

@@ -1,0 +1,67 @@
+"""One console's side of the websocket.
+
+The page answers each message, and only then gets the next, made of whatever has changed meanwhile. So nothing queues up
+for a slow console, here or in its browser.
+"""
+
+import asyncio
+from typing import Any
+
+from fastapi import WebSocket
+from pydantic_core import to_json
+
+from rangegate.server.console.board import TICK_S, Board
+from rangegate.server.service import Service
+
+_SECONDS_A_MESSAGE = 12
+_EVENTS_A_MESSAGE = 200
+
+
+class Feed:
+    def __init__(self, socket: WebSocket, service: Service, board: Board | None) -> None:
+        self._socket, self._service, self._board = socket, service, board
+        self._sent: dict[str, Any] = {}
+        self._revision = 0
+        self._events = 0
+
+    async def run(self) -> None:
+        while not self._service.stopping:
+            text, behind = self._message()
+            await self._socket.send_text(text)
+            if (await self._socket.receive())["type"] == "websocket.disconnect":
+                return
+            if self._board is None:
+                await asyncio.sleep(TICK_S)
+            elif behind:
+                await asyncio.sleep(0.01)
+            else:
+                await self._board.next_tick()
+        await self._socket.close(1001)
+
+    def _message(self) -> tuple[str, bool]:
+        """The next message, and whether it had to leave changes out."""
+        board = self._board
+        parts: dict[str, Any] = {"service": self._describe_service()}
+        if board:
+            parts |= {"scene": board.scene, "now": board.now, "oldest_s": board.history.oldest_s}
+        message = {name: part for name, part in parts.items() if part is not None and part != self._sent.get(name)}
+        self._sent = parts
+        seconds = []
+        if board:
+            events = board.events[self._events : self._events + _EVENTS_A_MESSAGE]
+            self._events += len(events)
+            message["events"] = [event._asdict() for event in events if event.observer == board.observer]
+            seconds = board.history.changed_since(self._revision, _SECONDS_A_MESSAGE)
+            self._revision = seconds[-1].revision if seconds else self._revision
+        members = to_json(message, inf_nan_mode="null").decode()[1:-1]
+        encoded = ",".join(second.encoded() for second in seconds)
+        return f'{{"seconds":[{encoded}]{"," if members else ""}{members}}}', len(seconds) == _SECONDS_A_MESSAGE
+
+    def _describe_service(self) -> dict[str, Any]:
+        return {
+            "storage_problem": self._service.storage_problem,
+            "open_tracks": [
+                {"id": track.id, "target": track.setup.target.name, "station": track.setup.observers[0].station.name}
+                for track in self._service.open_tracks.values()
+            ],
+        }

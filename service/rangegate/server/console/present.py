@@ -1,0 +1,46 @@
+"""A track at this moment: its status, its beam, the gate to come, and its estimate as a curve."""
+
+from typing import Any
+
+import numpy as np
+
+from rangegate.server.console.history import KEPT_S
+from rangegate.track.outputs import State
+from rangegate.tracking.tracker import Tracker
+
+_AHEAD_S = np.arange(0.0, 4.0, 0.2)
+_SHOWN_COLUMNS = ("azimuth_deg", "elevation_deg", "predicted_tof_s", "fire_allowed")
+_CURVE_STEP_S = 2.0
+_CURVE_AHEAD_S = 1800.0
+
+
+def read_present(tracker: Tracker, observer: int, present_s: float) -> dict[str, Any]:
+    status = tracker.status(observer)
+    now: dict[str, Any] = {
+        "status": vars(status)
+        | {"present_s": present_s, "counts": status.counts._asdict(), "offsets": vars(status.offsets)},
+        "pointing": None,
+        "gate_ahead": [],
+    }
+    t_s = present_s + _AHEAD_S
+    t_s = t_s[t_s <= tracker.setup.prior.end_s]
+    if status.state is State.CLOSED or not len(t_s):
+        return now
+    pointing, prior_tof_s = tracker.pointing(t_s[:1], observer), tracker.prior_tof_s(t_s, observer)
+    gate = np.column_stack([t_s, *(1e9 * (edge_s - prior_tof_s) for edge_s in tracker.gates(t_s, observer))])
+    now["pointing"] = {name: getattr(pointing, name).item() for name in _SHOWN_COLUMNS}
+    now["gate_ahead"] = gate.round(2).tolist()
+    return now
+
+
+def read_estimate(tracker: Tracker, observer: int) -> dict[str, Any]:
+    """The estimate less the prior, over all that the plot can show."""
+    end_s = min(tracker.present_s + _CURVE_AHEAD_S, tracker.setup.prior.end_s)
+    t_s = np.arange(max(0.0, end_s - _CURVE_AHEAD_S - KEPT_S), end_s, _CURVE_STEP_S)
+    residual_ns = 1e9 * (tracker.predict(t_s, observer).tof_s - tracker.prior_tof_s(t_s, observer))
+    return {
+        "frozen_s": tracker.present_s,
+        "first_s": float(t_s[0]),
+        "step_s": _CURVE_STEP_S,
+        "residual_ns": residual_ns.round(4).tolist(),
+    }

@@ -1,0 +1,62 @@
+"""What changes slowly around a track: its pass across the sky, the Sun, and the station's limits."""
+
+from typing import Any
+
+import numpy as np
+
+from rangegate.pointing.horizon import horizon_deg
+from rangegate.pointing.sun import sun_direction_deg
+from rangegate.server.console.pacing import then_rest
+from rangegate.server.live import LiveTrack
+from rangegate_kernel.arrays import Floats
+
+_SCAN_STEP_S = 10.0
+_MOST_SCANNED = 1500
+_ROWS_AT_ONCE = 100
+_PATH_POINTS = 120
+
+
+async def scan_passes(track: LiveTrack, observer: int) -> list[Floats]:
+    """Each stretch of the prior's span above the horizon, as rows of time, azimuth and elevation."""
+    end_s = track.setup.prior.end_s
+    t_s = np.arange(0.0, end_s, max(_SCAN_STEP_S, end_s / _MOST_SCANNED))
+    up = (await _directions(track, observer, t_s))[:, 2] > 0
+    rises, sets = np.flatnonzero(np.diff(up, prepend=False, append=False)).reshape(-1, 2).T
+    ends_s = zip(t_s[np.maximum(rises - 1, 0)], t_s[np.minimum(sets, len(t_s) - 1)], strict=True)
+    return [await _directions(track, observer, np.linspace(rise_s, set_s, _PATH_POINTS)) for rise_s, set_s in ends_s]
+
+
+def describe(track: LiveTrack, observer: int, passes: list[Floats]) -> dict[str, Any]:
+    setup, present_s = track.setup, track.present_s
+    station = setup.observers[observer].station
+    azimuth_deg = np.arange(0.0, 361.0, 2.0)
+    sun_deg = sun_direction_deg(station, setup.start, np.array([min(present_s, setup.prior.end_s)]))
+    return {
+        "target": setup.target.name,
+        "stations": [each.station.name for each in setup.observers],
+        "start": setup.start.iso(),
+        "clock": track.clock,
+        "steering": setup.steering,
+        "beam_half_angle_arcsec": station.laser.beam_half_angle_arcsec,
+        "sun": [round(float(angle[0]), 1) for angle in sun_deg],
+        "sun_avoidance_deg": station.mount.sun_avoidance_deg,
+        "horizon": np.column_stack([azimuth_deg, horizon_deg(station, azimuth_deg)]).round(1).tolist(),
+        "path": _pass_at(passes, present_s, track.closed).round(2).tolist(),
+    }
+
+
+def _pass_at(passes: list[Floats], present_s: float, closed: bool) -> Floats:
+    """The pass under way; failing that the next one, or for a closed track the last."""
+    begun = [rows for rows in passes if rows[0, 0] <= present_s]
+    unfinished = [rows for rows in passes if rows[-1, 0] >= present_s]
+    choices = begun[-1:] + unfinished if closed else unfinished + begun[-1:]
+    return choices[0] if choices else np.empty((0, 3))
+
+
+async def _directions(track: LiveTrack, observer: int, t_s: Floats) -> Floats:
+    async def rows(part_s: Floats) -> Floats:
+        async with then_rest():
+            seen = await track.read(lambda tracker: tracker.predict(part_s, observer))
+        return np.column_stack([part_s, seen.azimuth_deg, seen.elevation_deg])
+
+    return np.vstack([await rows(t_s[k : k + _ROWS_AT_ONCE]) for k in range(0, len(t_s), _ROWS_AT_ONCE)])

@@ -1,0 +1,135 @@
+"""Everything that can change a track. Its setup and these, in order, decide every prediction that it gives."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rangegate.astro.weather import Weather
+from rangegate.track.setup import ObserverPath
+from rangegate_kernel.arrays import Codes, Floats
+from rangegate_stations.schema import Section
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Shots:
+    """Detections: firing times in seconds since the track's start, and calibrated two-way times of flight."""
+
+    t_s: Floats
+    tof_s: Floats
+    until_s: float | None = None
+    """The laser fired up to then, and all detections are in."""
+    marks: Codes | None = None
+    observer: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Firing:
+    """What really happened from `t_s` to `until_s`, where the station knows. It goes before that stretch's shots."""
+
+    t_s: float
+    until_s: float
+    beam_azimuth_deg: float | None = None
+    """With the elevation, the beam's vacuum direction at `t_s`."""
+    beam_elevation_deg: float | None = None
+    gate_width_s: float | None = None
+    fired: int | None = None
+    observer: int = 0
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Angles:
+    """Where the target was seen at `t_s`, by a camera or by encoders, with refraction removed."""
+
+    t_s: Floats
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    sigma_arcsec: float
+    observer: int = 0
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class RangeRates:
+    """The rate of half the two-way path, for signals sent at `t_s`."""
+
+    t_s: Floats
+    range_rate_m_s: Floats
+    sigma_m_s: float
+    observer: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class WeatherReport:
+    weather: Weather
+    observer: int = 0
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class PathReport:
+    """More of a moving observer's path."""
+
+    path: ObserverPath
+    observer: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class ClockTick:
+    """The wall clock's reading. It moves the present on when the station sends nothing."""
+
+    t_s: float
+
+
+class _Command(Section):
+    observer: int = Field(0, ge=0)
+
+
+class SetOffsets(_Command):
+    """Moves the beam and the gate by hand. A field left out keeps its value."""
+
+    command: Literal["offsets"] = "offsets"
+    time_bias_ms: float | None = Field(None, ge=-5000, le=5000)
+    along_arcsec: float | None = Field(None, ge=-3600, le=3600)
+    across_arcsec: float | None = Field(None, ge=-3600, le=3600)
+    range_ns: float | None = Field(None, ge=-1e6, le=1e6)
+
+
+class SetGate(_Command):
+    """Leaves the gate's width to the tracker, holds it as it is, or fixes it at `half_width_ns`."""
+
+    command: Literal["gate"] = "gate"
+    mode: Literal["auto", "hold", "fixed"]
+    half_width_ns: float | None = Field(None, gt=0, le=1e6)
+
+
+class TrackIsHere(_Command):
+    """The operator sees the track at this time and time of flight, to within `tolerance_ns`."""
+
+    command: Literal["here"] = "here"
+    t: float
+    tof: float = Field(gt=0, le=3)
+    tolerance_ns: float = Field(20.0, gt=0, le=1e5)
+
+
+class RejectLock(_Command):
+    """The lock is false: take its returns back, and search again."""
+
+    command: Literal["reject"] = "reject"
+
+
+class Reset(_Command):
+    """Start again from the prior, with no offsets."""
+
+    command: Literal["reset"] = "reset"
+
+
+class Inhibit(_Command):
+    """An outside veto on `fire_allowed`."""
+
+    command: Literal["inhibit"] = "inhibit"
+    on: bool
+    reason: str = Field("", max_length=200)
+
+
+Command = SetOffsets | SetGate | TrackIsHere | RejectLock | Reset | Inhibit
+TaggedCommand = Annotated[Command, Field(discriminator="command")]
+Input = Shots | Firing | Angles | RangeRates | WeatherReport | PathReport | ClockTick | Command

@@ -1,0 +1,152 @@
+"""`rangegate mount` and its loop, against the real service."""
+
+import datetime as dt
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from rangegate.cli import mount as command
+from rangegate.client import Client, Unreachable
+from rangegate.errors import InputError
+from rangegate.mounts.approach import plan_approach
+from rangegate.mounts.controller import Controller
+from rangegate.mounts.driver import Axes, MountError
+from rangegate.mounts.pwi4 import Pwi4
+from rangegate.pointing.sun import SunZone
+from rangegate.timescales import Instant
+from rangegate_stations.schema import Station
+from support.mount_servers import AlpacaTelescope, Pwi4Mount, serving
+from support.relay import Relay, eventually
+from support.service import service, track_request  # noqa: F401
+from support.sky_passes import almanac_sun, apart_deg, station_at
+
+NOON = Instant.from_iso("2026-04-21T12:00:00Z")
+
+
+@pytest.fixture
+def live(service):  # noqa: F811
+    """A pass that is going on now, wherever the Sun happens to be."""
+    request = track_request(dt.datetime.now(dt.UTC) - dt.timedelta(seconds=100), clock="wall")
+    request["station"]["mount"] = {"sun_avoidance_deg": 0, "azimuth_limits_deg": [-180, 180]}
+    with Relay(service.port) as relay, Client(relay.url, timeout_s=60, retry_s=0) as client:
+        track = client.open_track(**request)
+        now = track.pointing()
+        place = now.mount_azimuth_deg[0], now.mount_elevation_deg[0]
+        yield SimpleNamespace(relay=relay, track=track, station=Station(**request["station"]), place=place)
+
+
+@contextmanager
+def controlling(live, mount, **settings):
+    said, interrupted = [], threading.Event()
+    with serving(mount) as address, closing(Pwi4(address)) as driver, ThreadPoolExecutor() as pool:
+        driver.period_s = 0.1
+        try:
+            yield (
+                said,
+                pool.submit(Controller(live.track, live.station, driver, said.append, interrupted, **settings).run),
+            )
+        finally:
+            interrupted.set()
+
+
+def test_the_mount_joins_the_track_stops_while_it_is_stale_resumes_and_stops_at_the_close(live):
+    mount = Pwi4Mount(live.place[0], live.place[1] + 2)
+    with controlling(live, mount, max_age_s=0.8) as (said, run):
+        eventually(lambda: any(line.startswith("following") for line in said))
+        live.relay.cut = True
+        eventually(lambda: said[-1].startswith("stopped: the newest prediction"))
+        assert not mount.moving
+        live.relay.cut = False
+        eventually(lambda: said[-1].startswith("following"))
+        wanted = live.track.pointing()
+        assert mount.angles == pytest.approx((wanted.mount_azimuth_deg[0], wanted.mount_elevation_deg[0]), abs=0.5)
+        live.track.close()
+        run.result(30)
+    assert not mount.moving
+
+
+def test_a_dead_service_ends_the_run_with_the_mount_stopped(live):
+    mount = Pwi4Mount(*live.place)
+    with controlling(live, mount, max_age_s=0.8, patience_s=0.2) as (_, run):
+        eventually(lambda: mount.moving)
+        live.relay.cut = True
+        with pytest.raises(Unreachable, match="gave up"):
+            run.result(30)
+    assert not mount.moving
+
+
+def test_a_mount_that_strays_is_stopped(live):
+    mount = Pwi4Mount(*live.place)
+    with controlling(live, mount) as (said, _):
+        eventually(lambda: mount.moving)
+
+        def knocked_off_course():
+            if (path := mount.path) is not None:
+                path[:, 2] = live.place[1] + 10
+            return any("off its course" in line for line in said)
+
+        eventually(knocked_off_course)
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
+def test_a_signal_stops_the_axes_before_the_command_ends(live, sent):
+    telescope = AlpacaTelescope(*live.place)
+    with serving(telescope) as address:
+        words = ["mount", "--url", live.relay.url, "--driver", "alpaca", "--address", address]
+        with subprocess.Popen(
+            [sys.executable, "-m", "rangegate", *words], stdout=subprocess.PIPE, text=True
+        ) as process:
+            try:
+                assert any(line.startswith("slewing") for line in process.stdout)
+                eventually(lambda: telescope.moving)
+                process.send_signal(sent)
+                assert process.wait(30) == 0
+            finally:
+                process.kill()
+    assert not telescope.moving
+
+
+def test_a_real_mount_is_not_driven_by_a_recorded_pass_or_by_a_guess(service):  # noqa: F811
+    with pytest.raises(InputError, match="no track is open"):
+        command.run(url=service.url)
+    service.open()
+    telescope = AlpacaTelescope(0, 40)
+    with serving(telescope) as address, pytest.raises(InputError, match="its Sun is not today's"):
+        command.run(url=service.url, driver=command.MountProtocol.ALPACA, address=address)
+    service.open()
+    with pytest.raises(InputError, match="several tracks are open"):
+        command.run(url=service.url)
+
+
+def approach(start, goal):
+    def at(t):
+        rates = {"mount_azimuth_rate_deg_s": 0.3, "mount_elevation_rate_deg_s": 0.0}
+        return SimpleNamespace(t=t, mount_azimuth_deg=goal[0] + 0.3 * t, mount_elevation_deg=goal[1], **rates)
+
+    station = station_at(50)
+    return plan_approach(station.mount, SunZone(station, NOON, 600), 0, Axes(*start), SimpleNamespace(t=[200], at=at))
+
+
+@pytest.mark.parametrize("start", [(120, 52), (-260, 89.9), (180, 20), (100, -2)])
+def test_the_slew_onto_the_track_goes_round_the_sun(start):
+    motion = approach(start, (215, 52))
+    t = np.arange(0, motion.t_s[-1], 0.02)
+    angles, _ = motion.at(t)
+    assert angles[0] == pytest.approx(start)
+    assert motion.axes_deg[-1] == pytest.approx((215 + 0.3 * motion.t_s[-1], 52))
+    assert apart_deg(angles.T, almanac_sun(50, 0, NOON, t)).min() >= 15
+    assert np.abs(np.diff(angles, axis=0)).max() <= 10 * 0.02
+    assert np.abs(np.diff(angles, 2, axis=0)).max() <= 10 * 0.02**2
+
+
+def test_a_mount_that_stands_in_the_suns_zone_is_not_moved():
+    with pytest.raises(MountError, match="move it away by hand"):
+        approach((175, 50), (260, 30))

@@ -14,3 +14,8 @@ Record = Any
 """One element of a structured array: how a kernel keeps named scalars from one call to the next."""
 Vector = tuple[float, float, float]
 """Three numbers that live in registers: inner loops use these and allocate nothing."""
+
+
+def record_type(fields: list[Any]) -> np.dtype[Any]:
+    """A structured type whose elements have their fields as attributes in plain Python, as they have under numba."""
+    return np.dtype((np.record, fields))

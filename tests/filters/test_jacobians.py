@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from rangegate.filters.linearised.estimator import LinearisedEstimator
-from rangegate.filters.linearised.linearisation import Linearisation, LinearisedEstimate
-from rangegate.filters.linearised.observations import points_of
+from rangegate.filters.linearised.linearisation import LinearisedEstimate, ReferenceTrajectory
 from rangegate.filters.linearised.points import equations_of
 from rangegate.track.inputs import Angles, RangeRates
 from rangegate.track.setup import Observer, ObserverPath
@@ -26,10 +25,10 @@ def points(kind, estimator):
     if kind is PointKind.RANGE:
         return estimator.range_points(kind, T_S, np.full(len(T_S), 0.01), 0.01, 0)
     if kind is PointKind.RANGE_RATE:
-        return points_of(RangeRates(T_S, 0 * T_S, 0.01), estimator)
+        return estimator.points_of(RangeRates(T_S, 0 * T_S, 0.01))
     seen = estimator.sites[0].to_platform(estimator.estimate.view(T_S, 0).receive, T_S)
     east, north, up = seen.T
-    made = points_of(Angles(T_S, np.degrees(np.arctan2(east, north)), np.degrees(np.arcsin(up)), 1.0), estimator)
+    made = estimator.points_of(Angles(T_S, np.degrees(np.arctan2(east, north)), np.degrees(np.arcsin(up)), 1.0))
     made["kind"] = kind
     return made
 
@@ -43,8 +42,10 @@ def test_the_partials_are_the_slopes(kind, observer):
     held, made = estimator.estimate, points(kind, estimator)
 
     def residuals(deviation):
-        about = Linearisation(held.about.arc, held.about.grid, deviation, estimator.sites, [estimator.sites[0].air])
-        return equations_of(made, LinearisedEstimate(about, held.belief, held.sensors))[0].residuals
+        about = ReferenceTrajectory(
+            held.reference.arc, held.reference.grid, deviation, estimator.sites, [estimator.sites[0].air]
+        )
+        return equations_of(made, LinearisedEstimate(about, held.filter_state, held.sensors))[0].residuals
 
     steps = np.array([10.0] * 3 + [0.05] * 3)
     slopes = np.column_stack([(residuals(-step) - residuals(step)) / 2 for step in np.diag(steps)])

@@ -25,7 +25,7 @@ def normalised_error(here, tracker, t_s):
     view, true = (each.estimator.estimate.view(t_s, 0) for each in (tracker, here.truth))
     miss_m = tracker.estimator.estimate.residuals_m(t_s, here.tof_s(t_s), 0)
     error = np.append(offsets_rad(true.transmit, view), miss_m)
-    return error @ np.linalg.solve(view.spread[0] @ view.spread[0].T, error)
+    return error @ np.linalg.solve(view.covariance_root[0] @ view.covariance_root[0].T, error)
 
 
 def test_the_covariance_is_consistent_over_monte_carlo_runs():

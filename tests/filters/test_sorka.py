@@ -125,7 +125,7 @@ def test_the_view_agrees_with_the_forecast(campaign):
     view = SorkaEstimator(setup_for(campaign, prior)).estimate.view(t_s, 0)
     predicted = tracked(campaign, prior).predict(t_s)
     assert np.degrees(np.arcsin(view.transmit[:, 2])) == pytest.approx(predicted.elevation_deg, abs=1e-8)
-    assert np.linalg.norm(view.spread[0, 2]) == pytest.approx(300.0, rel=0.01)
+    assert np.linalg.norm(view.covariance_root[0, 2]) == pytest.approx(300.0, rel=0.01)
 
 
 def test_the_next_pass_starts_where_the_last_one_leads(campaign):

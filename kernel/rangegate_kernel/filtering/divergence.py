@@ -1,11 +1,9 @@
 """SORKA's two divergence detectors, both fed with innovations in units of their predicted spread."""
 
-import numpy as np
-
-from rangegate_kernel.arrays import Record
+from rangegate_kernel.arrays import Record, record_type
 from rangegate_kernel.compiling import inner_kernel
 
-MONITOR = np.dtype([("chi_square", "f8"), ("low_pass", "f8"), ("last_s", "f8")])
+MONITOR = record_type([("chi_square", "f8"), ("low_pass", "f8"), ("last_s", "f8")])
 """The fading mean of the squares, which sees too wide a scatter, and of the values, which sees a drift to one side."""
 
 CHI_SQUARE_LIMIT = 5.0

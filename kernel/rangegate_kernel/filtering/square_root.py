@@ -13,39 +13,47 @@ from rangegate_kernel.compiling import inner_kernel, kernel
 
 
 @inner_kernel
-def project(root: Floats, row: Floats, projected: Floats) -> float:
-    """Fills `projected` with Sᵀh, and returns hᵀP h: the variance of what the row h measures."""
-    size = len(row)
+def project(root: Floats, h: Floats, f: Floats) -> float:
+    """Fills f = Sᵀ Hᵀ, and returns H P Hᵀ = fᵀf: the variance of what the row H measures."""
+    size = len(h)
     variance = 0.0
     for j in range(size):
         total = 0.0
         for i in range(size):
-            total += row[i] * root[i, j]
-        projected[j] = total
+            total += h[i] * root[i, j]
+        f[j] = total
         variance += total * total
     return variance
 
 
 @inner_kernel
-def update(state: Floats, root: Floats, projected: Floats, innovation: float, predicted: float, noise: float) -> None:
-    """Potter's scalar update, in place. `predicted` is from `project`, and `noise` the measurement's variance."""
+def update(state: Floats, root: Floats, f: Floats, innovation: float, predicted: float, noise: float) -> None:
+    """Potter's square-root measurement update for one scalar, in place.
+
+    f and `predicted` = fᵀf are from `project`, and `noise` is R. With α = fᵀf + R, and S f = P Hᵀ:
+        x ← x + S f · innovation / α
+        S ← S − S f fᵀ / (α + √(α R))
+    """
     size = len(state)
     total = predicted + noise
     step = innovation / total
     shrink = 1.0 / (total + math.sqrt(noise * total))
     for i in range(size):
-        gain = 0.0
+        pht = 0.0
         for j in range(size):
-            gain += root[i, j] * projected[j]
-        state[i] += gain * step
-        gain *= shrink
+            pht += root[i, j] * f[j]
+        state[i] += pht * step
+        pht *= shrink
         for j in range(size):
-            root[i, j] -= gain * projected[j]
+            root[i, j] -= pht * f[j]
 
 
 @kernel
 def add_noise(root: Floats, noise_root: Floats) -> None:
-    """P += G Gᵀ in place, by Householder reflections of [S G]. S comes out lower triangular."""
+    """P ← P + G Gᵀ in place.
+
+    Householder reflections T turn [S G] into [S′ 0]. Since T Tᵀ = I, S′ S′ᵀ = S Sᵀ + G Gᵀ; S′ is lower triangular.
+    """
     size, width = len(root), len(root) + noise_root.shape[1]
     wide = np.empty((size, width))
     for i in range(size):

@@ -1,4 +1,7 @@
-"""How an orbit that starts beside an arc moves away from it (Encke's method), and its state-transition matrix.
+"""How an orbit that starts beside an arc moves away from it (Encke's method), and its state-transition matrix (STM).
+
+With the arc r(t), gravity g and its gradient G:
+    δr″ = g(r + δr) − g(r)        and for each column of the STM,        δr″ = G(r + δr) δr
 
 The arc carries every force. Only their difference between the two orbits is needed here, and for that the central
 term and J2 are enough: the rest of the field adds about 10⁻⁸ m/s² for each kilometre between them.
@@ -20,6 +23,7 @@ _LONGEST_STEP_S = 20.0
 
 @inner_kernel
 def _gravity(r: Vector) -> Vector:
+    """g = −μ/r³ [(1 + k (1 − 5 z²/r²)) r + 2 k z ẑ], with k = 3/2 J2 (R/r)²."""
     inverse2 = 1.0 / dot(r, r)
     central, oblate = -EARTH_GM_M3_S2 * inverse2 * math.sqrt(inverse2), _OBLATE * inverse2
     level = central * (1.0 + oblate * (1.0 - 5.0 * r[2] * r[2] * inverse2))
@@ -41,7 +45,7 @@ def _gradient(r: Vector) -> tuple[float, float, float, float]:
 
 
 @inner_kernel
-def _tide(gradient: tuple[float, float, float, float], r: Vector, offset: Vector) -> Vector:
+def _gradient_times(gradient: tuple[float, float, float, float], r: Vector, offset: Vector) -> Vector:
     a, b, c, d = gradient
     radial = dot(r, offset)
     x, y, z = plus(scaled(offset, a), r, b * radial + c * offset[2])
@@ -72,9 +76,9 @@ def _advance(column: Floats, first: Vector, middle: Vector, last: Vector, h: flo
 
 
 @kernel
-def _step(bases: tuple[Vector, Vector, Vector], h: float, motion: Floats) -> None:
+def _step(bases: tuple[Vector, Vector, Vector], h: float, stm: Floats) -> None:
     """One fourth-order Runge–Kutta–Nyström step, given the arc's positions at its start, middle and end."""
-    own = motion[6]
+    own = stm[6]
     r, v = (own[0], own[1], own[2]), (own[3], own[4], own[5])
     at_first = plus(bases[0], r, 1.0)
     first = plus(_gravity(at_first), _gravity(bases[0]), -1.0)
@@ -85,31 +89,31 @@ def _step(bases: tuple[Vector, Vector, Vector], h: float, motion: Floats) -> Non
 
     gradients = _gradient(at_first), _gradient(at_middle), _gradient(at_last)
     for j in range(6):
-        column = motion[j]
+        column = stm[j]
         r, v = (column[0], column[1], column[2]), (column[3], column[4], column[5])
-        first = _tide(gradients[0], at_first, r)
-        middle = _tide(gradients[1], at_middle, _halfway(r, v, first, h))
-        _advance(column, first, middle, _tide(gradients[2], at_last, _at_end(r, v, middle, h)), h)
+        first = _gradient_times(gradients[0], at_first, r)
+        middle = _gradient_times(gradients[1], at_middle, _halfway(r, v, first, h))
+        _advance(column, first, middle, _gradient_times(gradients[2], at_last, _at_end(r, v, middle, h)), h)
 
 
 @kernel
-def follow(arc: Arc, from_s: float, motion: Floats, t_s: Floats) -> Floats:
-    """Carries a motion to each time in turn, and returns them all.
+def follow(arc: Arc, from_s: float, stm: Floats, t_s: Floats) -> Floats:
+    """Carries the deviation and its STM to each time in turn, and returns them all.
 
-    A motion is 7×6, in the pass frame. Its last row is the deviation from the arc, in position and velocity; row j
-    before that is the deviation's derivative by the j-th element of the deviation at the epoch.
+    Each is 7×6, in the pass frame. The first six rows are Φᵀ: row j is the deviation's derivative by the j-th element
+    of the deviation at the epoch. The last row is the deviation itself, in position and velocity.
     """
-    motions = np.empty((len(t_s), 7, 6))
+    stms = np.empty((len(t_s), 7, 6))
     here = _on_arc(arc, from_s)
     for k in range(len(t_s)):
         for i in range(7):
             for j in range(6):
-                motions[k, i, j] = motions[k - 1, i, j] if k else motion[i, j]
+                stms[k, i, j] = stms[k - 1, i, j] if k else stm[i, j]
         steps = math.ceil(abs(t_s[k] - from_s) / _LONGEST_STEP_S)
         for step in range(steps):
             h = (t_s[k] - from_s) / steps
             there = _on_arc(arc, from_s + (step + 1) * h)
-            _step((here, _on_arc(arc, from_s + (step + 0.5) * h), there), h, motions[k])
+            _step((here, _on_arc(arc, from_s + (step + 0.5) * h), there), h, stms[k])
             here = there
         from_s = t_s[k]
-    return motions
+    return stms

@@ -56,14 +56,18 @@ def _put_enu(row: Floats, column: int, horizon: tuple[Vector, Vector, Vector], d
 
 
 @kernel
-def tabulate(arc: Arc, t_s: Floats, motions: Floats, sites: Sites, air: Air) -> Floats:
-    """The rows for the trajectory that `motions` (see `deviation.follow`) set beside the arc."""
+def tabulate(arc: Arc, t_s: Floats, stms: Floats, sites: Sites, air: Air) -> Floats:
+    """The rows for the trajectory that `stms` (see `deviation.follow`) set beside the arc.
+
+    With the transmit direction u, and δr = (Φ_r + Φ_v ρ/c) x the deviation at the bounce:
+        ∂ρ = u·δr        ∂along = along·δr / ρ        ∂across = (u × along)·δr / ρ
+    """
     rows = np.empty((len(t_s), COLUMNS))
     for k in range(len(t_s)):
         row, t = rows[k], t_s[k]
         position, velocity = state_itrf(arc, t)
         position, velocity = into_pass_frame(position, velocity, t)
-        position, velocity = plus(position, three(motions[k, 6], 0), 1.0), plus(velocity, three(motions[k, 6], 3), 1.0)
+        position, velocity = plus(position, three(stms[k, 6], 0), 1.0), plus(velocity, three(stms[k, 6], 3), 1.0)
         site, site_velocity = into_pass_frame(
             three(sites.position_itrf_m[k], 0), three(sites.velocity_itrf_m_s[k], 0), t
         )
@@ -80,7 +84,7 @@ def tabulate(arc: Arc, t_s: Floats, motions: Floats, sites: Sites, air: Air) -> 
         _put_enu(row, ALONG, horizon, along)
         _put_enu(row, RECEIVE, horizon, receive)
         for j in range(6):
-            at_bounce = plus(three(motions[k, j], 0), three(motions[k, j], 3), range_m / LIGHT_M_S)
+            at_bounce = plus(three(stms[k, j], 0), three(stms[k, j], 3), range_m / LIGHT_M_S)
             row[RANGE_PARTIALS + j] = dot(transmit, at_bounce)
             row[ALONG_PARTIALS + j] = dot(along, at_bounce) / range_m
             row[ACROSS_PARTIALS + j] = dot(across, at_bounce)

@@ -12,7 +12,7 @@ from rangegate_kernel.vectors import cross, dot, plus, unit, vector
 
 @kernel
 def turned(direction_enu: Floats, along_enu: Floats, offsets_rad: Floats) -> Floats:
-    """Each direction, moved along and across."""
+    """Each direction u moved along and across: the unit vector of u + a·along + c·(u × along)."""
     moved = np.empty((len(direction_enu), 3))
     for k in range(len(moved)):
         direction, along = vector(direction_enu[k]), vector(along_enu[k])

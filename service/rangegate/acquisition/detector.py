@@ -47,7 +47,7 @@ class Detector:
         """A sighting's members are numbers in the buffer."""
         buffer, estimate, (now_s, began, first_new, done) = self._buffer, estimator.estimate, progress
         odds = Odds(
-            estimator.spread_m(self._observer),
+            estimator.return_sigma_m(self._observer),
             METRES_PER_NS * self._station.gate.min_half_width_ns,
             gate_m,
             dwell_s(self._station),

@@ -7,11 +7,10 @@ import numpy as np
 from rangegate.acquisition.reports import Reports
 from rangegate.acquisition.steering import DITHER_PERIOD_S, Dither, Steering, offsets_rad
 from rangegate.astro.directions import direction_enu
-from rangegate.filters.linearised.estimator import LinearisedEstimator
-from rangegate.filters.linearised.points import new_points
+from rangegate.filters.estimator import Estimator
+from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD
-from rangegate_kernel.linearised.kalman import PointKind
 from rangegate_kernel.measurements.sky import locate_in_beam
 from rangegate_stations.schema import Station
 
@@ -30,9 +29,9 @@ _CIRCLES = ((0.2, 1), (0.1, 4), (0.0, 8))
 
 class Peaking:
     def __init__(
-        self, station: Station, observer: int, estimator: LinearisedEstimator, steering: Steering, reports: Reports
+        self, station: Station, site: Site, observer: int, estimator: Estimator, steering: Steering, reports: Reports
     ):
-        self._station, self._observer = station, observer
+        self._station, self.site, self._observer = station, site, observer
         self._estimator, self._steering, self._reports = estimator, steering, reports
         self._beam_rad = ARCSEC_RAD * (station.laser.beam_half_angle_arcsec or 0.0)
         self._counted_s = self.due_s = math.inf
@@ -72,28 +71,22 @@ class Peaking:
         said = [(k, f.t_s, f.beam_azimuth_deg, f.beam_elevation_deg) for k, f in enumerate(firings) if f]
         if said := [row for row in said if None not in row]:
             look, said_s, azimuth_deg, elevation_deg = np.array(said).T.copy()
-            beam = self._estimator.sites[self._observer].from_platform(
-                direction_enu(azimuth_deg, elevation_deg), said_s
-            )
+            beam = self.site.from_platform(direction_enu(azimuth_deg, elevation_deg), said_s)
             offsets[look.astype(int)] = offsets_rad(beam, estimate.view(said_s, self._observer))
         return offsets / self._beam_rad
 
     def _observe(self, t_s: float, found: Floats, variance: float) -> None:
         """Gives the filter the rows of `locate_in_beam`, as directions."""
         found = found[found[:, 3] > 0.0]
-        if len(found):
+        if len(found) and self._estimator.aiding:
             view = self._estimator.estimate.view(np.array([t_s]), self._observer)
             axes = found[:, :1] * view.along + found[:, 1:2] * view.across
             axes -= self._beam_rad * found[:, 2:3] * view.transmit
-            fields = {"variance": variance * self._beam_rad**2 / found[:, 3], "axis_enu": axes}
-            bias = self._estimator.layout.beam[self._observer]
-            self._estimator.observe(
-                new_points(PointKind.BEAM, self._observer, np.full(len(found), t_s), bias=bias, **fields)
-            )
+            self._estimator.aiding.observe_beam(t_s, axes, variance * self._beam_rad**2 / found[:, 3], self._observer)
 
     def _dither(self, now_s: float, from_s: float, counted_s: float) -> None:
         estimate = self._estimator.frozen()
-        spread = estimate.view(np.array([now_s]), self._observer).spread[0, :2] / self._beam_rad
+        spread = estimate.view(np.array([now_s]), self._observer).covariance_root[0, :2] / self._beam_rad
         sigma = math.sqrt(np.sum(spread**2))
         radius = (
             min(max(1.2 * sigma, _RADII[0]), _RADII[1]) if self._station.laser.rate_hz >= _SLOWEST_LASER_HZ else 0.0

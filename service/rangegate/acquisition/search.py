@@ -129,7 +129,7 @@ class Search:
 
     def _covariances(self, wide: bool, dwell: Floats, end_s: float) -> Floats:
         guess, t_s = self.wide if wide else self.near, np.minimum(self.start_s + dwell_s(self.station) * dwell, end_s)
-        spread = guess.scale * guess.estimate.view(t_s, self.observer).spread
+        spread = guess.scale * guess.estimate.view(t_s, self.observer).covariance_root
         return np.asarray(spread @ spread.mT + np.diag([guess.floor_rad**2, guess.floor_rad**2, guess.floor_m**2]))
 
     def _range_given_sky(self, covariances: Floats) -> tuple[Floats, Floats]:

@@ -73,7 +73,7 @@ class LineFinder:
     """Plans windows from the estimate's uncertainty and the density of the noise, and looks for a line in them."""
 
     def __init__(self, estimate: Estimate, observer: int, now_s: float, odds: Odds) -> None:
-        before, now, after = estimate.view(np.array([now_s - 1.0, now_s, now_s + 1.0]), observer).spread[:, 2]
+        before, now, after = estimate.view(np.array([now_s - 1.0, now_s, now_s + 1.0]), observer).covariance_root[:, 2]
         self._sigma_m, slope_m_s, curve_m_s2 = (
             math.sqrt(x @ x) for x in (now, (after - before) / 2, after - 2 * now + before)
         )
@@ -140,7 +140,7 @@ def find_chain(found: Detections, estimate: Estimate, observer: int, odds: Odds,
     # Among frequent detections a line will do soon, so the gate's real width need not be taken on trust.
     sparse = t_s[-1] - t_s[0] > 2.0 * len(t_s)
     gate_m = 2.0 * (odds.gate_m if odds.gate_m and sparse else odds.least_gate_m)
-    rows = estimate.view(t_s, observer).spread[:, 2]
+    rows = estimate.view(t_s, observer).covariance_root[:, 2]
     loose = np.column_stack([5.0 * rows, np.full(len(t_s), 30.0), 0.3 * (t_s - t_s[-1])])
     members = np.empty(len(t_s), np.int64)
     for trial_rows, sigma_m in ((rows.copy(), max(odds.spread_m, 0.05)), (loose, max(odds.spread_m, 0.3))):

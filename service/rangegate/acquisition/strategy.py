@@ -10,11 +10,12 @@ from rangegate.acquisition.reports import Reports
 from rangegate.acquisition.search import Guess, Search
 from rangegate.acquisition.steering import Aim, Steering
 from rangegate.filters.estimator import Estimate, Estimator, predict
-from rangegate.filters.linearised.estimator import LinearisedEstimator
+from rangegate.filters.presets import new_estimator
 from rangegate.pointing.gate import NoiseMeter, widest_half_m
 from rangegate.pointing.horizon import horizon_deg
 from rangegate.track.outputs import Offsets, State
 from rangegate.track.setup import Preset, TrackSetup
+from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 
@@ -38,8 +39,9 @@ class SearchStrategy:
         self.gate_half_width_m: float | None = None
         """Of the gate last in use, where that is known."""
         self._peaking = None
-        if self.steers and self._station.laser.beam_half_angle_arcsec and isinstance(estimator, LinearisedEstimator):
-            self._peaking = Peaking(self._station, observer, estimator, self.steering, self.reports)
+        if self.steers and self._station.laser.beam_half_angle_arcsec and estimator.aiding:
+            site = Site(setup.observers[observer], setup.start)
+            self._peaking = Peaking(self._station, site, observer, estimator, self.steering, self.reports)
 
     @property
     def peaking_due_s(self) -> float:
@@ -71,7 +73,7 @@ class SearchStrategy:
         elif (plain := self._plain_prior()) is not None:
             wide, kind = Guess(plain), "memory"
         widest_m = widest_half_m(self._station, self.noise.rate_hz)
-        least_m = _LEAST_GATE_SPREADS * self._estimator.spread_m(self._observer)
+        least_m = _LEAST_GATE_SPREADS * self._estimator.return_sigma_m(self._observer)
         search = Search(self._station, self._observer, from_s, near, wide, _PATIENCE_S[kind], least_m, widest_m)
         self.steering.plan(search, from_s)
 
@@ -90,8 +92,10 @@ class SearchStrategy:
             wide = plan.wide._replace(estimate=estimate) if plan.wide.estimate is plan.near.estimate else plan.wide
             self.steering.plan(replace(plan, near=Guess(estimate), wide=wide), self._committed_s(present_s))
 
-    def follow_path(self, present_s: float) -> None:
+    def follow_path(self, site: Site, present_s: float) -> None:
         """Moves what is planned onto a platform's newest path. That cannot wait, whatever was committed."""
+        if self._peaking:
+            self._peaking.site = site
         plan, estimate = self.steering.latest.plan, self._estimator.frozen()
         if isinstance(plan, Search):
             self.steering.plan(replace(plan, near=Guess(estimate), wide=Guess(estimate, _WIDER)), present_s)
@@ -140,6 +144,6 @@ class SearchStrategy:
 
     def _plain_prior(self) -> Estimate | None:
         """The estimate to fall back on, where the present one still rests on a prior that may be wrong."""
-        if isinstance(self._estimator, LinearisedEstimator) and (fallback := self._estimator.prior.fallback):
-            return LinearisedEstimator(replace(self._setup, prior=fallback)).estimate
+        if fallback := self._estimator.prior.fallback:
+            return new_estimator(replace(self._setup, prior=fallback)).estimate
         return None

@@ -1,10 +1,13 @@
-"""What the tracker asks of a filter. There are two: the default one, and the 1980 paper's."""
+"""What the tracker asks of a Kalman filter. There are two: the linearised one, and the SORKA EKF."""
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from rangegate.track.inputs import Angles, RangeRates
 from rangegate.track.outputs import Prediction, Smoothed
+from rangegate.track.prior import Prior
+from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats, Records
 from rangegate_kernel.filtering.forecast import Batch, Forecast
 from rangegate_kernel.measurements.troposphere import Air
@@ -17,8 +20,8 @@ class View(NamedTuple):
     along: Floats
     """The sky axis of the target's inertial velocity. The other, across, is transmit × along."""
     receive: Floats
-    spread: Floats
-    """n×3×k: how k independent unit errors move the aim along and across (rad), and the range (m)."""
+    covariance_root: Floats
+    """n×3×k, H S: how k independent unit errors move the aim along and across (rad), and the range (m)."""
 
     @property
     def across(self) -> Floats:
@@ -38,11 +41,34 @@ class Estimate(Protocol):
     def view(self, t_s: Floats, observer: int) -> View: ...
 
 
+class Aiding(Protocol):
+    """What a filter may take besides ranges from stations that stand still."""
+
+    def observe(self, item: Angles | RangeRates) -> bool:
+        """Uses measurements of one moment, unless one fails the innovation test. Says whether it did."""
+
+    def observe_beam(self, t_s: float, axes_enu: Floats, variances_rad2: Floats, observer: int) -> bool:
+        """Likewise, that the beam hits the target when it is told a direction at right angles to each axis."""
+
+    def take_hint(self, t_s: Floats, tof_s: Floats, sigma_m: float, observer: int) -> None:
+        """Uses a range that the operator vouches for, however far it lies from the prediction."""
+
+    def move(self, site: Site, observer: int) -> None:
+        """Takes a longer path for a moving observer."""
+
+
 class Estimator(Protocol):
     """A filter, made from a `TrackSetup`."""
 
     monitors: Records
     """A divergence `MONITOR` for each observer."""
+
+    @property
+    def prior(self) -> Prior:
+        """The one that it rests on now: the setup's, or that one's fallback."""
+
+    @property
+    def aiding(self) -> Aiding | None: ...
 
     @property
     def estimate(self) -> Estimate:
@@ -67,9 +93,12 @@ class Estimator(Protocol):
     def retract(self, after_s: float, observer: int) -> None:
         """Takes back what an observer gave after a time."""
 
+    def expect_noise(self, noise_per_m: float, observer: int) -> None:
+        """Says how many false returns fall in a metre of range, for each echo."""
+
     def set_air(self, air: Air, observer: int) -> None: ...
 
-    def spread_m(self, observer: int) -> float:
+    def return_sigma_m(self, observer: int) -> float:
         """The standard deviation of one return."""
 
     def smoothed(self) -> Smoothed: ...

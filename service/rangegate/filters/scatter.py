@@ -1,4 +1,4 @@
-"""The spread of a few seconds of returns, before any filter has followed them."""
+"""The scatter of a few seconds of returns, before any filter has followed them."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ _LEAST_SIGMA_M = 0.005
 
 
 def scatter_about_parabola(t_s: Floats, residual_m: Floats) -> tuple[float, Flags]:
-    """A robust standard deviation, and which residuals lie within three of it. It needs six."""
+    """A robust σ, 1.48 times the median deviation, and which residuals lie within three of it. It needs six."""
     powers, within = np.vander((t_s - t_s.mean()) / max(np.ptp(t_s), 1e-9), 3), np.ones(len(t_s), bool)
     for _ in range(2):
         off_m = np.abs(residual_m - powers @ np.linalg.lstsq(powers[within], residual_m[within])[0])

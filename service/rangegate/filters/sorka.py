@@ -54,12 +54,12 @@ class SorkaEstimate:
     def view(self, t_s: Floats, observer: int) -> View:
         states, covariances = shots.estimates(self.sorka, t_s)
         errors = np.linalg.cholesky(covariances * (1.0 + (self.sorka.tuning.damping - 1.0) * np.eye(6))).mT
-        motions = np.concatenate([errors, (states - states_in_pass_frame(self.sorka.prior, t_s))[:, None]], axis=1)
+        stms = np.concatenate([errors, (states - states_in_pass_frame(self.sorka.prior, t_s))[:, None]], axis=1)
         sites, air = self.sites[observer].at(t_s), self.posts[observer].air
-        rows = tabulate(self.sorka.prior, t_s, np.ascontiguousarray(motions), sites, air)
+        rows = tabulate(self.sorka.prior, t_s, np.ascontiguousarray(stms), sites, air)
         transmit, along, receive = (rows[:, first : first + 3] for first in (TRANSMIT, ALONG, RECEIVE))
-        spread = [rows[:, first : first + 6] for first in (ALONG_PARTIALS, ACROSS_PARTIALS, RANGE_PARTIALS)]
-        return View(transmit, along, receive, np.stack(spread, axis=1))
+        roots = [rows[:, first : first + 6] for first in (ALONG_PARTIALS, ACROSS_PARTIALS, RANGE_PARTIALS)]
+        return View(transmit, along, receive, np.stack(roots, axis=1))
 
 
 def post_at(site: Site, end_s: float, centre_of_mass_m: float) -> FixedStation:
@@ -91,6 +91,17 @@ class SorkaEstimator:
             for observer, site in zip(setup.observers, self._sites, strict=True)
         ]
         self._kept: list[dict[int, tuple[float, float]]] = [{} for _ in setup.observers]
+
+    @property
+    def prior(self) -> Prior:
+        return self._prior
+
+    @property
+    def aiding(self) -> None:
+        return None
+
+    def expect_noise(self, noise_per_m: float, observer: int) -> None:
+        """The paper takes every return that passes its test at full weight."""
 
     @property
     def estimate(self) -> SorkaEstimate:
@@ -135,7 +146,7 @@ class SorkaEstimator:
     def set_air(self, air: Air, observer: int) -> None:
         self._posts[observer] = self._posts[observer]._replace(air=air)
 
-    def spread_m(self, observer: int) -> float:
+    def return_sigma_m(self, observer: int) -> float:
         return self._sorka.tuning.range_sigma_m
 
     def smoothed(self) -> Smoothed:
@@ -163,6 +174,6 @@ class SorkaEstimator:
         """Whether most of the returns would pass the test."""
         if not len(t_s):
             return True
-        spread_m = np.linalg.norm(self.estimate.view(t_s, observer).spread[:, 2], axis=1)
-        normalised = self.estimate.residuals_m(t_s, tof_s, observer) / np.hypot(spread_m, self.spread_m(observer))
+        sigma_m = np.linalg.norm(self.estimate.view(t_s, observer).covariance_root[:, 2], axis=1)
+        normalised = self.estimate.residuals_m(t_s, tof_s, observer) / np.hypot(sigma_m, self.return_sigma_m(observer))
         return bool(np.median(np.abs(normalised)) <= self._sorka.tuning.gate_sigmas)

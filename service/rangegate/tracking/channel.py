@@ -15,14 +15,13 @@ from rangegate.acquisition.return_buffer import REACH, ReturnBuffer, count_accep
 from rangegate.acquisition.sightings import Sighting
 from rangegate.acquisition.strategy import SearchStrategy
 from rangegate.filters.estimator import Estimator, blank_forecast
-from rangegate.filters.linearised.estimator import LinearisedEstimator
 from rangegate.pointing.gate import METRES_PER_NS
 from rangegate.track.outputs import Event, State
 from rangegate.track.setup import Preset, TrackSetup
 from rangegate_kernel.arrays import Floats, Ints
+from rangegate_kernel.filtering.association import REFUSE_SIGMAS
 from rangegate_kernel.filtering.forecast import Batch
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
-from rangegate_kernel.linearised.shots import REFUSE_SIGMAS
 
 _SEARCH_TICK_S = 0.2
 _SLOW_TICK_S = 2.0
@@ -38,7 +37,9 @@ class Track(Protocol):
 
     setup: TrackSetup
     estimator: Estimator
-    present_s: float
+
+    @property
+    def present_s(self) -> float: ...
 
     def note(self, event: Event) -> None: ...
 
@@ -51,7 +52,7 @@ class Channel:
         self.buffer, self.forecast, self.divergences = ReturnBuffer(keep_all), _NO_FORECAST, 0
         self._done = self._ticked = 0
         self.clock_s = self._ticked_s = self._due_s = 0.0
-        self._widest_spread_m = max(_WIDEST_SPREAD_M, 2.0 * track.estimator.spread_m(observer))
+        self._widest_spread_m = max(_WIDEST_SPREAD_M, 2.0 * track.estimator.return_sigma_m(observer))
         self.restart()
 
     def restart(self) -> None:
@@ -89,7 +90,6 @@ class Channel:
             self._reach(now_s, just_before=True)
             self._tick(now_s)
         self.clock_s = max(self.clock_s, t_s)
-        self._track.present_s = max(self._track.present_s, t_s)
 
     def flush(self, until_s: float) -> None:
         """Makes the watched predictions that may use nothing from this time on."""
@@ -123,7 +123,6 @@ class Channel:
     def _reach(self, t_s: float, just_before: bool = False) -> None:
         self.flush(t_s - 1e-6 * just_before)
         self.clock_s = max(self.clock_s, t_s)
-        self._track.present_s = max(self._track.present_s, t_s)
 
     def _enter(self, state: State, reason: str) -> None:
         self.state, self.reason = state, reason
@@ -267,7 +266,7 @@ class Channel:
 
     def _check(self, lock: Lock, batch: Batch, accepted: int, span_s: float) -> None:
         estimator, now_s = self._track.estimator, self.clock_s
-        spread_m, refused = estimator.spread_m(self.observer), 0
+        spread_m, refused = estimator.return_sigma_m(self.observer), 0
         core_m = REFUSE_SIGMAS * spread_m
         side_m = max(METRES_PER_NS * self.station.gate.min_half_width_ns, 2.0 * core_m)
         if accepted < len(batch.t_s):
@@ -295,8 +294,7 @@ class Channel:
             self._search(f"no returns for {now_s - lock.good_s:.0f} s")
 
     def _expect_noise(self, lock: Lock) -> None:
-        if isinstance(self._track.estimator, LinearisedEstimator):
-            self._track.estimator.expect_noise(lock.noise_per_m_s / lock.rate_hz, self.observer)
+        self._track.estimator.expect_noise(lock.noise_per_m_s / lock.rate_hz, self.observer)
 
     def _retract(self, after_s: float, verdict: Verdict) -> None:
         self._track.estimator.retract(after_s, self.observer)

@@ -7,7 +7,6 @@ import numpy as np
 from rangegate.acquisition.search import Search, dwell_s
 from rangegate.acquisition.steering import offsets_rad
 from rangegate.filters.estimator import Estimate, Estimator, View, predict
-from rangegate.filters.linearised.estimator import LinearisedEstimator
 from rangegate.track.outputs import Status
 from rangegate.tracking.channel import Channel, Track
 from rangegate.tracking.controls import Controls
@@ -29,10 +28,10 @@ def status_of(track: Track, channel: Channel, prior: Estimate, controls: Control
         reason=channel.reason,
         present_s=now_s,
         counts=channel.buffer.counts,
-        prior=(estimator.prior if isinstance(estimator, LinearisedEstimator) else track.setup.prior).source,
+        prior=estimator.prior.source,
         return_rate_hz=channel.lock.rate_hz if channel.lock else 0.0,
         noise_rate_hz=channel.strategy.noise.rate_hz,
-        spread_ps=2e12 * estimator.spread_m(observer) / LIGHT_M_S,
+        spread_ps=2e12 * estimator.return_sigma_m(observer) / LIGHT_M_S,
         time_bias_ms=time_bias_ms,
         time_bias_sigma_ms=time_bias_sigma_ms,
         gate_half_width_ns=float(predict(estimator.estimate, np.array([now_s]), observer).half_width_ns[0]),
@@ -49,7 +48,7 @@ def status_of(track: Track, channel: Channel, prior: Estimate, controls: Control
 
 
 def _ellipse_arcsec(view: View) -> tuple[float, float, float]:
-    (along, shared), (_, across) = view.spread[0, :2] @ view.spread[0, :2].T / ARCSEC_RAD**2
+    (along, shared), (_, across) = view.covariance_root[0, :2] @ view.covariance_root[0, :2].T / ARCSEC_RAD**2
     mean, apart = 0.5 * (along + across), math.hypot(0.5 * (along - across), shared)
     angle_deg = 0.5 * math.degrees(math.atan2(2.0 * shared, along - across))
     return math.sqrt(mean + apart), math.sqrt(max(mean - apart, 0.0)), angle_deg
@@ -67,7 +66,7 @@ def _time_bias_ms(estimate: Estimate, prior: Estimate, t_s: float, observer: int
     lateness_ms_m = -1e3 * velocity_m_s / max(velocity_m_s @ velocity_m_s, 1.0)
     range_m = math.sqrt(found_m[0] @ found_m[0])
     axes_m = np.array([range_m * view.along[0], range_m * view.across[0], view.transmit[0]])
-    spread_ms = axes_m @ lateness_ms_m @ view.spread[0]
+    spread_ms = axes_m @ lateness_ms_m @ view.covariance_root[0]
     return float(lateness_ms_m @ (found_m[0] - expected_m[0])), math.sqrt(spread_ms @ spread_ms)
 
 

@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from rangegate.errors import InputError
-from rangegate.filters.estimator import Estimator, blank_forecast, predict, prediction_of
-from rangegate.filters.linearised.estimator import LinearisedEstimator
-from rangegate.filters.linearised.observations import points_of
-from rangegate.filters.sorka import SorkaEstimator
+from rangegate.filters.estimator import Aiding, Estimator, blank_forecast, predict, prediction_of
+from rangegate.filters.presets import new_estimator
 from rangegate.pointing.gate import METRES_PER_NS
 from rangegate.track import inputs
 from rangegate.track.outputs import Event, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
 from rangegate.track.prior import EARLIEST_S
-from rangegate.track.setup import Preset, TrackSetup
+from rangegate.track.setup import TrackSetup
 from rangegate.track.site import Site, extended
 from rangegate.tracking.channel import Channel
 from rangegate.tracking.controls import Controls
@@ -22,7 +20,6 @@ from rangegate.tracking.pointing import Pointer
 from rangegate.tracking.status import status_of
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.detection.intake import LONGEST_TOF_S, survey
-from rangegate_kernel.linearised.kalman import PointKind
 
 _IN_TRANSIT_S = 2.0
 """By the wall clock, detections are taken to be all in this long after their shots."""
@@ -33,7 +30,8 @@ class Tracker:
     """One pass of one target. Its setup and its inputs, in order, decide all that it says; reading changes nothing."""
 
     def __init__(self, setup: TrackSetup, *, keep_all: bool = False) -> None:
-        self.setup, self.present_s, self._closed = setup, 0.0, False
+        self.setup, self._closed, self._clock_s = setup, False, 0.0
+        self._channels: list[Channel] = []
         self.events = [Event(0.0, "prior", text) for text in (f"Prior: {setup.prior.source}", *setup.prior.notes)]
         self._observers = list(setup.observers)
         self.estimator = self._new_estimator()
@@ -42,6 +40,11 @@ class Tracker:
         self._pointers: dict[int, Pointer] = {}
         self._controls = [Controls() for _ in setup.observers]
         self._observed_s: dict[tuple[type, int], float] = {}
+
+    @property
+    def present_s(self) -> float:
+        """The newest time that the wall clock, an observation or any observer's returns have reached."""
+        return max([self._clock_s] + [channel.clock_s for channel in self._channels])
 
     def apply(self, item: inputs.Input) -> None:
         """Takes one input. If it is refused with an `InputError`, the track is as it was."""
@@ -122,17 +125,12 @@ class Tracker:
             self.events.append(event._replace(t_s=round(event.t_s, 3)))
 
     def _new_estimator(self) -> Estimator:
-        setup = replace(self.setup, observers=tuple(self._observers))
-        if setup.preset != Preset.SORKA_1980:
-            return LinearisedEstimator(setup)
-        if any(observer.path for observer in setup.observers):
-            raise InputError("the sorka-1980 preset serves only stations that stand still")
-        return SorkaEstimator(setup)
+        return new_estimator(replace(self.setup, observers=tuple(self._observers)))
 
-    def _linear(self, what: str) -> LinearisedEstimator:
-        if not isinstance(self.estimator, LinearisedEstimator) or self.setup.preset != Preset.DEFAULT:
+    def _aiding(self, what: str) -> Aiding:
+        if (aiding := self.estimator.aiding) is None:
             raise InputError(f"the {self.setup.preset} preset does not take {what}")
-        return self.estimator
+        return aiding
 
     def _channel(self, observer: int) -> Channel:
         if not 0 <= observer < len(self._channels):
@@ -188,18 +186,17 @@ class Tracker:
     def _follow_clock(self, t_s: float) -> None:
         for channel in self._channels:
             channel.advance(t_s - _IN_TRANSIT_S)
-        self.present_s = max(self.present_s, t_s)
+        self._clock_s = max(self._clock_s, t_s)
 
     def _observe(self, item: inputs.Angles | inputs.RangeRates) -> None:
         self._channel(item.observer), self._within_span(item.t_s)
-        estimator, key = self._linear("angles or range rates"), (type(item), item.observer)
-        points = points_of(item, estimator)
-        points = points[points["t_s"] > self._observed_s.get(key, -math.inf)]
-        for t_s in np.unique(points["t_s"]).tolist():
-            self._flush(t_s)
-            estimator.observe(points[points["t_s"] == t_s])
-            self._observed_s[key], self.present_s = t_s, max(self.present_s, t_s)
-            self.share(None)
+        aiding, key = self._aiding("angles or range rates"), (type(item), item.observer)
+        for t_s, moment in inputs.moments_of(item):
+            if t_s > self._observed_s.get(key, -math.inf):
+                self._flush(t_s)
+                aiding.observe(moment)
+                self._observed_s[key], self._clock_s = t_s, max(self._clock_s, t_s)
+                self.share(None)
 
     def _set_weather(self, report: inputs.WeatherReport) -> None:
         observer = self._channel(report.observer).observer
@@ -209,15 +206,15 @@ class Tracker:
             self._pointers[observer].set_weather(report.weather)
 
     def _extend_path(self, report: inputs.PathReport) -> None:
-        number, estimator = self._channel(report.observer).observer, self._linear("a path")
+        number, aiding = self._channel(report.observer).observer, self._aiding("a path")
         if (path := self._observers[number].path) is None:
             raise InputError("this observer stands still: open the track with the first points of its path")
         observer = replace(self._observers[number], path=extended(path, report.path))
-        estimator.move(Site(observer, self.setup.start), number)
+        aiding.move(Site(observer, self.setup.start), number)
         self._observers[number] = observer
         self._prior = self._new_estimator().estimate
         self._pointers.pop(number, None)
-        self._channels[number].strategy.follow_path(self.present_s)
+        self._channels[number].strategy.follow_path(Site(observer, self.setup.start), self.present_s)
 
     def _obey(self, command: inputs.Command) -> None:
         channel, now_s = self._channel(command.observer), self.present_s
@@ -243,14 +240,11 @@ class Tracker:
         self.note(Event(now_s, "command", text, command.observer))
 
     def _take_hint(self, hint: inputs.TrackIsHere, channel: Channel) -> None:
-        estimator, t_s, tof_s = self._linear("a hint"), self._within_span(np.array([hint.t])), np.array([hint.tof])
+        aiding, t_s, tof_s = self._aiding("a hint"), self._within_span(np.array([hint.t])), np.array([hint.tof])
         tolerance_m = METRES_PER_NS * hint.tolerance_ns
         if channel.lock:
-            if abs(estimator.estimate.residuals_m(t_s, tof_s, hint.observer)[0]) <= tolerance_m:
+            if abs(self.estimator.estimate.residuals_m(t_s, tof_s, hint.observer)[0]) <= tolerance_m:
                 return
             channel.reject("the operator marked another track")
-        point = estimator.range_points(PointKind.HINT, t_s, tof_s, 0.5 * tolerance_m, hint.observer)
-        if not estimator.observe(point):
-            estimator.inflate_covariance(t_s, tof_s, hint.observer, diverged=False)
-            estimator.observe(point, refuse_sigmas=math.inf)
+        aiding.take_hint(t_s, tof_s, 0.5 * tolerance_m, hint.observer)
         channel.hinted(t_s, tof_s, tolerance_m)

@@ -1,31 +1,42 @@
-"""The default `Estimator`: the linear filter, with its refits and its ways out of a divergence."""
+"""The default `Estimator`: the linearised Kalman filter, with its refits and its ways out of a divergence."""
 
 import math
 from itertools import chain
+from typing import Self
 
 import numpy as np
 
 from rangegate.filters.linearised.linearisation import (
-    Linearisation,
     LinearisedEstimate,
+    ReferenceTrajectory,
     latest_due_s,
 )
+from rangegate.filters.linearised.observations import angle_points, range_rate_points
 from rangegate.filters.linearised.points import equations_of, new_points
-from rangegate.filters.linearised.remedies import MOST_TRIALS, Model, explains, is_a_step, kick, looser_models
+from rangegate.filters.linearised.remedies import (
+    MOST_TRIALS,
+    Assumptions,
+    explains,
+    is_a_step,
+    kick,
+    looser_assumptions,
+)
 from rangegate.filters.linearised.smoothing import smooth
 from rangegate.filters.linearised.states import StateLayout
 from rangegate.filters.scatter import scatter_about_parabola
+from rangegate.track.inputs import Angles, RangeRates
 from rangegate.track.outputs import Smoothed
 from rangegate.track.prior import Prior
-from rangegate.track.setup import TrackSetup
+from rangegate.track.setup import Preset, TrackSetup
 from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats, Records
 from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.filtering.association import REFUSE_SIGMAS
 from rangegate_kernel.filtering.divergence import MONITOR
 from rangegate_kernel.filtering.forecast import Batch, Forecast
 from rangegate_kernel.linearised import shots
 from rangegate_kernel.linearised.kalman import COUNTERS, NO_RECORD, POINT, FilterState, PointKind, sweep
-from rangegate_kernel.linearised.shots import REFUSE_SIGMAS, SECOND_ORDER_M, Halt, Stores
+from rangegate_kernel.linearised.shots import SECOND_ORDER_M, Halt, Stores
 from rangegate_kernel.measurements.troposphere import Air
 
 _MOST_ITERATIONS = 6
@@ -44,21 +55,24 @@ class LinearisedEstimator:
         self._counters["first_s"] = np.inf
         self._points = np.zeros(256, POINT)
         self.monitors = np.zeros(len(setup.observers), MONITOR)
-        self._model = Model.of(setup.prior, self.sites)
-        self.estimate = self._unswept(self._model, np.zeros(6))
+        self._assumed = Assumptions.of(setup.prior, self.sites)
+        self.estimate = self._unswept(self._assumed, np.zeros(6))
 
     @property
     def prior(self) -> Prior:
-        return self._model.prior
+        return self._assumed.prior
+
+    @property
+    def aiding(self) -> Self | None:
+        return None if self._setup.preset == Preset.PRIOR else self
 
     def frozen(self) -> LinearisedEstimate:
         return self.estimate.copy()
 
-    def spread_m(self, observer: int) -> float:
+    def return_sigma_m(self, observer: int) -> float:
         return math.sqrt(self._sensors["variance_m2"][observer])
 
     def expect_noise(self, noise_per_m: float, observer: int) -> None:
-        """Says how many false returns fall in a metre of range, for each true one."""
         self._sensors["noise_per_m"][observer] = noise_per_m
 
     def absorb(self, batch: Batch, forecast: Forecast, observer: int) -> tuple[int, bool]:
@@ -66,11 +80,11 @@ class LinearisedEstimator:
         until_s, taken, rest = max(latest_s, latest_due_s(forecast, latest_s)), 0, batch
         while True:
             estimate, stores = self.estimate, Stores(self._points, self.monitors[observer : observer + 1])
-            sight, nodes = estimate.sight(observer, until_s), estimate.about.nodes(until_s)
-            count, outcome = shots.absorb(estimate.belief, nodes, sight, stores, rest, forecast)
+            tables, transitions = estimate.tables(observer, until_s), estimate.reference.transitions(until_s)
+            count, outcome = shots.absorb(estimate.filter_state, transitions, tables, stores, rest, forecast)
             taken += count
             if outcome == Halt.REFIT:
-                self._refit(self._model, self._stored())
+                self._refit(self._assumed, self._stored())
                 self._counters["refit_s"] = batch.t_s[taken - 1]
             elif outcome == Halt.FULL:
                 self._reserve(1)
@@ -78,18 +92,37 @@ class LinearisedEstimator:
                 return taken, outcome == Halt.DIVERGED
             rest = batch.after(taken)
 
-    def observe(self, points: Records, refuse_sigmas: float = REFUSE_SIGMAS) -> bool:
+    def observe(self, item: Angles | RangeRates) -> bool:
+        return self._use(self.points_of(item))
+
+    def points_of(self, item: Angles | RangeRates) -> Records:
+        if isinstance(item, Angles):
+            return angle_points(item, self.sites[item.observer], self.layout.angle[item.observer])
+        return range_rate_points(item, self._airs[item.observer].zenith_m, self.layout.range_rate[item.observer])
+
+    def observe_beam(self, t_s: float, axes_enu: Floats, variances_rad2: Floats, observer: int) -> bool:
+        fields = {"variance": variances_rad2, "axis_enu": axes_enu}
+        times_s, bias = np.full(len(axes_enu), t_s), self.layout.beam[observer]
+        return self._use(new_points(PointKind.BEAM, observer, times_s, bias=bias, **fields))
+
+    def take_hint(self, t_s: Floats, tof_s: Floats, sigma_m: float, observer: int) -> None:
+        point = self.range_points(PointKind.HINT, t_s, tof_s, sigma_m, observer)
+        if not self._use(point):
+            self.inflate_covariance(t_s, tof_s, observer, diverged=False)
+            self._use(point, refuse_sigmas=math.inf)
+
+    def _use(self, points: Records, refuse_sigmas: float = REFUSE_SIGMAS) -> bool:
         """Uses a measurement other than a return, unless one of its points fails the filter's test. Says if it did."""
         equations, until_s = equations_of(points, self.estimate)
-        trial = self.frozen().belief
-        innovations, variances = sweep(trial, self.estimate.about.nodes(until_s), equations, NO_RECORD).T
+        trial = self.frozen().filter_state
+        innovations, variances = sweep(trial, self.estimate.reference.transitions(until_s), equations, NO_RECORD).T
         if not np.all(innovations**2 <= refuse_sigmas**2 * (variances + points["variance"])):
             return False
-        for held, updated in zip(self.estimate.belief, trial, strict=True):
+        for held, updated in zip(self.estimate.filter_state, trial, strict=True):
             held[:] = updated
         self._store(points, int(self._counters["points"][0]))
         if self.estimate.second_order_m(until_s, int(points["observer"][0])) > 10 * SECOND_ORDER_M:
-            self._refit(self._model, self._stored())
+            self._refit(self._assumed, self._stored())
         return True
 
     def range_points(self, kind: PointKind, t_s: Floats, tof_s: Floats, sigma_m: float, observer: int) -> Records:
@@ -98,23 +131,23 @@ class LinearisedEstimator:
         return new_points(kind, observer, t_s, value=0.5 * LIGHT_M_S * tof_s, **fields)
 
     def inflate_covariance(self, t_s: Floats, tof_s: Floats, observer: int, diverged: bool) -> str | None:
-        stored, deviation = self._stored(), self.estimate.about.deviation
+        stored, deviation = self._stored(), self.estimate.reference.deviation
         misses_m = self.estimate.residuals_m(t_s, tof_s, observer)
-        self._expect_spread(t_s, misses_m, observer)
+        self._expect_scatter(t_s, misses_m, observer)
         self.monitors[observer] = (1.0, 0.0, self.monitors[observer]["last_s"])
         few = np.unique(np.linspace(0, len(t_s) - 1, min(len(t_s), MOST_TRIALS)).astype(int))
-        held, spread_m = self._model, self.spread_m(observer)
-        joined = np.concatenate([stored, self.range_points(PointKind.RANGE, t_s[few], tof_s[few], spread_m, observer)])
+        held, sigma_m = self._assumed, self.return_sigma_m(observer)
+        joined = np.concatenate([stored, self.range_points(PointKind.RANGE, t_s[few], tof_s[few], sigma_m, observer)])
         if len(joined) == 0:
             return None
-        if not (diverged and is_a_step(stored, t_s, misses_m, spread_m)):
+        if not (diverged and is_a_step(stored, t_s, misses_m, sigma_m)):
             as_it_is = [] if diverged else [(held, None)]
-            for model, remedy in chain(as_it_is, looser_models(held, self.sites, len(stored) > 0)):
-                if explains(self._refit(model, joined), joined, len(few), spread_m):
-                    self._refit(model, stored, iterations=1)
+            for assumed, remedy in chain(as_it_is, looser_assumptions(held, self.sites, len(stored) > 0)):
+                if explains(self._refit(assumed, joined), joined, len(few), sigma_m):
+                    self._refit(assumed, stored, iterations=1)
                     return remedy
                 self.estimate = self._unswept(held, deviation)
-        jump = kick(stored, t_s[few], misses_m[few], spread_m, observer)
+        jump = kick(stored, t_s[few], misses_m[few], sigma_m, observer)
         jump["bias"] = self._sensors["range_bias"][observer]
         self._store(jump, len(stored))
         self._refit(held, self._stored())
@@ -132,68 +165,76 @@ class LinearisedEstimator:
         self.monitors[observer] = 0.0
         if self._counters["points"][0] == 0:
             self._sensors[observer] = self.layout.sensors(self._airs)[observer]
-            self._model = Model.of(self._setup.prior, self.sites)
-            self.estimate = self._unswept(self._model, np.zeros(6))
+            self._assumed = Assumptions.of(self._setup.prior, self.sites)
+            self.estimate = self._unswept(self._assumed, np.zeros(6))
         else:
-            self._refit(self._model, self._stored())
+            self._refit(self._assumed, self._stored())
 
     def set_air(self, air: Air, observer: int) -> None:
         self._close_cells()
         self._airs[observer], self._sensors["zenith_m"][observer] = air, air.zenith_m
 
     def move(self, site: Site, observer: int) -> None:
-        """Takes a longer path for a moving observer."""
         stored = self._stored()
         self.sites[observer] = site
-        self._refit(self._model, stored, iterations=1)
+        self._refit(self._assumed, stored, iterations=1)
 
     def smoothed(self) -> Smoothed:
         estimate = self.frozen()
         points = np.concatenate([self._points[: self._counters["points"][0]], np.zeros(len(self._sensors), POINT)])
         _close_cells(estimate, points)
-        points = points[: estimate.belief.counters["points"][0]]
-        estimate.belief = self._prior_belief(self._model, estimate.about.deviation, estimate.belief.counters)
+        points = points[: estimate.filter_state.counters["points"][0]]
+        estimate.filter_state = self._prior_state(
+            self._assumed, estimate.reference.deviation, estimate.filter_state.counters
+        )
         return smooth(self._setup, estimate, points[np.argsort(points["t_s"], kind="stable")])
 
-    def _prior_belief(self, model: Model, deviation: Floats, counters: Records) -> FilterState:
+    def _prior_state(self, assumed: Assumptions, deviation: Floats, counters: Records) -> FilterState:
         """The prior, as seen from the trajectory with this deviation."""
-        fading = self.layout.fading(model.prior)
-        state, root = np.zeros(len(fading)), np.diag(fading[:, 0])
-        state[:6], root[:6, :6] = -deviation, model.root
-        counters["process_noise_m2_s3"], counters["noise_node"] = model.process_noise_m2_s3, 0
-        return FilterState(state, root, fading, counters)
+        gauss_markov = self.layout.gauss_markov(assumed.prior)
+        state, root = np.zeros(len(gauss_markov)), np.diag(gauss_markov[:, 0])
+        state[:6], root[:6, :6] = -deviation, assumed.root
+        counters["process_noise_m2_s3"], counters["noise_node"] = assumed.process_noise_m2_s3, 0
+        return FilterState(state, root, gauss_markov, counters)
 
-    def _unswept(self, model: Model, deviation: Floats) -> LinearisedEstimate:
-        about = Linearisation(model.prior.arc, model.grid, deviation, self.sites, self._airs)
-        return LinearisedEstimate(about, self._prior_belief(model, deviation, self._counters), self._sensors)
+    def _unswept(self, assumed: Assumptions, deviation: Floats) -> LinearisedEstimate:
+        reference = ReferenceTrajectory(assumed.prior.arc, assumed.grid, deviation, self.sites, self._airs)
+        return LinearisedEstimate(reference, self._prior_state(assumed, deviation, self._counters), self._sensors)
 
-    def _refit(self, model: Model, points: Records, iterations: int = _MOST_ITERATIONS) -> Floats:
-        """Gauss–Newton: uses all the points about the latest estimate, until that stays put. Returns the last sweep."""
+    def _refit(self, assumed: Assumptions, points: Records, iterations: int = _MOST_ITERATIONS) -> Floats:
+        """Gauss–Newton: filters all the points about the latest estimate, until the second-order term is small.
+
+        Returns the last sweep's innovations and their predicted variances.
+        """
         order = np.argsort(points["t_s"], kind="stable")
         ordered, innovations = points[order], np.zeros((len(points), 2))
-        deviation = self.estimate.about.deviation + self.estimate.belief.state[:6]
-        if model.prior.arc is not self.estimate.about.arc or not _is_near(deviation):
+        deviation = self.estimate.reference.deviation + self.estimate.filter_state.state[:6]
+        if assumed.prior.arc is not self.estimate.reference.arc or not _is_near(deviation):
             deviation = np.zeros(6)
-        self._model = model
+        self._assumed = assumed
         for _ in range(iterations):
-            self.estimate = estimate = self._unswept(model, deviation)
+            self.estimate = estimate = self._unswept(assumed, deviation)
             if len(points) == 0:
                 break
             equations, until_s = equations_of(ordered, estimate)
-            innovations[order] = sweep(estimate.belief, estimate.about.nodes(until_s), equations, NO_RECORD)
-            if not _is_near(deviation + estimate.belief.state[:6]):  # the points fit no orbit, and the prior stands
-                self.estimate = self._unswept(model, np.zeros(6))
+            innovations[order] = sweep(
+                estimate.filter_state, estimate.reference.transitions(until_s), equations, NO_RECORD
+            )
+            if not _is_near(
+                deviation + estimate.filter_state.state[:6]
+            ):  # the points fit no orbit, and the prior stands
+                self.estimate = self._unswept(assumed, np.zeros(6))
                 return np.tile([np.inf, 1.0], (len(points), 1))
             if (
                 max(estimate.second_order_m(t_s, int(ordered["observer"][-1])) for t_s in ordered["t_s"][[0, -1]])
                 < SECOND_ORDER_M
             ):
                 break
-            deviation = deviation + estimate.belief.state[:6]
+            deviation = deviation + estimate.filter_state.state[:6]
         return innovations
 
-    def _expect_spread(self, t_s: Floats, misses_m: Floats, observer: int) -> None:
-        """Returns that scatter about a parabola by more than the spread held so far show that it was too small."""
+    def _expect_scatter(self, t_s: Floats, misses_m: Floats, observer: int) -> None:
+        """Returns that scatter about a parabola by more than the σ held so far show that it was too small."""
         if len(t_s) >= 6 and 0.0 < np.ptp(t_s) < 30.0:
             variance_m2 = scatter_about_parabola(t_s, misses_m)[0] ** 2
             if variance_m2 > self._sensors["variance_m2"][observer]:
@@ -223,5 +264,5 @@ def _is_near(deviation: Floats) -> bool:
 def _close_cells(estimate: LinearisedEstimate, points: Records) -> None:
     for observer, sensor in enumerate(estimate.sensors):
         if sensor["cell_weight"]:
-            sight = estimate.sight(observer, sensor["cell_s"] + estimate.about.grid.step_s)
-            shots.close_cell(estimate.belief, sight, points)
+            tables = estimate.tables(observer, sensor["cell_s"] + estimate.reference.grid.step_s)
+            shots.close_cell(estimate.filter_state, tables, points)

@@ -1,4 +1,4 @@
-"""The trajectory that the default filter is linear about, and the estimate that rests on it."""
+"""The reference trajectory that the default filter is linearised about, and the estimate that rests on it."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from rangegate_kernel.dynamics.arc import Arc, states_in_pass_frame
 from rangegate_kernel.filtering.forecast import Forecast
 from rangegate_kernel.linearised import shots
 from rangegate_kernel.linearised.deviation import follow
-from rangegate_kernel.linearised.kalman import FilterState, Nodes
+from rangegate_kernel.linearised.kalman import FilterState, Transitions
 from rangegate_kernel.linearised.shots import ObserverTables
 from rangegate_kernel.measurements.sightlines import COLUMNS, Sightlines, tabulate
 from rangegate_kernel.measurements.troposphere import Air
@@ -29,7 +29,10 @@ class Grid(NamedTuple):
 
 
 def grid_for(prior: Prior, sites: Sequence[Site]) -> Grid:
-    """Nodes close enough for the quickest pass that the orbit can make, and for any platform's path."""
+    """Nodes close enough for the quickest pass that the orbit can make, and for any platform's path.
+
+    Overhead, the range turns in a time of height / speed. Nodes at 3.5% of that interpolate it to under a millimetre.
+    """
     radius_m = float(np.linalg.norm(prior.arc.position_itrf_m, axis=1).min())
     overhead_s = (radius_m - EARTH_RADIUS_M) / math.sqrt(EARTH_GM_M3_S2 / radius_m)
     steps_s = [0.035 * overhead_s, 8.0, *(min(float(np.median(np.diff(s.path.t_s))), 1.0) for s in sites if s.path)]
@@ -54,8 +57,8 @@ def prior_root(prior: Prior) -> Floats:
 def arc_beside(arc: Arc, deviation: Floats, corrections: Floats) -> Arc:
     """The orbit that lies so far from an arc at the filter's epoch, with a small correction of that for each node."""
     t_s = node_times_s(arc)
-    motions = follow(arc, EARLIEST_S, _start(deviation), t_s)
-    x, y, z = (motions[:, 6, :3] + np.vecmat(corrections, motions[:, :6, :3])).T
+    stms = follow(arc, EARLIEST_S, _start(deviation), t_s)
+    x, y, z = (stms[:, 6, :3] + np.vecmat(corrections, stms[:, :6, :3])).T
     cos, sin = np.cos(EARTH_SPIN_RAD_S * t_s), np.sin(EARTH_SPIN_RAD_S * t_s)
     return arc._replace(position_itrf_m=arc.position_itrf_m + np.stack([cos * x + sin * y, cos * y - sin * x, z], 1))
 
@@ -64,32 +67,32 @@ def node_times_s(arc: Arc) -> Floats:
     return arc.first_s + arc.step_s * np.arange(len(arc.position_itrf_m), dtype=float)
 
 
-class Linearisation:
+class ReferenceTrajectory:
     """A trajectory beside an arc. Its tables grow as far as they are asked for, and never change what they hold."""
 
     def __init__(self, arc: Arc, grid: Grid, deviation: Floats, sites: Sequence[Site], airs: Sequence[Air]) -> None:
         self.arc, self.grid, self.deviation, self._sites, self._airs = arc, grid, deviation, (*sites,), (*airs,)
-        self._nodes = Nodes(EARLIEST_S, grid.step_s, _start(deviation)[None])
+        self._transitions = Transitions(EARLIEST_S, grid.step_s, _start(deviation)[None])
         self._lines = [Sightlines(EARLIEST_S, grid.step_s, np.empty((0, COLUMNS))) for _ in sites]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Linearisation, (self.arc, self.grid, self.deviation, self._sites, self._airs)
+        return ReferenceTrajectory, (self.arc, self.grid, self.deviation, self._sites, self._airs)
 
-    def nodes(self, until_s: float) -> Nodes:
-        have = len(self._nodes.motions)
+    def transitions(self, until_s: float) -> Transitions:
+        have = len(self._transitions.stms)
         if not self._covers(have, until_s):
             want = min(max(self._needed(until_s) + 8, have + have // 2), self.grid.nodes)
             last_s = EARLIEST_S + self.grid.step_s * (have - 1)
-            more = follow(self.arc, last_s, self._nodes.motions[-1], self._times(have, want))
-            self._nodes = self._nodes._replace(motions=np.concatenate([self._nodes.motions, more]))
-        return self._nodes
+            more = follow(self.arc, last_s, self._transitions.stms[-1], self._times(have, want))
+            self._transitions = self._transitions._replace(stms=np.concatenate([self._transitions.stms, more]))
+        return self._transitions
 
     def lines(self, observer: int, until_s: float) -> Sightlines:
         lines = self._lines[observer]
         if not self._covers(have := len(lines.rows), until_s):
-            motions = self.nodes(until_s).motions
-            t_s = self._times(have, len(motions))
-            more = tabulate(self.arc, t_s, motions[have:], self._sites[observer].at(t_s), self._airs[observer])
+            stms = self.transitions(until_s).stms
+            t_s = self._times(have, len(stms))
+            more = tabulate(self.arc, t_s, stms[have:], self._sites[observer].at(t_s), self._airs[observer])
             lines = self._lines[observer] = lines._replace(rows=np.concatenate([lines.rows, more]))
         return lines
 
@@ -113,27 +116,30 @@ def latest_due_s(forecast: Forecast, until_s: float) -> float:
 class LinearisedEstimate:
     """The default filter's `Estimate`."""
 
-    about: Linearisation
-    belief: FilterState
+    reference: ReferenceTrajectory
+    filter_state: FilterState
     sensors: Records
 
     def copy(self) -> "LinearisedEstimate":
-        belief = FilterState(
-            self.belief.state.copy(), self.belief.root.copy(), self.belief.fading, self.belief.counters.copy()
+        filter_state = FilterState(
+            self.filter_state.state.copy(),
+            self.filter_state.covariance_root.copy(),
+            self.filter_state.gauss_markov,
+            self.filter_state.counters.copy(),
         )
-        return LinearisedEstimate(self.about, belief, self.sensors.copy())
+        return LinearisedEstimate(self.reference, filter_state, self.sensors.copy())
 
-    def sight(self, observer: int, until_s: float) -> ObserverTables:
-        return ObserverTables(self.about.lines(observer, until_s), self.sensors[observer : observer + 1])
+    def tables(self, observer: int, until_s: float) -> ObserverTables:
+        return ObserverTables(self.reference.lines(observer, until_s), self.sensors[observer : observer + 1])
 
     def fill(self, forecast: Forecast, until_s: float, observer: int) -> None:
-        shots.fill(self.belief, self.sight(observer, latest_due_s(forecast, until_s)), forecast, until_s)
+        shots.fill(self.filter_state, self.tables(observer, latest_due_s(forecast, until_s)), forecast, until_s)
 
     def residuals_m(self, t_s: Floats, tof_s: Floats, observer: int) -> Floats:
-        return shots.residuals_m(self.belief, self.sight(observer, t_s.max(initial=0.0)), t_s, tof_s)
+        return shots.residuals_m(self.filter_state, self.tables(observer, t_s.max(initial=0.0)), t_s, tof_s)
 
     def second_order_m(self, t_s: float, observer: int) -> float:
-        return shots.second_order_m(self.belief.state, self.about.lines(observer, t_s), t_s)
+        return shots.second_order_m(self.filter_state.state, self.reference.lines(observer, t_s), t_s)
 
     def view(self, t_s: Floats, observer: int) -> View:
-        return View(*shots.view(self.belief, self.sight(observer, t_s.max(initial=0.0)), t_s))
+        return View(*shots.view(self.filter_state, self.tables(observer, t_s.max(initial=0.0)), t_s))

@@ -18,9 +18,9 @@ def new_points(kind: PointKind, observer: int, t_s: Floats, **fields: Floats | f
 
 def equations_of(points: Records, estimate: LinearisedEstimate) -> tuple[Equations, float]:
     """Each point's residual and partials about the estimate's trajectory, and the latest point's time."""
-    equations = Equations(points, np.zeros(len(points)), np.zeros((len(points), len(estimate.belief.state))))
+    equations = Equations(points, np.zeros(len(points)), np.zeros((len(points), len(estimate.filter_state.state))))
     until_s = float(points["t_s"].max(initial=0.0))
     for observer in set(points["observer"].tolist()):
-        lines = estimate.about.lines(observer, until_s + RATE_STEP_S)
+        lines = estimate.reference.lines(observer, until_s + RATE_STEP_S)
         linearise(equations, lines, observer, estimate.sensors["offset_m"][observer])
     return equations, until_s

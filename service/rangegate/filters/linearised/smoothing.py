@@ -16,33 +16,37 @@ from rangegate_kernel.linearised.kalman import PointKind, SmootherRecord, sweep
 
 def smooth(setup: TrackSetup, estimate: LinearisedEstimate, points: Records) -> Smoothed:
     """From the points in time order, and an estimate that holds the prior. That is used up."""
-    about, ranges = estimate.about, points[points["kind"] == PointKind.RANGE]
+    reference, ranges = estimate.reference, points[points["kind"] == PointKind.RANGE]
     if len(points) == 0:
-        return Smoothed(about.arc, None, 0.0, *_normal_points(ranges, estimate, setup.target.normal_point_s))
+        return Smoothed(reference.arc, None, 0.0, *_normal_points(ranges, estimate, setup.target.normal_point_s))
     states = _smoothed_states(estimate, points)
-    corrections = np.column_stack([np.interp(node_times_s(about.arc), points["t_s"], x) for x in states.T[:6]])
-    arc = arc_beside(about.arc, about.deviation, corrections)
-    spreads_m2 = estimate.sensors["variance_m2"][np.unique(ranges["observer"])]
+    corrections = np.column_stack([np.interp(node_times_s(reference.arc), points["t_s"], x) for x in states.T[:6]])
+    arc = arc_beside(reference.arc, reference.deviation, corrections)
+    variances_m2 = estimate.sensors["variance_m2"][np.unique(ranges["observer"])]
     return Smoothed(
         arc,
-        2e12 * math.sqrt(spreads_m2.mean()) / LIGHT_M_S if len(ranges) else None,
+        2e12 * math.sqrt(variances_m2.mean()) / LIGHT_M_S if len(ranges) else None,
         time_bias_ms(setup.prior.arc, arc, float(np.median(points["t_s"]))),
         *_normal_points(ranges, estimate, setup.target.normal_point_s),
     )
 
 
 def _smoothed_states(estimate: LinearisedEstimate, points: Records) -> Floats:
-    """The state at each point, given all of them (Rauch, Tung and Striebel)."""
-    belief, size, grid = estimate.belief, len(estimate.belief.state), estimate.about.grid
+    """The state at each point given all of them, by the Rauch–Tung–Striebel smoother.
+
+    With F the decay of the Gauss–Markov states from one point to the next (the orbit's state stays at the epoch):
+        C = P⁺ₖ Fᵀ (P⁻ₖ₊₁)⁻¹        xˢₖ = x⁺ₖ + C (xˢₖ₊₁ − x⁻ₖ₊₁)
+    """
+    filter_state, size, grid = estimate.filter_state, len(estimate.filter_state.state), estimate.reference.grid
     history = SmootherRecord(np.empty((len(points), 2, size)), np.empty((len(points), 2, size, size)))
     equations, until_s = equations_of(points, estimate)
-    nodes = estimate.about.nodes(until_s)
-    sweep(belief, nodes, equations, history)
+    transitions = estimate.reference.transitions(until_s)
+    sweep(filter_state, transitions, equations, history)
 
-    gaps_s = grid.step_s * np.diff((points["t_s"] - nodes.first_s) // grid.step_s)
+    gaps_s = grid.step_s * np.diff((points["t_s"] - transitions.first_s) // grid.step_s)
     after, before = history.roots[:-1, 1], history.roots[1:, 0]
     whiten = np.linalg.inv(before)
-    carried = whiten @ (np.exp(-gaps_s[:, None] / belief.fading[:, 1])[:, :, None] * after)
+    carried = whiten @ (np.exp(-gaps_s[:, None] / filter_state.gauss_markov[:, 1])[:, :, None] * after)
     gains = after @ carried.mT @ whiten
     states = history.states[:, 1].copy()
     for k in range(len(points) - 2, -1, -1):

@@ -55,7 +55,7 @@ class StateLayout:
         self._states += [(bias.sigma * unit, bias.correlation_s or math.inf)] * axes
         return len(self._states) - axes
 
-    def fading(self, prior: Prior) -> Floats:
+    def gauss_markov(self, prior: Prior) -> Floats:
         """Each state's σ and correlation time."""
         states = np.array(self._states)
         for observer, index in zip(self._setup.observers, self.range, strict=True):

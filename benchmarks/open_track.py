@@ -1,6 +1,6 @@
 """What opening a track costs with four days of element sets and passes, and what replaying 200 passes costs.
 
-    python benchmarks/open_track.py [--check]
+    python benchmarks/open_track.py
 
 A track is opened as the service's worker does it: from the prior's text and the database to the first pointing.
 "First" has to fit the element sets; "again" finds that orbit kept. The peer is brahe, which only integrates the same
@@ -91,10 +91,8 @@ def replay_holds(folder):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--check", action="store_true", help="exit with 1 if a limit is missed")
-    check = parser.parse_args().check
+    argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter).parse_args()
     with tempfile.TemporaryDirectory() as name:
         held = [opening_holds(Path(name)), replay_holds(Path(name))]
     print(f"The limits ({OPEN_LIMIT_S:g} s and {REPLAY_LIMIT_S:g} s) {'hold' if all(held) else 'are MISSED'}.")
-    sys.exit(check and not all(held))
+    sys.exit(not all(held))

@@ -1,8 +1,11 @@
 """Range records read a second of CPU time, beside a bare Python loop that only splits lines and converts two numbers.
 
-python benchmarks/read_crd.py
+    python benchmarks/read_crd.py
+
+The limit is that the reader is the faster of the two.
 """
 
+import sys
 import time
 
 import numpy as np
@@ -40,7 +43,11 @@ def records_a_second(read, data):
 
 
 if __name__ == "__main__":
+    held = True
     for count in (100_000, 1_000_000):
         data = pass_of(count)
         ours, bare = (max(records_a_second(read, data) for _ in range(3)) for read in (reader, bare_loop))
         print(f"{count:>9,} records: reader {ours:>9,.0f} a second, bare loop {bare:>9,.0f}")
+        held &= ours >= bare
+    print(f"The limit (no slower than the bare loop) {'holds' if held else 'is MISSED'}.")
+    sys.exit(not held)

@@ -1,6 +1,6 @@
 """Records that `rangegate replay` reads, tracks, scores and writes in a second, in a short file and a long one.
 
-    python benchmarks/replay.py [--check]
+    python benchmarks/replay.py
 
 The command runs in this process, after a first run that stands for start-up. Times are the best of three, in CPU time.
 """
@@ -59,9 +59,7 @@ def holds(kind, scenario, ignore_marks):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--check", action="store_true", help="exit with 1 if a limit is missed")
-    check = parser.parse_args().check
+    argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter).parse_args()
     held = [holds(kind, *how) for kind, how in KINDS.items()]
     print(f"The limits ({LIMIT_RECORDS_S:,} a second, and linear) {'hold' if all(held) else 'are MISSED'}.")
-    sys.exit(check and not all(held))
+    sys.exit(not all(held))

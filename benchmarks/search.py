@@ -1,6 +1,6 @@
 """Detections that a search takes in a second on one core, and its memory as it goes on finding nothing.
 
-    python benchmarks/search.py [--seconds 120] [--check]
+    python benchmarks/search.py [--seconds 120]
 
 A 1 MHz station sends 300,000 detections of pure noise a second, in lists of 1,000. Memory is the largest size of the
 pickled tracker, which holds all its state, and the process's resident size.
@@ -67,8 +67,7 @@ def search(seconds):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=int, default=120, choices=range(ROWS, 201), metavar=f"{ROWS}..200")
-    parser.add_argument("--check", action="store_true", help="exit with 1 if a limit is missed")
     args = parser.parse_args()
     held = search(args.seconds)
     print(f"The limits ({LIMIT_DETECTIONS_S:,} a second, and bounded memory) {'hold' if held else 'are MISSED'}.")
-    sys.exit(args.check and not held)
+    sys.exit(not held)

@@ -1,6 +1,6 @@
 """What a return costs the whole tracker, beside one propagation and update in brahe, FilterPy and Orekit.
 
-    python benchmarks/tracker.py [--check]
+    python benchmarks/tracker.py
 
 The tracker has its default settings and gets live, unmarked returns: it must find the track first, and its time
 includes that, light time, troposphere, gating, monitors, refits and steering. The last row has the generic profile,
@@ -85,9 +85,7 @@ def compare(rate_hz):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--check", action="store_true", help="exit with 1 if the limit is missed")
-    check = parser.parse_args().check
+    argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter).parse_args()
     held = [compare(rate_hz) for rate_hz in SECONDS]
     print(f"The limit of 1/{1 / LIMIT:.0f} of brahe, for the pass at once, {'holds' if all(held) else 'is MISSED'}.")
-    sys.exit(check and not all(held))
+    sys.exit(not all(held))

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure as Canvas
 
 from rangegate.studies import aircraft
-from rangegate.studies.aircraft.filters import Filter
+from rangegate.studies.aircraft.filters import ReducedFilter
 from rangegate.studies.aircraft.motion import jacobian
 from rangegate.studies.aircraft.profile import STEP_S, fly
 from rangegate.studies.aircraft.truth import FIRST_SIGMAS, draw_measurements, truth_model
@@ -56,7 +56,7 @@ def test_the_truth_has_42_states(profile):
 def test_the_equations_follow_the_profile(profile, size):
     states = profile.states[:, -size:]
     changes = (states[2:] - states[:-2]) / STEP_S
-    rates = Filter(size, EARTH_J2).rates(states, profile)[1:-1]
+    rates = ReducedFilter(size, EARTH_J2).rates(states, profile)[1:-1]
     largest = np.abs(changes).max(axis=0)
     largest[3:-6] = largest[3:-6].max(initial=0.0)  # the forces left out are small against gravity as a whole
     assert np.all(np.abs(rates - changes) <= 1e-3 * largest)
@@ -64,7 +64,7 @@ def test_the_equations_follow_the_profile(profile, size):
 
 @pytest.mark.parametrize("size", [6, 12])
 def test_the_jacobian_matches_finite_differences(profile, size):
-    now, rates, steps = profile.at(380), Filter(size, EARTH_J2).rates, np.diag(FIRST_SIGMAS[-size:])
+    now, rates, steps = profile.at(380), ReducedFilter(size, EARTH_J2).rates, np.diag(FIRST_SIGMAS[-size:])
     state = now.states[-size:]
     changes = (rates(state + steps, now) - rates(state - steps, now)).T / 2
     assert jacobian(rates, state, now) @ steps == pytest.approx(changes, rel=1e-5, abs=1e-20)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure as Canvas
 from rangegate.astro.dynamics import Orbit, propagate
 from rangegate.astro.frames import EarthFrame
 from rangegate.studies import batch
-from rangegate.studies.batch.cases import ANALYTIC, attempt, error_probable_m
+from rangegate.studies.batch.cases import ANALYTIC, error_probable_m, fit_case
 from rangegate.studies.batch.tracking import DRAG_M2_KG, EPOCH, NOMINAL_OF_DATE, nominal_state, true_trajectory
 from rangegate_kernel.constants import EARTH_SPIN_RAD_S
 
@@ -42,7 +42,7 @@ def test_every_plot_draws(study):
 
 def test_the_noise_follows_the_seed():
     truth = true_trajectory(np.random.default_rng(0))
-    first, again, other = (attempt(ANALYTIC, truth, np.random.SeedSequence(seed)).errors_m for seed in (4, 4, 5))
+    first, again, other = (fit_case(ANALYTIC, truth, np.random.SeedSequence(seed)).errors_m for seed in (4, 4, 5))
     assert first.shape == (481, 3)
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)

@@ -5,7 +5,12 @@ from scipy.integrate import solve_ivp
 
 from rangegate.studies import observers
 from rangegate.studies.observers.experiment import LINEARISED, REVOLUTION_S, STANDARD, rms, run_case
-from rangegate.studies.observers.scene import OBSERVER_RADIUS_M, observer_in_orbit, ranges_from, shaken_orbit
+from rangegate.studies.observers.scene import (
+    OBSERVER_RADIUS_M,
+    observer_in_orbit,
+    orbit_with_process_noise,
+    ranges_from,
+)
 from rangegate_kernel.constants import EARTH_GM_M3_S2
 
 START = np.array([7000e3, 0, 0, 0, 7500, 0])
@@ -54,14 +59,14 @@ def test_the_noise_follows_the_seed():
     assert not np.array_equal(first.true_position_m, other.true_position_m)
 
 
-def test_the_unshaken_truth_is_within_the_paper_s_metre_after_a_revolution():
+def test_the_truth_without_process_noise_is_within_the_paper_s_metre_after_a_revolution():
     def rates(_, x):
         return [*x[3:], *(-EARTH_GM_M3_S2 * x[:3] / np.linalg.norm(x[:3]) ** 3)]
 
     t_s = np.array([round(REVOLUTION_S, -1)])
     exact = solve_ivp(rates, (0, t_s[0]), START, "DOP853", rtol=1e-12, atol=1e-9).y[:3, -1]
     assert np.linalg.norm(exact - START[:3]) < 7500 * 5
-    assert np.linalg.norm(shaken_orbit(START, 0.0, 2, t_s, np.random.default_rng(1))[0, :3] - exact) < 1.0
+    assert np.linalg.norm(orbit_with_process_noise(START, 0.0, 2, t_s, np.random.default_rng(1))[0, :3] - exact) < 1.0
 
 
 def test_the_observers_keep_to_the_plane_and_to_their_circle():

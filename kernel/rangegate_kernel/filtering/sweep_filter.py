@@ -11,64 +11,78 @@ from rangegate_kernel.filtering.square_root import add_noise, project, update
 
 
 class Steps(NamedTuple):
-    """Each step is a propagation, and then one measurement."""
+    """A linear system. Each step is a time update and then one scalar measurement of the deviation δx:
+
+    δx ← Φ δx + G w,    y = H δx + v,    w ~ N(0, I),  v ~ N(0, σ²)
+    """
 
     elapsed_s: Floats
     transition: Floats
+    """The STM Φ, from the step before."""
     noise_root: Floats
+    """G, a square root of the process noise: Q = G Gᵀ."""
     sensitivity: Floats
+    """H."""
     residual: Floats
+    """y: observed less computed, on the reference orbit."""
     sigma: Floats
 
 
-class SweepSteps(NamedTuple):
-    """After each step: the first six states and their rows of the root, and the innovation over its σ."""
+class StepEstimates(NamedTuple):
+    """After each step: the first six states, their rows of the covariance square root, and the innovation over σ."""
 
     deviation: Floats
-    root: Floats
+    covariance_sqrt: Floats
     innovation: Floats
 
 
 @kernel
-def _propagate(transition: Floats, deviation: Floats, root: Floats, moved: Floats) -> None:
-    """Fills `moved` with the new root, and the new deviation as its last column."""
+def _propagate(stm: Floats, deviation: Floats, covariance_sqrt: Floats, propagated: Floats) -> None:
+    """Fills `propagated` with [Φ S, Φ δx]."""
     size = len(deviation)
     for i in range(size):
         for j in range(size + 1):
-            moved[i, j] = 0.0
+            propagated[i, j] = 0.0
         for k in range(size):
-            if transition[i, k] != 0.0:
-                moved[i, size] += transition[i, k] * deviation[k]
+            if stm[i, k] != 0.0:
+                propagated[i, size] += stm[i, k] * deviation[k]
                 for j in range(size):
-                    moved[i, j] += transition[i, k] * root[k, j]
+                    propagated[i, j] += stm[i, k] * covariance_sqrt[k, j]
 
 
 @kernel
-def run_filter(steps: Steps, deviation: Floats, root: Floats, limit_m: float, history: SweepSteps) -> int:
-    """Advances the deviation and its covariance's root in place, and returns how many steps it took.
+def run_filter(
+    steps: Steps, deviation: Floats, covariance_sqrt: Floats, limit_m: float, estimates: StepEstimates
+) -> int:
+    """The square-root Kalman filter, in place. Returns how many steps it took.
 
-    It stops before a propagation that would end more than `limit_m` from the reference, which then needs renewing.
+    With P = S Sᵀ, each step is (Shorten 1979, table III.3, with a discrete time update):
+        δx ← Φ δx,    P ← Φ P Φᵀ + G Gᵀ
+        ν = y − H δx,    K = P Hᵀ / (H P Hᵀ + σ²)
+        δx ← δx + K ν,    P ← (I − K H) P, by Potter's update of S
+
+    It stops before a time update that would end more than `limit_m` from the reference, which then needs renewing.
     """
     size = len(deviation)
-    moved, projected = np.empty((size, size + 1)), np.empty(size)
+    propagated, projected = np.empty((size, size + 1)), np.empty(size)
     for k in range(len(steps.sigma)):
         if steps.elapsed_s[k] != 0.0:
-            _propagate(steps.transition[k], deviation, root, moved)
-            if k and not moved[0, size] ** 2 + moved[1, size] ** 2 + moved[2, size] ** 2 <= limit_m**2:
+            _propagate(steps.transition[k], deviation, covariance_sqrt, propagated)
+            if k and not propagated[0, size] ** 2 + propagated[1, size] ** 2 + propagated[2, size] ** 2 <= limit_m**2:
                 return k
             for i in range(size):
-                deviation[i] = moved[i, size]
+                deviation[i] = propagated[i, size]
                 for j in range(size):
-                    root[i, j] = moved[i, j]
-            add_noise(root, steps.noise_root[k])
+                    covariance_sqrt[i, j] = propagated[i, j]
+            add_noise(covariance_sqrt, steps.noise_root[k])
         innovation, noise = steps.residual[k], steps.sigma[k] ** 2
         for i in range(size):
             innovation -= steps.sensitivity[k, i] * deviation[i]
-        predicted = project(root, steps.sensitivity[k], projected)
-        update(deviation, root, projected, innovation, predicted, noise)
-        history.innovation[k] = innovation / math.sqrt(predicted + noise)
+        predicted = project(covariance_sqrt, steps.sensitivity[k], projected)
+        update(deviation, covariance_sqrt, projected, innovation, predicted, noise)
+        estimates.innovation[k] = innovation / math.sqrt(predicted + noise)
         for i in range(6):
-            history.deviation[k, i] = deviation[i]
+            estimates.deviation[k, i] = deviation[i]
             for j in range(size):
-                history.root[k, i, j] = root[i, j]
+                estimates.covariance_sqrt[k, i, j] = covariance_sqrt[i, j]
     return len(steps.sigma)

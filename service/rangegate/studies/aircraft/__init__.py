@@ -4,14 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from rangegate.studies.aircraft.experiment import METHODS, Errors, compare, pointing_rad, position_m
+from rangegate.studies.aircraft.experiment import METHODS, FilterErrors, compare, pointing_rad, position_m
 from rangegate.studies.aircraft.plots import draw_errors, draw_rates
-from rangegate.studies.aircraft.profile import RANGE, RATE_Y, RATE_Z, Profile, fly
+from rangegate.studies.aircraft.profile import RANGE, RATE_Y, RATE_Z, FlightProfile, fly
 from rangegate.studies.result import Figure, Plot, Study
 
 RUNS = 300
+"""Trades time against the scatter of an rms, which is 1 / √(2 · runs): 4%."""
 MARKEDLY = 2.0
-"""The factor at which one error counts as worse than another."""
+"""The factor at which one error counts as worse than another. A judgement, well clear of the Monte Carlo's scatter."""
 
 CHOSEN = [
     "Measurements come every second, and each white noise that drives a state is drawn anew every second.",
@@ -41,7 +42,7 @@ REMARKS = [
 ]
 
 
-def _profile_figures(profile: Profile) -> list[Figure]:
+def _profile_figures(profile: FlightProfile) -> list[Figure]:
     x, y, z = profile.axes[-1, 0]
     return [
         Figure("first rate about y", "mrad/s", -0.958, 1e3 * profile.states[0, RATE_Y]),
@@ -52,7 +53,7 @@ def _profile_figures(profile: Profile) -> list[Figure]:
     ]
 
 
-def _error_figures(name: str, errors: Errors) -> list[Figure]:
+def _error_figures(name: str, errors: FilterErrors) -> list[Figure]:
     last = dict(zip(METHODS, (rms[-1] for rms in errors), strict=True))
     return [
         *(
@@ -63,7 +64,7 @@ def _error_figures(name: str, errors: Errors) -> list[Figure]:
     ]
 
 
-def _findings(first: Errors, second: Errors) -> list[Figure]:
+def _findings(first: FilterErrors, second: FilterErrors) -> list[Figure]:
     analysed = [pointing_rad(errors.analysed) for errors in (first, second)]
     half = len(first.analysed) // 2
     findings = {

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.estimation.covariance_analysis import analyse, sigmas
-from rangegate.studies.aircraft.filters import Filter
-from rangegate.studies.aircraft.profile import EPSILON, ETA, Profile
+from rangegate.studies.aircraft.filters import ReducedFilter
+from rangegate.studies.aircraft.profile import EPSILON, ETA, FlightProfile
 from rangegate.studies.aircraft.truth import FIRST_SIGMAS, draw_measurements, truth_model
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_J2
@@ -19,10 +19,10 @@ METHODS = (
     "Monte Carlo",
     "Monte Carlo, with J2",
 )
-"""The fields of `Errors`, in words."""
+"""The fields of `FilterErrors`, in words."""
 
 
-class Errors(NamedTuple):
+class FilterErrors(NamedTuple):
     """The rms error of each state after each step."""
 
     believed: Floats
@@ -33,25 +33,27 @@ class Errors(NamedTuple):
     sampled_with_j2: Floats
 
 
-def compare(profile: Profile, runs: int, rng: np.random.Generator) -> dict[str, Errors]:
+def compare(profile: FlightProfile, runs: int, rng: np.random.Generator) -> dict[str, FilterErrors]:
     """Every filter meets the same first errors and the same readings."""
     truths = [truth_model(profile, steered=steered) for steered in (False, True)]
     first_errors = FIRST_SIGMAS * rng.standard_normal((runs, len(FIRST_SIGMAS)))
     readings = draw_measurements(profile, runs, rng)
     results = {}
     for name, size in SIZES.items():
-        model, selection = Filter(size).linear_model(profile), np.eye(12, len(truths[0].covariance))[-size:]
+        model, selection = ReducedFilter(size).linear_model(profile), np.eye(12, len(truths[0].covariance))[-size:]
         free, steered = (analyse(truth, model, selection) for truth in truths)
         sampled, with_j2 = (
-            np.sqrt(np.mean(Filter(size, j2).errors(profile, first_errors, readings) ** 2, axis=1))
+            np.sqrt(np.mean(ReducedFilter(size, j2).errors(profile, first_errors, readings) ** 2, axis=1))
             for j2 in (0.0, EARTH_J2)
         )
-        results[name] = Errors(sigmas(free.believed), sigmas(free.actual), sigmas(steered.actual), sampled, with_j2)
+        results[name] = FilterErrors(
+            sigmas(free.believed), sigmas(free.actual), sigmas(steered.actual), sampled, with_j2
+        )
     return results
 
 
 def pointing_rad(rms: Floats) -> Floats:
-    """Both angles off the boresight together."""
+    """√(δη² + δε²): both angles off the boresight together."""
     return np.hypot(rms[..., ETA], rms[..., EPSILON])
 
 

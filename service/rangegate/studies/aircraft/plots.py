@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from rangegate.studies.aircraft.experiment import METHODS, Errors
-from rangegate.studies.aircraft.profile import Profile
+from rangegate.studies.aircraft.experiment import METHODS, FilterErrors
+from rangegate.studies.aircraft.profile import FlightProfile
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -20,13 +20,13 @@ SIGHT_STATES = (
 _LINES = (":", "--", "--", "-", "-")
 
 
-def draw_rates(profile: Profile, canvas: "Canvas") -> None:
+def draw_rates(profile: FlightProfile, canvas: "Canvas") -> None:
     for panel, axis, rate_rad_s in zip(canvas.subplots(1, 2), "yz", profile.turn_rad_s.T[1:], strict=True):
         panel.plot(profile.t_s, 1e3 * rate_rad_s)
         panel.set(xlabel="time (s)", ylabel=f"rate about {axis} (mrad/s)")
 
 
-def draw_errors(profile: Profile, errors: Errors, canvas: "Canvas", *, orbit: bool = False) -> None:
+def draw_errors(profile: FlightProfile, errors: FilterErrors, canvas: "Canvas", *, orbit: bool = False) -> None:
     from matplotlib.ticker import LogLocator
 
     first, states = (0, ORBIT_STATES) if orbit else (-6, SIGHT_STATES)

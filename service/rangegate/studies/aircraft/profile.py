@@ -27,7 +27,7 @@ RATE_Y, RATE_Z, ETA, EPSILON, RANGE, RANGE_RATE = range(-6, 0)
 """The line of sight's states, which come last in either filter."""
 
 
-class Profile(NamedTuple):
+class FlightProfile(NamedTuple):
     """What the aircraft knows without error, and the true states. The tracker is on target throughout."""
 
     t_s: Floats
@@ -40,15 +40,15 @@ class Profile(NamedTuple):
     states: Floats
     """The satellite's position and velocity, then the line of sight's states."""
 
-    def at(self, rows: int | slice) -> "Profile":
-        return Profile(*(column[rows] for column in self))
+    def at(self, rows: int | slice) -> "FlightProfile":
+        return FlightProfile(*(column[rows] for column in self))
 
     @property
-    def measured(self) -> "Profile":
+    def measured(self) -> "FlightProfile":
         return self.at(slice(2, None, 2))
 
     @property
-    def midway(self) -> "Profile":
+    def midway(self) -> "FlightProfile":
         return self.at(slice(1, None, 2))
 
 
@@ -56,8 +56,12 @@ def onto(axes: Floats, vectors: Floats) -> Floats:
     return np.asarray((axes @ vectors[..., None])[..., 0])
 
 
-def fly(forces: ForceModel = FORCES, drag_m2_kg: float = DRAG_M2_KG) -> Profile:
-    """The profile at every half step, which the filters' Runge–Kutta stages need."""
+def fly(forces: ForceModel = FORCES, drag_m2_kg: float = DRAG_M2_KG) -> FlightProfile:
+    """The profile at every half step, which the filters' RK4 stages need.
+
+    With v the relative velocity on the tracker's axes and R the range, the line of sight turns at ω_y = −v_z / R and
+    ω_z = v_y / R. Keeping its y axis in the equator's plane rolls the tracker at Ω_x = ω_z tan(elevation).
+    """
     t_s = np.arange(0.0, SPAN_S + STEP_S / 4, STEP_S / 2)
     radius_m = EARTH_RADIUS_M + AIRCRAFT_HEIGHT_M
     circle_m = radius_m * np.cos(LATITUDE_RAD)
@@ -76,7 +80,7 @@ def fly(forces: ForceModel = FORCES, drag_m2_kg: float = DRAG_M2_KG) -> Profile:
     axes = np.stack([boresight, sideways, np.cross(boresight, sideways)], axis=1)
     range_rate_m_s, along_y_m_s, along_z_m_s = onto(axes, satellite[:, 3:] - site_velocity_m_s).T
     rate_y, rate_z = -along_z_m_s / range_m, along_y_m_s / range_m
-    return Profile(
+    return FlightProfile(
         t_s,
         axes,
         np.column_stack([rate_z * boresight[:, 2] / level, rate_y, rate_z]),
@@ -87,11 +91,14 @@ def fly(forces: ForceModel = FORCES, drag_m2_kg: float = DRAG_M2_KG) -> Profile:
 
 
 def _first_state(site_m: Floats, site_velocity_m_s: Floats) -> Floats:
-    """The circular, southbound orbit that has the paper's first direction and first sideways rate."""
+    """The circular, southbound orbit that has the paper's first direction and first sideways rate.
+
+    The range R along the boresight b solves |site + R b| = r, so R = √((site · b)² + r² − site²) − site · b.
+    """
     radius_m = EARTH_RADIUS_M + ORBIT_HEIGHT_M
     boresight = np.array([-np.cos(FIRST_ELEVATION_RAD), 0.0, np.sin(FIRST_ELEVATION_RAD)])
-    lean_m = site_m @ boresight
-    range_m = np.sqrt(lean_m**2 + radius_m**2 - site_m @ site_m) - lean_m
+    site_along_boresight_m = site_m @ boresight
+    range_m = np.sqrt(site_along_boresight_m**2 + radius_m**2 - site_m @ site_m) - site_along_boresight_m
     position_m = site_m + range_m * boresight
     east_m_s = site_velocity_m_s[1] - FIRST_RATE_Z_RAD_S * range_m
     south_m_s = np.sqrt(EARTH_GM_M3_S2 / radius_m - east_m_s**2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rangegate.estimation.covariance_analysis import LinearModel, discretise
 from rangegate.studies.aircraft.motion import gravity_m_s2, jacobian, sight_rates
-from rangegate.studies.aircraft.profile import DRAG_M2_KG, STEP_S, Profile, onto
+from rangegate.studies.aircraft.profile import DRAG_M2_KG, STEP_S, FlightProfile, onto
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_J2
 
@@ -21,6 +21,11 @@ AIR_KG_M3 = 2.6e-10
 
 
 class InstrumentError(NamedTuple):
+    """A first-order Gauss–Markov state c, which adds `factor` · c to one measurement (Mann 2-43, 2-47, 2-48, 2-50).
+
+    With τ = `correlation_s` and unit white noise u, dc/dt = −c / τ + σ √(2 / τ) u (2-44). An infinite τ gives a bias.
+    """
+
     sigma: float
     correlation_s: float
     measurement: int | None
@@ -28,7 +33,7 @@ class InstrumentError(NamedTuple):
     factor: Floats | float = 1.0
 
 
-def instrument_errors(now: Profile) -> list[InstrumentError]:
+def instrument_errors(now: FlightProfile) -> list[InstrumentError]:
     errors = []
     own_m_s2 = onto(now.axes, now.site_acceleration_m_s2)
     for axis, gyro in enumerate((None, 0, 1)):
@@ -45,8 +50,8 @@ def instrument_errors(now: Profile) -> list[InstrumentError]:
     return [*errors, InstrumentError(20.0, 10.0, 4), InstrumentError(5.0, np.inf, 4)]  # scintillation, and bias
 
 
-def _motion_rates(states: Floats, now: Profile, *, misaligned: bool) -> Floats:
-    """Only their derivatives are used, to which the forces beyond J2 and drag add a millionth."""
+def _motion_rates(states: Floats, now: FlightProfile, *, misaligned: bool) -> Floats:
+    """f(x) with J2 and the drag −½ ρ B |v| v. Only F = ∂f/∂x is used, to which the other forces add a millionth."""
     velocity_m_s = states[..., 3:6]
     speed_m_s = np.sqrt(np.sum(velocity_m_s**2, axis=-1, keepdims=True))
     drag_m_s2 = -0.5 * AIR_KG_M3 * states[..., 12:] * speed_m_s * velocity_m_s
@@ -55,35 +60,36 @@ def _motion_rates(states: Floats, now: Profile, *, misaligned: bool) -> Floats:
     return np.concatenate([velocity_m_s, acceleration_m_s2, sight, 0.0 * states[..., 12:]], axis=-1)
 
 
-def truth_model(profile: Profile, *, steered: bool) -> LinearModel:
-    """Departures from the profile. Unless the tracker is steered, its misalignment grows and bends the motion."""
+def truth_model(profile: FlightProfile, *, steered: bool) -> LinearModel:
+    """The truth, linearised about the profile: dx/dt = F x + w, z = H x + v (Mann 4-1, 4-3).
+
+    Unless the tracker is steered, its misalignment grows and enters the line of sight's rates.
+    """
     midway, errors = profile.midway, instrument_errors(profile.measured)
     steps, size = len(midway.t_s), 13 + len(errors)
-    dynamics, density, sensitivity = np.zeros((steps, size, size)), np.zeros((size, size)), np.zeros((steps, 5, size))
+    dynamics, density, h = np.zeros((steps, size, size)), np.zeros((size, size)), np.zeros((steps, 5, size))
     rates = partial(_motion_rates, misaligned=not steered)
     dynamics[:, :13, :13] = jacobian(rates, np.insert(midway.states, 12, DRAG_M2_KG, axis=1), midway)
     density[3:6, 3:6] = UNMODELLED_M_S2**2 * np.eye(3)
-    sensitivity[:, :, 6:11] = np.eye(5)
+    h[:, :, 6:11] = np.eye(5)
     for state, error in enumerate(errors, 13):
         dynamics[:, state, state] = -1.0 / error.correlation_s
         density[state, state] = 2.0 * error.sigma**2 / error.correlation_s
         if error.measurement is not None:
-            sensitivity[:, error.measurement, state] = error.factor
+            h[:, error.measurement, state] = error.factor
     sigmas = np.array([*FIRST_SIGMAS, DRAG_SIGMA_M2_KG, *(error.sigma for error in errors)])
-    return LinearModel(
-        np.diag(sigmas**2), *discretise(dynamics, density, STEP_S), sensitivity, np.tile(WHITE_SIGMAS, (steps, 1))
-    )
+    return LinearModel(np.diag(sigmas**2), *discretise(dynamics, density, STEP_S), h, np.tile(WHITE_SIGMAS, (steps, 1)))
 
 
-def draw_measurements(profile: Profile, runs: int, rng: np.random.Generator) -> Floats:
-    """(steps, runs, 5): what the instruments read."""
+def draw_measurements(profile: FlightProfile, runs: int, rng: np.random.Generator) -> Floats:
+    """(steps, runs, 5): what the instruments read. Errors follow c ← d c + σ √(1 − d²) u, with d = exp(−Δt / τ)."""
     now = profile.measured
     readings: Floats = now.states[:, None, 6:11] + WHITE_SIGMAS * rng.standard_normal((len(now.t_s), runs, 5))
     for error in instrument_errors(now):
         if error.measurement is not None:
-            kept = np.exp(-STEP_S / error.correlation_s)
+            decay = np.exp(-STEP_S / error.correlation_s)
             values = error.sigma * rng.standard_normal((len(now.t_s), runs))
             for k in range(1, len(values)):
-                values[k] = kept * values[k - 1] + np.sqrt(1.0 - kept**2) * values[k]
+                values[k] = decay * values[k - 1] + np.sqrt(1.0 - decay**2) * values[k]
             readings[:, :, error.measurement] += np.reshape(error.factor, (-1, 1)) * values
     return readings

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from rangegate.studies.batch import cases
-from rangegate.studies.batch.cases import CASES, Case, attempt
+from rangegate.studies.batch.cases import CASES, BatchCase, fit_case
 from rangegate.studies.batch.plots import draw_cases, draw_errors, draw_residuals
 from rangegate.studies.batch.tracking import INTERVAL_S, SETS, true_trajectory
 from rangegate.studies.result import Figure, Plot, Study
 
 SAME_SHARE = 0.001
-"""Two errors that differ by less count as the same."""
+"""Two errors that differ by less count as the same. It lies between the paper's 0.05% from numerical partials, which
+it calls no gain, and its 0.7% from angles, which it calls one."""
 
 CHOSEN = [
     "The paper does not say where its observations come from. Our truth has EGM2008 to degree 120, the Sun, Moon and "
@@ -47,14 +48,14 @@ _STEPS = {
 }
 
 
-def _figures(error_m: dict[Case, float]) -> Iterator[Figure]:
+def _figures(error_m: dict[BatchCase, float]) -> Iterator[Figure]:
     for case in CASES:
         yield Figure(f"SEP, case {case.name}", "m", case.published_m, error_m[case])
     for name, (old, new) in _STEPS.items():
         published = 100.0 * (1.0 - new.published_m / old.published_m) if old.published_m and new.published_m else None
         yield Figure(f"gain from {name}", "%", published, 100.0 * (1.0 - error_m[new] / error_m[old]))
 
-    def better(new: Case, old: Case) -> bool:
+    def better(new: BatchCase, old: BatchCase) -> bool:
         return error_m[new] < (1.0 - SAME_SHARE) * error_m[old]
 
     findings = {
@@ -70,7 +71,7 @@ def _figures(error_m: dict[Case, float]) -> Iterator[Figure]:
 def run(seed: int) -> Study:
     start, noise = np.random.SeedSequence(seed).spawn(2)
     truth = true_trajectory(np.random.default_rng(start))
-    outcomes = {case: attempt(case, truth, noise) for case in CASES}
+    outcomes = {case: fit_case(case, truth, noise) for case in CASES}
     return Study(
         "Kim and Kim, Satellite's orbit tracking with batch estimation",
         list(_figures({case: outcome.error_probable_m for case, outcome in outcomes.items()})),

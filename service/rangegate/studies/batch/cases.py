@@ -9,18 +9,18 @@ from rangegate.astro.dynamics import ForceModel, Trajectory
 from rangegate.estimation.dynamics import KEPLER, Dynamics
 from rangegate.estimation.error_probable import spherical_error_probable_m
 from rangegate.estimation.refinement import FitOptions, Partials, refine
-from rangegate.studies.batch.tracking import AIR, DRAG_M2_KG, EPOCH, nominal_state, observe
+from rangegate.studies.batch.tracking import AIR, DRAG_M2_KG, EPOCH, nominal_state, observe_sets
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Target
 
 ZONAL = replace(KEPLER, degree=4, order=0, atmosphere=AIR)
-"""Model 1: J2, J3 and J4."""
+"""Model 1 (equation 3): J2, J3 and J4."""
 TESSERAL = replace(KEPLER, degree=3, atmosphere=AIR)
-"""Model 2: all of degrees 2 and 3. As printed, it has no J4."""
+"""Model 2 (equation 4): all of degrees 2 and 3. As printed, it has no J4."""
 
 
-class Case(NamedTuple):
+class BatchCase(NamedTuple):
     name: str
     published_m: float | None
     """The spherical error probable."""
@@ -33,16 +33,16 @@ class Case(NamedTuple):
     drag_m2_kg: float = DRAG_M2_KG
 
 
-NOMINAL = Case("I, the nominal state", 12_394.0, partials=None)
-ZONAL_ONLY = Case("II, zonal", 6269.9, ZONAL, Partials.ANALYTIC)
-ANALYTIC = Case("III, tesseral, analytic partials", 6186.3, partials=Partials.ANALYTIC)
-NUMERICAL = Case("IV, tesseral, numerical partials", 6182.9)
-COARSE_ANGLES = Case("V, with angles of 0.005°", 6175.5, angle_sigma_rad=8.7e-5)
-FINE_ANGLES = Case("VI, with angles of 0.002°", 6136.9, angle_sigma_rad=3.5e-5)
-NO_DRAG = Case("IV without drag", None, drag_m2_kg=0.0)
-LOOSE_RANGES = Case("VI with ranges of 100 m", None, angle_sigma_rad=3.5e-5, range_sigma_m=100.0)
-FOUR_BY_FOUR = Case("IV with a 4 × 4 field", None, replace(TESSERAL, degree=4))
-FULL = Case("III with today's forces", None, ForceModel(atmosphere=AIR), Partials.ANALYTIC)
+NOMINAL = BatchCase("I, the nominal state", 12_394.0, partials=None)
+ZONAL_ONLY = BatchCase("II, zonal", 6269.9, ZONAL, Partials.ANALYTIC)
+ANALYTIC = BatchCase("III, tesseral, analytic partials", 6186.3, partials=Partials.ANALYTIC)
+NUMERICAL = BatchCase("IV, tesseral, numerical partials", 6182.9)
+COARSE_ANGLES = BatchCase("V, with angles of 0.005°", 6175.5, angle_sigma_rad=8.7e-5)
+FINE_ANGLES = BatchCase("VI, with angles of 0.002°", 6136.9, angle_sigma_rad=3.5e-5)
+NO_DRAG = BatchCase("IV without drag", None, drag_m2_kg=0.0)
+LOOSE_RANGES = BatchCase("VI with ranges of 100 m", None, angle_sigma_rad=3.5e-5, range_sigma_m=100.0)
+FOUR_BY_FOUR = BatchCase("IV with a 4 × 4 field", None, replace(TESSERAL, degree=4))
+FULL = BatchCase("III with today's forces", None, ForceModel(atmosphere=AIR), Partials.ANALYTIC)
 CASES = (
     NOMINAL,
     ZONAL_ONLY,
@@ -71,13 +71,19 @@ class FitErrors(NamedTuple):
 
 
 def error_probable_m(sigmas_m: Floats) -> float:
-    """As the paper takes it: about the mean error, with the three axes independent."""
+    """The spherical error probable (SEP): the radius about the mean error that holds half of a Gaussian.
+
+    As in the paper the three axes are independent. We integrate the Gaussian, which its equations 17 to 19 approximate.
+    """
     return spherical_error_probable_m(np.diag(np.square(sigmas_m)))
 
 
-def attempt(case: Case, truth: Trajectory, noise: np.random.SeedSequence) -> FitErrors:
-    """All cases scale the same draws of the noise to their own σ."""
-    exact = observe(truth, case.range_sigma_m, case.angle_sigma_rad or 0.0)
+def fit_case(case: BatchCase, truth: Trajectory, noise: np.random.SeedSequence) -> FitErrors:
+    """Batch least squares from the nominal state, iterating x ← x + (Hᵀ R⁻¹ H)⁻¹ Hᵀ R⁻¹ (z − h(x)) (equation 16).
+
+    H is ∂h/∂x times the STM (equation 9). All cases scale the same draws of the noise to their own σ.
+    """
+    exact = observe_sets(truth, case.range_sigma_m, case.angle_sigma_rad or 0.0)
     true_states = truth.states(exact.t_s)
     measurements, ranges = (
         exact.simulated(true_states, np.random.default_rng(noise)),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rangegate.studies.batch.cases import FINE_ANGLES, NOMINAL, Case, FitErrors
+from rangegate.studies.batch.cases import FINE_ANGLES, NOMINAL, BatchCase, FitErrors
 from rangegate_kernel.measurements.measurement_rows import Observable
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _RESIDUALS = {
 _SINCE = "hours since the epoch"
 
 
-def draw_cases(outcomes: dict[Case, FitErrors], canvas: "Canvas") -> None:
+def draw_cases(outcomes: dict[BatchCase, FitErrors], canvas: "Canvas") -> None:
     panel, rows = canvas.subplots(), np.arange(len(outcomes))
     ours_m = [one.error_probable_m for one in outcomes.values()]
     published_m = [case.published_m or math.nan for case in outcomes]
@@ -33,7 +33,7 @@ def draw_cases(outcomes: dict[Case, FitErrors], canvas: "Canvas") -> None:
     canvas.legend(loc="outside lower center", ncols=2)
 
 
-def draw_errors(outcomes: dict[Case, FitErrors], canvas: "Canvas") -> None:
+def draw_errors(outcomes: dict[BatchCase, FitErrors], canvas: "Canvas") -> None:
     panels = canvas.subplots(2, sharex=True)
     for panel, case in zip(panels, (NOMINAL, FINE_ANGLES), strict=True):
         panel.plot(outcomes[case].t_s / 3600.0, outcomes[case].errors_m, ".", ms=3, label=list("xyz"))

@@ -26,13 +26,14 @@ SITES_ITRF_M = (
 )
 SETS = 481
 DRAG_M2_KG = 0.02
-"""The paper's β of 0.01 includes the half that our drag takes apart."""
+"""B in our drag −½ B ρ |v| v. The paper's is −β ρ |v| v (equation 2) with β = 0.01, so B = 2β."""
 _LOG_DENSITY = np.log(4.36e-11) - 5.381e-6 * np.array([0.0, 100e3])
 AIR = Atmosphere(7_278_000.0 - EARTH_RADIUS_M, 100e3, _LOG_DENSITY, _LOG_DENSITY)
-"""One exponential, by day and by night."""
+"""ρ = ρ₀ exp(−k (r − r₀)) (equation 5), by day and by night."""
 
 INTERVAL_S = 20.0
 NOMINAL_SIGMAS = np.repeat([100.0, 0.1], 3)
+"""Of the truth about the nominal state. A judgement, which sets case I's error; the fits remove it."""
 TRUE_FORCES = ForceModel(degree=120, atmosphere=AIR)
 
 
@@ -48,7 +49,7 @@ def true_trajectory(rng: np.random.Generator) -> Trajectory:
     return propagate(orbit, 0.0, DAY_S, fine_step_s(orbit))
 
 
-def observe(truth: Trajectory, range_sigma_m: float, angle_sigma_rad: float) -> Measurements:
+def observe_sets(truth: Trajectory, range_sigma_m: float, angle_sigma_rad: float) -> Measurements:
     """Exact range, azimuth and elevation, the first `SETS` times that a station has the satellite in view."""
     stations = (
         Station(name=f"station {number}", site=Site(position_itrf_m=site_m), horizon=Horizon(min_elevation_deg=0.0))

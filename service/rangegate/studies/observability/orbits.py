@@ -27,36 +27,37 @@ EPOCH = Instant.from_iso("1979-07-01T00:00")
 """Julian date 2444055.5, the printed time of perigee."""
 
 
-class Elements(NamedTuple):
+class KeplerElements(NamedTuple):
     """Against the equator and equinox of `EPOCH`."""
 
     inclination_deg: float
     node_deg: float
     perigee_deg: float
-    axis_earth_radii: float
+    semi_major_axis_radii: float
     eccentricity: float
 
     @property
     def period_s(self) -> float:
-        return math.tau * math.sqrt((self.axis_earth_radii * EARTH_RADIUS_M) ** 3 / EARTH_GM_M3_S2)
+        return math.tau * math.sqrt((self.semi_major_axis_radii * EARTH_RADIUS_M) ** 3 / EARTH_GM_M3_S2)
 
     def orbit(self, at_perigee: Instant = EPOCH) -> Orbit:
-        radius_m = self.axis_earth_radii * EARTH_RADIUS_M * (1.0 - self.eccentricity)
+        """At perigee, r = a (1 − e) P and v = √(GM (1 + e) / |r|) Q, with the direction cosines of table IV.1."""
+        radius_m = self.semi_major_axis_radii * EARTH_RADIUS_M * (1.0 - self.eccentricity)
         speed_m_s = math.sqrt(EARTH_GM_M3_S2 * (1.0 + self.eccentricity) / radius_m)
         angles_deg = self.node_deg, self.inclination_deg, self.perigee_deg
         frame = EarthFrame(EPOCH, 0.0, 0.0)
         of_date_to_gcrs = frame.to_gcrs(0.0)[0] @ frame.teme_to_itrf(0.0)[0]
-        towards, forward, _ = (of_date_to_gcrs @ Rotation.from_euler("ZXZ", angles_deg, degrees=True).as_matrix()).T
-        return Orbit.of(at_perigee, np.concatenate([radius_m * towards, speed_m_s * forward]), KEPLER)
+        p, q, _ = (of_date_to_gcrs @ Rotation.from_euler("ZXZ", angles_deg, degrees=True).as_matrix()).T
+        return Orbit.of(at_perigee, np.concatenate([radius_m * p, speed_m_s * q]), KEPLER)
 
 
 ORBITS = {
-    1: Elements(45.0, 45.0, 45.0, 1.5, 0.1),
-    2: Elements(90.0, 0.0, 0.0, 1.05, 0.0),
-    3: Elements(90.0, 0.0, 0.0, 1.5, 0.0),
-    4: Elements(90.0, 0.0, 0.0, 1.5, 0.2),
-    5: Elements(0.0, 90.0, 0.0, 6.6227, 0.0),
-    6: Elements(45.0, 0.0, 0.0, 1.5, 0.0),
+    1: KeplerElements(45.0, 45.0, 45.0, 1.5, 0.1),
+    2: KeplerElements(90.0, 0.0, 0.0, 1.05, 0.0),
+    3: KeplerElements(90.0, 0.0, 0.0, 1.5, 0.0),
+    4: KeplerElements(90.0, 0.0, 0.0, 1.5, 0.2),
+    5: KeplerElements(0.0, 90.0, 0.0, 6.6227, 0.0),
+    6: KeplerElements(45.0, 0.0, 0.0, 1.5, 0.0),
 }
 GEOSTATIONARY = 5
 INTERVALS_S = dict.fromkeys(ORBITS, 90.0) | {2: 20.0, GEOSTATIONARY: 3600.0}
@@ -69,14 +70,14 @@ def station(north_deg: float = 0.0, east_deg: float = 0.0) -> Observer:
     return Observer(Station(name=name, site=Site(position_itrf_m=(x, y, z)), horizon=horizon), troposphere_removed=True)
 
 
-class Pass(NamedTuple):
+class SimulatedPass(NamedTuple):
     """The times of the measurements are since `EPOCH`."""
 
     truth: Trajectory
     measurements: Measurements
 
-    def with_noise(self, rng: np.random.Generator) -> "Pass":
-        return Pass(self.truth, self.measurements.simulated(self.truth.states(self.measurements.t_s), rng))
+    def with_noise(self, rng: np.random.Generator) -> "SimulatedPass":
+        return SimulatedPass(self.truth, self.measurements.simulated(self.truth.states(self.measurements.t_s), rng))
 
     def errors(self, t_s: Floats, states: Floats) -> Floats:
         """For each state, the size of its error in position (m) and in velocity (m/s)."""
@@ -101,10 +102,12 @@ def _longest_pass(number: int) -> tuple[Trajectory, Floats]:
     return truth, day.t_s[day.pass_number == np.bincount(day.pass_number).argmax()]
 
 
-def observe(number: int, observers: Sequence[Observer], kinds: Sequence[Observable]) -> Pass:
+def observe_pass(number: int, observers: Sequence[Observer], kinds: Sequence[Observable]) -> SimulatedPass:
     """Exact measurements of the orbit's longest pass of the day, for as long as all the observers see it."""
     truth, t_s = _longest_pass(number)
     for observer in observers[1:]:
         t_s = schedule(truth, [observer], {Observable.RANGE: 1.0}, t_s).t_s
     exact = schedule(truth, observers, dict.fromkeys(kinds, 1.0), t_s)
-    return Pass(truth, replace(exact, sigmas=ROUGH_SIGMAS[exact.views.kind]))  # the azimuth's σ is not one on the sky
+    return SimulatedPass(
+        truth, replace(exact, sigmas=ROUGH_SIGMAS[exact.views.kind])
+    )  # the azimuth's σ is not one on the sky

@@ -7,9 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rangegate.estimation.trial_orbits import HEADINGS
-from rangegate.studies.observability.known_orbit import Correction
-from rangegate.studies.observability.orbits import Pass
-from rangegate.studies.observability.unknown_orbit import GROUPS, METHODS, Case, Finding, SweepTrials
+from rangegate.studies.observability.known_orbit import OrbitImprovement
+from rangegate.studies.observability.orbits import SimulatedPass
+from rangegate.studies.observability.unknown_orbit import (
+    CONVERGING,
+    METHODS,
+    CaseFinding,
+    ObservabilityCase,
+    SweepTrials,
+)
 from rangegate_kernel.measurements.measurement_rows import Observable
 
 if TYPE_CHECKING:
@@ -24,7 +30,7 @@ _SCALES = {
 _NO_ORBIT_KM = 5e5
 
 
-def draw_measurements(seen: Pass, canvas: "Canvas") -> None:
+def draw_measurements(seen: SimulatedPass, canvas: "Canvas") -> None:
     rows = seen.measurements
     for panel, (kind, (label, scale)) in zip(canvas.subplots(2, 2, sharex=True).flat, _SCALES.items(), strict=True):
         own = rows.take(rows.views.kind == kind)
@@ -55,16 +61,15 @@ def draw_sweeps(outcomes: Sequence[SweepTrials], canvas: "Canvas") -> None:
     canvas.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
 
 
-def draw_summary(verdicts: dict[Case, Finding], canvas: "Canvas") -> None:
+def draw_summary(verdicts: dict[ObservabilityCase, CaseFinding], canvas: "Canvas") -> None:
     panel, rows = canvas.subplots(), np.arange(len(verdicts))
-    for method, marker, size in zip(METHODS, "osD", (10, 6, 4), strict=True):
+    for method, marker, size in zip(METHODS, "os^D", (10, 6, 7, 4), strict=True):
         errors_km = [one.errors_m.get(method, math.nan) / 1e3 for one in verdicts.values()]
         panel.semilogx(np.minimum(errors_km, _NO_ORBIT_KM), rows, marker, ms=size, label=method)
     weakest_km = [one.linear.sigmas_m[0] / 1e3 for one in verdicts.values()]
     panel.plot(weakest_km, rows, "kx", label="σ of the weakest direction")
     panel.plot([case.found_within_m / 1e3 for case in verdicts], rows, "k|", ms=13, label="found, below this")
-    converging = {case for group in GROUPS if group.converges for case in group.cases}
-    bands = [row for row, case in enumerate(verdicts) if case in converging]
+    bands = [row for row, case in enumerate(verdicts) if case in CONVERGING]
     across = panel.get_yaxis_transform()
     panel.barh(bands, 1.0, 1.0, color="0.92", transform=across, zorder=0, label="converges in the thesis")
     panel.set_yticks(rows, [case.name for case in verdicts], size="small")
@@ -72,10 +77,10 @@ def draw_summary(verdicts: dict[Case, Finding], canvas: "Canvas") -> None:
     panel.minorticks_off()
     panel.set(xlabel="largest position error in the pass (km)", xlim=(0.5, 1.5 * _NO_ORBIT_KM))
     panel.set(ylim=(len(rows) - 0.5, -0.5))
-    canvas.legend(loc="outside lower center", ncols=6, fontsize="small")
+    canvas.legend(loc="outside lower center", ncols=4, fontsize="small")
 
 
-def draw_corrections(corrections: Sequence[Correction], canvas: "Canvas") -> None:
+def draw_corrections(corrections: Sequence[OrbitImprovement], canvas: "Canvas") -> None:
     panels, rows = canvas.subplots(1, 2, sharey=True), np.arange(len(corrections))
     errors = np.array([(one.before, one.after, one.after_narrow) for one in corrections]) / [1e3, 1.0]
     stages = {

@@ -13,7 +13,7 @@ from rangegate.studies.observers.experiment import (
     REVOLUTION_S,
     STANDARD,
     VARIED,
-    Runs,
+    MonteCarloRuns,
     rms,
     rms_by_time,
     run_case,
@@ -23,8 +23,10 @@ from rangegate.studies.observers.scene import KICK_EVERY_S, SPAN_S
 from rangegate.studies.result import Figure, Plot, Study
 
 RUNS = 10
+"""Trades time against the scatter of the figures. A judgement."""
 DIVERGED = 2.0
-"""The overconfidence above which a filter counts as diverged."""
+"""The overconfidence above which a filter counts as diverged. A judgement: less would count a sound filter's chance
+errors, and more would notice a slow divergence later."""
 CONVERGED_S = 20 * STANDARD.interval_s
 LAST_REVOLUTION_S = SPAN_S - REVOLUTION_S
 PUBLISHED_RATIOS = (40.0, 0.5, 0.5, 1.0, 1.0)
@@ -56,7 +58,7 @@ REMARKS = [
 ]
 
 
-def _standard(runs: Runs) -> list[Figure]:
+def _standard(runs: MonteCarloRuns) -> list[Figure]:
     converged, settled = runs.during(CONVERGED_S, CONVERGED_S), runs.during(REVOLUTION_S)
     return [
         Figure("position σ after 20 sets of ranges", "m", 5.0, rms(converged.position_sigma_m)),
@@ -68,7 +70,7 @@ def _standard(runs: Runs) -> list[Figure]:
     ]
 
 
-def _varied(standard: Runs, varied: dict[str, Runs]) -> list[Figure]:
+def _varied(standard: MonteCarloRuns, varied: dict[str, MonteCarloRuns]) -> list[Figure]:
     usual_m, *sigmas_m = (rms(runs.during(REVOLUTION_S).position_sigma_m) for runs in (standard, *varied.values()))
     ratios = [
         Figure(f"{name}: σ over the standard one", "", published, sigma_m / usual_m)
@@ -78,7 +80,7 @@ def _varied(standard: Runs, varied: dict[str, Runs]) -> list[Figure]:
     return [*ratios, Figure("worse start: a rougher transient", "yes/no", 1.0, worse > DIVERGED * usual)]
 
 
-def _last_revolution(name: str, runs: Runs, published_pct: float | None) -> list[Figure]:
+def _last_revolution(name: str, runs: MonteCarloRuns, published_pct: float | None) -> list[Figure]:
     last = runs.during(LAST_REVOLUTION_S)
     return [
         Figure(f"{name}: runs that diverge", "%", published_pct, 100 * float(np.mean(last.overconfidence > DIVERGED))),
@@ -88,14 +90,14 @@ def _last_revolution(name: str, runs: Runs, published_pct: float | None) -> list
     ]
 
 
-def _holds_for(runs: Runs) -> float:
+def _holds_for(runs: MonteCarloRuns) -> float:
     """Revolutions until it diverges, once it has converged. Infinite if it never does."""
     later = runs.during(CONVERGED_S)
     beyond = rms_by_time(later.position_error_m / later.position_sigma_m) > DIVERGED
     return float(np.min(later.t_s[beyond], initial=np.inf)) / REVOLUTION_S
 
 
-def _constellation(satellites: list[Runs]) -> list[Figure]:
+def _constellation(satellites: list[MonteCarloRuns]) -> list[Figure]:
     settled = [runs.during(REVOLUTION_S) for runs in satellites]
     return [
         Figure("constellation: worst satellite's error", "m", None, max(rms(one.position_error_m) for one in settled)),

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from rangegate.studies.observers.experiment import Runs, rms_by_time, spacing_errors_m
+from rangegate.studies.observers.experiment import MonteCarloRuns, rms_by_time, spacing_errors_m
 from rangegate_kernel.arrays import Floats
 
 if TYPE_CHECKING:
@@ -24,21 +24,21 @@ def _finish(canvas: "Canvas") -> None:
     canvas.legend(*canvas.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 
-def draw_positions(cases: dict[str, Runs], canvas: "Canvas") -> None:
+def draw_positions(cases: dict[str, MonteCarloRuns], canvas: "Canvas") -> None:
     for panel, (name, runs) in zip(canvas.subplots(2, 3, sharey=True).flat, cases.items(), strict=True):
         _draw(panel, runs.t_s, runs.position_error_m, runs.position_sigma_m)
         panel.set(title=name, ylabel="position (m)")
     _finish(canvas)
 
 
-def draw_velocities(cases: dict[str, Runs], canvas: "Canvas") -> None:
+def draw_velocities(cases: dict[str, MonteCarloRuns], canvas: "Canvas") -> None:
     for panel, (name, runs) in zip(canvas.subplots(2, 3, sharey=True).flat, cases.items(), strict=True):
         _draw(panel, runs.t_s, runs.velocity_error_m_s, runs.velocity_sigma_m_s)
         panel.set(title=name, ylabel="velocity (m/s)")
     _finish(canvas)
 
 
-def draw_filters(filters: dict[str, Runs], canvas: "Canvas") -> None:
+def draw_filters(filters: dict[str, MonteCarloRuns], canvas: "Canvas") -> None:
     for (upper, lower), (name, runs) in zip(canvas.subplots(2, 2, sharey="row").T, filters.items(), strict=True):
         _draw(upper, runs.t_s, runs.position_error_m, runs.position_sigma_m)
         upper.set(title=name, ylabel="position (m)")
@@ -47,7 +47,7 @@ def draw_filters(filters: dict[str, Runs], canvas: "Canvas") -> None:
     _finish(canvas)
 
 
-def draw_in_space(cases: dict[str, Runs], canvas: "Canvas") -> None:
+def draw_in_space(cases: dict[str, MonteCarloRuns], canvas: "Canvas") -> None:
     for column, (name, runs) in zip(canvas.subplots(2, 2, sharey="row").T, cases.items(), strict=True):
         for panel, label, axes in zip(column, ("x and y (m)", "z (m)"), (slice(2), slice(2, 3)), strict=True):
             _draw(panel, runs.t_s, runs.position_error_m[..., axes], runs.position_sigma_m[..., axes])
@@ -56,7 +56,7 @@ def draw_in_space(cases: dict[str, Runs], canvas: "Canvas") -> None:
     _finish(canvas)
 
 
-def draw_constellation(satellites: list[Runs], canvas: "Canvas") -> None:
+def draw_constellation(satellites: list[MonteCarloRuns], canvas: "Canvas") -> None:
     *panels, spacing = canvas.subplots(2, 2, sharey=True).flat
     for number, (panel, runs) in enumerate(zip(panels, satellites, strict=True), 1):
         _draw(panel, runs.t_s, runs.position_error_m, runs.position_sigma_m)

@@ -1,4 +1,4 @@
-"""The paper's world: a shaken two-body orbit, ranged from satellites at the height of GPS."""
+"""The paper's world: a two-body orbit with process noise, ranged from satellites at the height of GPS."""
 
 import math
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ EPOCH = Instant.from_iso("2007-11-05T00:00")
 SPAN_S = 18_000.0
 OBSERVER_RADIUS_M = 26_560e3
 KICK_EVERY_S = 10.0
+"""Shorter is nearer to a white acceleration, and slower to simulate. It must divide every interval between ranges."""
 
 _POINT_MASS = ZonalField(np.zeros(0))
 _PATH_STEP_S = 120.0
@@ -45,8 +46,14 @@ def ranges_from(observers: Sequence[Observer], interval_s: float, sigma_m: float
     return Measurements.of([ObservedPass(EPOCH, observer, series) for observer in observers])
 
 
-def shaken_orbit(state: Floats, noise_m2_s3: float, axes: int, t_s: Floats, rng: np.random.Generator) -> Floats:
-    """The states at those times, which are whole kicks apart, under a white acceleration along the first `axes`."""
+def orbit_with_process_noise(
+    state: Floats, noise_m2_s3: float, axes: int, t_s: Floats, rng: np.random.Generator
+) -> Floats:
+    """The states at those times, which are whole kicks apart, under dx/dt = f(x) + G ω (equations 1 and 2).
+
+    The white acceleration ω, of spectral density q along the first `axes`, acts as a velocity kick drawn from
+    N(0, q Δt) midway through each step Δt. Between kicks the orbit is two-body, by RK4.
+    """
     kicks_m_s = rng.normal(0.0, math.sqrt(noise_m2_s3 * KICK_EVERY_S), (round(t_s[-1] / KICK_EVERY_S), axes))
     states, half_s = np.tile(state, (len(kicks_m_s) + 1, 1)), np.array([KICK_EVERY_S / 2])
     for k, kick_m_s in enumerate(kicks_m_s):

@@ -26,27 +26,35 @@ class Arc(NamedTuple):
 
 @inner_kernel
 def state_itrf(arc: Arc, t_s: float) -> tuple[Vector, Vector]:
-    """Earth-fixed position (m) and velocity (m/s), by ten-point Lagrange interpolation."""
+    """Earth-fixed position (m) and velocity (m/s), by ten-point Lagrange interpolation.
+
+    With x the time in steps since the first of the ten nearest rows, and h the step:
+        r = Σᵢ Lᵢ(x) rᵢ,   v = Σᵢ Lᵢ′(x) rᵢ / h,   Lᵢ(x) = Π (x − j) / (i − j) over j ≠ i
+    """
     at = (t_s - arc.first_s) / arc.step_s
     first = min(max(int(at) - POINTS // 2 + 1, 0), len(arc.position_itrf_m) - POINTS)
     at -= first
     position = velocity = (0.0, 0.0, 0.0)
     for i in range(POINTS):
-        weight, slope, divisor = 1.0, 0.0, 1.0
+        weight, derivative, divisor = 1.0, 0.0, 1.0
         for j in range(POINTS):
             if j != i:
-                slope = slope * (at - j) + weight
+                derivative = derivative * (at - j) + weight
                 weight *= at - j
                 divisor *= i - j
         node = (arc.position_itrf_m[first + i, 0], arc.position_itrf_m[first + i, 1], arc.position_itrf_m[first + i, 2])
         position = plus(position, node, weight / divisor)
-        velocity = plus(velocity, node, slope / (divisor * arc.step_s))
+        velocity = plus(velocity, node, derivative / (divisor * arc.step_s))
     return position, velocity
 
 
 @inner_kernel
 def into_pass_frame(position_itrf_m: Vector, velocity_itrf_m_s: Vector, t_s: float) -> tuple[Vector, Vector]:
-    """An Earth-fixed position and velocity, as they are in the pass frame at `t_s`."""
+    """An Earth-fixed position and velocity, as they are in the pass frame at `t_s`.
+
+    With ω the Earth's spin, and Z the rotation by ω t about z:
+        r ← Z r,   v ← Z (v + ω × r)
+    """
     carried = plus(velocity_itrf_m_s, (-position_itrf_m[1], position_itrf_m[0], 0.0), EARTH_SPIN_RAD_S)
     return spun(position_itrf_m, EARTH_SPIN_RAD_S * t_s), spun(carried, EARTH_SPIN_RAD_S * t_s)
 

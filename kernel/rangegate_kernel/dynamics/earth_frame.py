@@ -29,7 +29,7 @@ class Almanac(NamedTuple):
 
 @inner_kernel
 def looked_up(almanac: Almanac, column: Floats, t_s: float) -> Vector:
-    """One of the almanac's columns, by cubic interpolation."""
+    """One of the almanac's columns, by four-point (cubic) Lagrange interpolation."""
     at = (t_s - almanac.first_s) / almanac.step_s
     k = min(max(int(at) - 1, 0), len(column) - 4)
     a = at - k
@@ -43,7 +43,12 @@ def looked_up(almanac: Almanac, column: Floats, t_s: float) -> Vector:
 
 @inner_kernel
 def earth_axes(almanac: Almanac, t_s: float) -> Axes:
-    """The ITRF's axes in the GCRS."""
+    """The ITRF's axes in the GCRS: precession and nutation, the Earth rotation angle θ, then polar motion.
+
+    With x₀ and z₀ the axes of the celestial intermediate frame, and the pole (xₚ, yₚ) taken to first order:
+        x₁ = x₀ cos θ + (z₀ × x₀) sin θ,   y₁ = z₀ × x₁
+        x ∝ x₁ + xₚ z₀,   z ∝ z₀ − xₚ x₁ + yₚ y₁,   y = z × x
+    """
     x = looked_up(almanac, almanac.intermediate_x, t_s)
     z = looked_up(almanac, almanac.spin_axis, t_s)
     pole_x, pole_y, angle = looked_up(almanac, almanac.orientation_rad, t_s)

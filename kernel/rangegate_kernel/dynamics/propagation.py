@@ -1,10 +1,13 @@
-"""An orbit and its partial derivatives, by the Gauss–Jackson method, which takes the force model once a step.
+"""An orbit and its state transition matrix (STM), by the eighth-order Gauss–Jackson method.
 
-Position and velocity are the second and first sums of the accelerations, corrected by the polynomial through nine of
-them. Each step is predicted, corrected with only the central attraction taken anew, and settled four steps later, when
-it lies in the polynomial's middle. The variational equations use the gradient of the central attraction and J2.
+It takes the force model once a step. With the step h, the accelerations aₖ, and their first and second sums s and S:
+    sₖ = sₖ₋₁ + aₖ₋₁,   Sₖ = Sₖ₋₁ + sₖ
+    rₖ = h² (Sₖ + Σⱼ bₖⱼ aⱼ),   vₖ = h (sₖ + Σⱼ cₖⱼ aⱼ)
+where j runs over nine neighbouring steps, and b and c are the `Weights`. Each step is predicted, corrected with only
+the central attraction taken anew, and settled four steps later, when it lies in the middle of the nine.
 
-A row of the table is a 6 × 15 matrix laid out flat: the state's derivative by each `Parameter`, then the state itself.
+A row of the table is a 6 × 15 matrix laid out flat: the STM Φ (6 columns), the state's sensitivity to each force
+`Parameter` (8), and the state itself. The same sums integrate them all: see `_accelerate`.
 """
 
 import math
@@ -26,6 +29,7 @@ COLUMNS = PARAMETERS + 1
 
 _HALF = 3 * COLUMNS
 _START_ROUNDS = 7
+"""Iterations of the start-up, each of which takes the force model nine times. A judgement."""
 _BERNOULLI = (1 / 12, -1 / 720, 1 / 30_240, -1 / 1_209_600, 1 / 47_900_160)
 """B₂ₖ / (2k)!, by which sums differ from integrals."""
 
@@ -46,6 +50,11 @@ class _Sums(NamedTuple):
 
 
 def multistep_weights() -> Weights:
+    """The Gauss–Jackson coefficients, from the Euler–Maclaurin formula.
+
+    With Lⱼ the Lagrange polynomial of node j, taken at step k, and βᵢ = B₂ᵢ₊₂ / (2i + 2)! for i = 0 … 4:
+        bₖⱼ = Σᵢ (2i + 1) βᵢ Lⱼ⁽²ⁱ⁾,   cₖⱼ = ½ Lⱼ − Σᵢ βᵢ Lⱼ⁽²ⁱ⁺¹⁾
+    """
     nodes, at = np.arange(NODES) - MIDDLE, np.arange(NODES + 1) - MIDDLE
     weights = Weights(np.empty((NODES + 1, NODES)), np.empty((NODES + 1, NODES)))
     for j in range(NODES):
@@ -100,28 +109,34 @@ def _anchor(weights: Weights, sums: _Sums, step_s: float, given: Floats) -> None
 
 
 @inner_kernel
-def _perturb(forces: Forces, values: Floats, t_s: float, row: Floats, pushes: Floats) -> None:
-    """Fills `pushes` with all of a row's acceleration but the central attraction and the gradient's part."""
+def _perturb(forces: Forces, values: Floats, t_s: float, row: Floats, forcing: Floats) -> None:
+    """Fills `forcing` with all of a row's acceleration but the central attraction and the gradient's part."""
     total, units = perturbations(forces, t_s, _column(row, PARAMETERS), _column(row[_HALF:], PARAMETERS))
     for k in range(len(units)):
-        _set_column(pushes, FIRST_FORCE + k, units[k])
+        _set_column(forcing, FIRST_FORCE + k, units[k])
         total = plus(total, units[k], values[FIRST_FORCE + k])
-    _set_column(pushes, PARAMETERS, total)
+    _set_column(forcing, PARAMETERS, total)
 
 
 @inner_kernel
-def _accelerate(j2: float, pole: Vector, row: Floats, pushes: Floats, acceleration: Floats) -> None:
+def _accelerate(j2: float, pole: Vector, row: Floats, forcing: Floats, acceleration: Floats) -> None:
+    """The equation of motion, and the variational equations d²(δr)/dt² = G δr + ∂a/∂p for each `Parameter` p.
+
+    G is the gravity gradient of the central term and J2 alone, so the STM is approximate where the state is not. With
+    the pole ẑ, s = r̂·ẑ, n² = GM / |r|³ and κ = (3/2) J2 n² (R / |r|)²:
+        G = −(n² + κ (1 − 5s²)) I + (3n² + κ (5 − 35s²)) r̂ r̂ᵀ + 10 κ s (r̂ ẑᵀ + ẑ r̂ᵀ) − 2 κ ẑ ẑᵀ
+    """
     position_m = _column(row, PARAMETERS)
     radius_m = norm(position_m)
     up = scaled(position_m, 1.0 / radius_m)
     central = EARTH_GM_M3_S2 / radius_m**3
     oblate, sin = 1.5 * j2 * central * (EARTH_RADIUS_M / radius_m) ** 2, dot(up, pole)
     stretch = 3.0 * central + oblate * (5.0 - 35.0 * sin * sin)
-    _set_column(acceleration, PARAMETERS, plus(_column(pushes, PARAMETERS), position_m, -central))
+    _set_column(acceleration, PARAMETERS, plus(_column(forcing, PARAMETERS), position_m, -central))
     for column in range(PARAMETERS):
         moved = _column(row, column)
         raised, northed = dot(moved, up), dot(moved, pole)
-        change = plus(_column(pushes, column), moved, -central - oblate * (1.0 - 5.0 * sin * sin))
+        change = plus(_column(forcing, column), moved, -central - oblate * (1.0 - 5.0 * sin * sin))
         change = plus(change, up, stretch * raised + 10.0 * oblate * sin * northed)
         _set_column(acceleration, column, plus(change, pole, oblate * (10.0 * sin * raised - 2.0 * northed)))
 
@@ -135,7 +150,7 @@ def integrate(forces: Forces, weights: Weights, values: Floats, step_s: float, f
     j2 = -math.sqrt(5.0) * forces.field.cosine[0, 2]
     pole = looked_up(forces.almanac, forces.almanac.spin_axis, 0.0)
     shape = (len(table), _HALF)
-    sums, pushes = _Sums(np.zeros(shape), np.zeros(shape), np.zeros(shape)), np.zeros(_HALF)
+    sums, forcing = _Sums(np.zeros(shape), np.zeros(shape), np.zeros(shape)), np.zeros(_HALF)
 
     # The first nine steps are found together, by iterating the polynomial through their own accelerations.
     for _ in range(_START_ROUNDS):
@@ -146,8 +161,8 @@ def integrate(forces: Forces, weights: Weights, values: Floats, step_s: float, f
             if k != MIDDLE:
                 _place(weights, sums, step_s, k, 0, table[k])
         for k in range(NODES):
-            _perturb(forces, values, (k - MIDDLE) * step_s, table[k], pushes)
-            _accelerate(j2, pole, table[k], pushes, sums.acceleration[k])
+            _perturb(forces, values, (k - MIDDLE) * step_s, table[k], forcing)
+            _accelerate(j2, pole, table[k], forcing, sums.acceleration[k])
     _anchor(weights, sums, step_s, table[MIDDLE])
     for k in range(1, NODES):
         _sum_on(sums, k)
@@ -157,10 +172,10 @@ def integrate(forces: Forces, weights: Weights, values: Floats, step_s: float, f
         _place(weights, sums, step_s, k, k - NODES, table[k])
         if not norm(_column(table[k], PARAMETERS)) > floor_m:
             return k
-        _perturb(forces, values, (k - MIDDLE) * step_s, table[k], pushes)
-        _accelerate(j2, pole, table[k], pushes, sums.acceleration[k])
+        _perturb(forces, values, (k - MIDDLE) * step_s, table[k], forcing)
+        _accelerate(j2, pole, table[k], forcing, sums.acceleration[k])
         _place(weights, sums, step_s, k, k - NODES + 1, table[k])
-        _accelerate(j2, pole, table[k], pushes, sums.acceleration[k])
+        _accelerate(j2, pole, table[k], forcing, sums.acceleration[k])
         _place(weights, sums, step_s, k - MIDDLE, k - NODES + 1, table[k - MIDDLE])
     return len(table)
 

@@ -19,16 +19,20 @@ class Flight(NamedTuple):
 
 @inner_kernel
 def flight(position_m: Vector, velocity_m_s: Vector, site_m: Vector, site_velocity_m_s: Vector) -> Flight:
-    """The flight of a pulse, from the states of both ends at the moment of firing.
+    """The two-way light-time solution, from the states of both ends at the moment of firing.
 
-    The satellite falls freely meanwhile. The station moves straight: its turn with the Earth is under 1 mm out to the
-    geostationary ring.
+    With the satellite at r, v under central gravity g, and the station at s, ṡ, fixed-point iteration solves
+        c τ_up = |b − s|,   c τ_down = |b − s − ṡ (τ_up + τ_down)|,   b = r + v τ_up + ½ g τ_up²
+    The range is c (τ_up + τ_down) / 2. The directions are those of (r − s) ± (v − ṡ) τ_up: the point-ahead for
+    transmitting, and as far behind for receiving.
+
+    The station moves straight: its turn with the Earth is under 1 mm out to the geostationary ring.
     """
-    fall = scaled(position_m, -EARTH_GM_M3_S2 / norm(position_m) ** 3)
+    gravity_m_s2 = scaled(position_m, -EARTH_GM_M3_S2 / norm(position_m) ** 3)
     up_s = down_s = 0.0
     bounce = position_m
     for _ in range(4):
-        bounce = plus(plus(position_m, velocity_m_s, up_s), fall, 0.5 * up_s * up_s)
+        bounce = plus(plus(position_m, velocity_m_s, up_s), gravity_m_s2, 0.5 * up_s * up_s)
         up_s = norm(plus(bounce, site_m, -1.0)) / LIGHT_M_S
     for _ in range(3):
         down_s = norm(plus(bounce, plus(site_m, site_velocity_m_s, up_s + down_s), -1.0)) / LIGHT_M_S

@@ -16,6 +16,9 @@ def range_rate(line_m: Vector, relative_m_s: Vector) -> tuple[float, Vector, Vec
     """The range rate (m/s), and its gradients by the target's position and by its velocity.
 
     The second is also the range's gradient by position.
+
+    With the line ρ, its direction û and its rate w:
+        rate = û·w,   ∂/∂r = (w − rate û) / |ρ|,   ∂/∂v = û
     """
     sight = unit(line_m)
     rate_m_s = dot(sight, relative_m_s)
@@ -32,7 +35,11 @@ def azimuth_elevation(line_enu: Vector) -> tuple[float, float]:
 
 @inner_kernel
 def azimuth_elevation_gradients(line_enu_m: Vector) -> tuple[Vector, Vector]:
-    """The gradients of both angles by the target's position, in radians a metre along east, north and up."""
+    """The gradients of both angles by the target's position, in radians a metre along east, north and up.
+
+    For the line (e, n, u), with l² = e² + n²:
+        ∇azimuth = (n, −e, 0) / l²,   ∇elevation = (−e u, −n u, l²) / (l (l² + u²))
+    """
     east, north, up = line_enu_m
     level2 = east * east + north * north
     tilt = 1.0 / (math.sqrt(level2) * (level2 + up * up))

@@ -1,4 +1,7 @@
-"""Measurements of any kind from any observer, one to a row, in a frame that does not rotate."""
+"""The measurement model h(x) and its Jacobian H, for recorded measurements of any kind from any observer.
+
+There is one to a row, in a frame that does not rotate. Fits of files and of remembered passes both use it.
+"""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -15,6 +18,7 @@ from rangegate_kernel.measurements.troposphere import Air, mapping
 from rangegate_kernel.vectors import dot, norm, plus, scaled, unit, vector
 
 _HALF_COUNT_S = 0.01
+"""Half the interval of a range rate's central difference. A judgement: rounding against truncation."""
 
 
 class Observable(IntEnum):
@@ -42,15 +46,20 @@ class Viewpoints(NamedTuple):
 
 @kernel
 def _sighting(state: Floats, motion: Floats, zenith: Vector, air: Air, later_s: float) -> tuple[float, Vector, Vector]:
-    """The range through the air, and the transmit and receive directions, a moment after the row's time."""
+    """The range through the air, and the transmit and receive directions, a moment after the row's time.
+
+    The range is that of `flight`, plus the zenith delay times `mapping` at the transmit direction's elevation.
+    """
     position, velocity = vector(state), (state[3], state[4], state[5])
     site, site_velocity, site_acceleration = vector(motion[0]), vector(motion[1]), vector(motion[2])
-    fall = scaled(position, -EARTH_GM_M3_S2 / norm(position) ** 3)
-    position = plus(plus(position, velocity, later_s), fall, 0.5 * later_s**2)
+    gravity_m_s2 = scaled(position, -EARTH_GM_M3_S2 / norm(position) ** 3)
+    position = plus(plus(position, velocity, later_s), gravity_m_s2, 0.5 * later_s**2)
     site = plus(plus(site, site_velocity, later_s), site_acceleration, 0.5 * later_s**2)
     # An observer in orbit curves away during the flight: its mean velocity puts it right for the echo.
     midway_s = later_s + norm(plus(position, site, -1.0)) / LIGHT_M_S
-    path = flight(position, plus(velocity, fall, later_s), site, plus(site_velocity, site_acceleration, midway_s))
+    path = flight(
+        position, plus(velocity, gravity_m_s2, later_s), site, plus(site_velocity, site_acceleration, midway_s)
+    )
     # The zenith tilts as the observer goes round the Earth, which is worth millimetres a second low in the sky.
     zenith = unit(plus(zenith, plus(site_velocity, zenith, -dot(site_velocity, zenith)), later_s / norm(site)))
     return path.range_m + air.zenith_m * mapping(air, dot(path.transmit, zenith)), path.transmit, path.receive
@@ -58,7 +67,12 @@ def _sighting(state: Floats, motion: Floats, zenith: Vector, air: Air, later_s: 
 
 @kernel
 def predict(views: Viewpoints, states: Floats) -> tuple[Floats, Floats]:
-    """Each row's value for the target's state at its time, and the value's six derivatives by that state."""
+    """Each row's h(x), for the target's state x at its time, and its row of H = ∂h/∂x.
+
+    The light meets the target τ = range / c after the row's time, or for angles as long before it, so
+        H = [∂h/∂r,  ∂h/∂v ± τ ∂h/∂r]
+    For a range ∂h/∂r is the transmit direction. `line_of_sight` has the other gradients.
+    """
     values, gradients = np.empty(len(states)), np.empty((len(states), 6))
     for k in range(len(states)):
         state, motion, zenith = states[k], views.motion[k], vector(views.zenith[k])

@@ -22,7 +22,13 @@ class Air(NamedTuple):
 def air_over(
     latitude_rad: float, height_m: float, pressure_hpa: float, temperature_k: float, humidity_pct: float, wave_nm: float
 ) -> Air:
-    """The air over a site, for light of one wavelength."""
+    """The Mendes–Pavlis zenith delay over a site for one wavelength, and the coefficients of its mapping function.
+
+    With the pressure P and the water vapour's pressure e in hPa, the hydrostatic and wet dispersion factors f_h and
+    f_w, and f_s for gravity's change with latitude and height:
+        delay = (0.002416579 f_h P + 10⁻⁴ (5.316 f_w − 3.759 f_h) e) / f_s
+    Each coefficient is linear in the temperature, the latitude's cosine and the height.
+    """
     k2 = (1000.0 / wave_nm) ** 2
     carbon_dioxide = 1.0 + 0.534e-6 * (375.0 - 450.0)
     dry = 0.01 * carbon_dioxide
@@ -47,6 +53,9 @@ def air_over(
 
 @inner_kernel
 def mapping(air: Air, sin_elevation: float) -> float:
-    """How many zenith delays lie along a line of sight."""
+    """The mapping function: how many zenith delays lie along a line of sight at elevation E.
+
+    m = f(1) / f(sin E),   f(s) = s + a₁ / (s + a₂ / (s + a₃))
+    """
     sin = max(sin_elevation, LOWEST_SINE)
     return (1.0 + air.a1 / (1.0 + air.a2 / (1.0 + air.a3))) / (sin + air.a1 / (sin + air.a2 / (sin + air.a3)))

@@ -7,7 +7,7 @@ from rangegate.astro.frames import EarthFrame, rotated, times
 from rangegate.astro.geodesy import Position
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.measurements.ranging_rows import ground_tides_gcrs_m
+from rangegate_kernel.measurements.ground_station import ground_tides_gcrs_m
 
 
 def _frame_over(start: Instant, t_s: Floats) -> EarthFrame:

@@ -32,8 +32,11 @@ def horizon_axes(position_itrf_m: Position) -> Floats:
 
 
 def rac_axes(position_m: Floats, inertial_velocity_m_s: Floats) -> Floats:
-    """Rows of the radial, along-track and across-track directions."""
-    radial = position_m / np.linalg.norm(position_m)
+    """Rows of the radial, along-track and across-track directions (RAC, or RTN); a stack of them for stacked states.
+
+    radial = r / |r|,   across = r × v / |r × v|,   along = across × radial
+    """
+    radial = position_m / np.linalg.norm(position_m, axis=-1, keepdims=True)
     across = np.cross(position_m, inertial_velocity_m_s)
-    across /= np.linalg.norm(across)
-    return np.array([radial, np.cross(across, radial), across])
+    across /= np.linalg.norm(across, axis=-1, keepdims=True)
+    return np.stack([radial, np.cross(across, radial), across], axis=-2)

@@ -10,7 +10,8 @@ from rangegate.astro.geodesy import Position
 from rangegate.astro.least_squares import BiasTerm, Rows
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.measurements.ranging_rows import range_rows
+from rangegate_kernel.measurements.ground_station import ranging_viewpoints
+from rangegate_kernel.measurements.measurement_rows import predict
 from rangegate_kernel.measurements.troposphere import Air
 
 
@@ -42,10 +43,16 @@ class Ranges:
     """The name and σ (s) of an amount by which the station's clock is ahead."""
 
     def linearise(self, trajectory: Trajectory) -> Rows:
+        """With ρ the modelled range, û the transmit direction, and w the target's velocity less the site's:
+
+        residual = c · tof / 2 − (ρ − centre of mass),   H = ûᵀ ∂r/∂(orbit's values)
+        ∂ρ/∂(range bias) = 1,   ∂ρ/∂(time bias) = −û·w
+        """
         t_s, site_itrf_m = times(self.t_s), np.array(self.site_itrf_m, float)
-        range_m, rate_m_s, lines = range_rows(
-            trajectory.frame.almanac, site_itrf_m, self.air, t_s, trajectory.states(t_s)
-        )
+        views, states = ranging_viewpoints(trajectory.frame.almanac, site_itrf_m, self.air, t_s), trajectory.states(t_s)
+        range_m, gradients = predict(views, states)
+        lines = gradients[:, :3]
+        rate_m_s = np.vecdot(lines, states[:, 3:] - views.motion[:, 1])
         biases = []
         if self.range_bias:
             biases.append(BiasTerm(*self.range_bias, np.ones(len(t_s))))

@@ -20,14 +20,6 @@ class Spread(NamedTuple):
     """Of the semi-major axis."""
 
 
-def orbit_axes(states: Floats) -> Floats:
-    """For each inertial state, the rows of its radial, along-track and across-track directions."""
-    radial = states[:, :3] / np.linalg.norm(states[:, :3], axis=1, keepdims=True)
-    along = states[:, 3:] - radial * np.sum(radial * states[:, 3:], axis=1, keepdims=True)
-    along /= np.linalg.norm(along, axis=1, keepdims=True)
-    return np.stack([radial, along, np.cross(radial, along)], axis=1)
-
-
 def onto_rac(state: Floats) -> Floats:
     """The 6 × 6 matrix that puts a change of position and inertial velocity on the radial, along and across axes."""
     return np.asarray(np.kron(np.eye(2), rac_axes(state[:3], state[3:])))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.astro.dynamics import PARAMETERS, Orbit, Parameter, Trajectory, gravity_degree, perigee
-from rangegate.astro.uncertainty import orbit_axes
+from rangegate.astro.geodesy import rac_axes
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
 from rangegate_kernel.dynamics.forces import FIRST_FORCE, SUNLIGHT_PA
@@ -138,7 +138,7 @@ def drift_covariances(trajectory: Trajectory, wander: Wander, t_s: Floats, now_s
     # A kick of the velocity, or a step of a force, as the change of the epoch's values that has the same future.
     back = np.linalg.inv(partials[:, :, :6])
     kicks = np.zeros((slices, PARAMETERS, 3 + len(wander.forces)))
-    kicks[:, :6, :3] = back[:, :, 3:] @ orbit_axes(states).transpose(0, 2, 1)
+    kicks[:, :6, :3] = back[:, :, 3:] @ rac_axes(states[:, :3], states[:, 3:]).mT
     kicks[:, :6, 3:] = -back @ partials[:, :, FIRST_FORCE:]
     kicks[:, FIRST_FORCE:, 3:] = np.eye(len(wander.forces))
     kicks *= np.sqrt(slice_s * np.concatenate([wander.acceleration_rac_m2_s3, wander.forces]))

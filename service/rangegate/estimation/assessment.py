@@ -8,6 +8,7 @@ import numpy as np
 
 from rangegate.astro.dynamics import PARAMETERS, Orbit, Trajectory, propagate
 from rangegate.astro.frames import EarthFrame
+from rangegate.astro.geodesy import rac_axes
 from rangegate.astro.uncertainty import onto_rac
 from rangegate.errors import InputError
 from rangegate.estimation.covariance_analysis import LinearModel, analyse, root
@@ -106,11 +107,6 @@ def observability_of(plan: Plan) -> Observability:
     return observability(rows.follow(orbit), rows, plan.truth.sigmas(orbit)[6:])
 
 
-def onto_axes(states: Floats) -> Floats:
-    """For each state, the rows of its radial, along-track and across-track directions."""
-    return np.array([onto_rac(state)[:3, :3] for state in states])
-
-
 def analyse_plan(plan: Plan) -> tuple[Floats, Floats]:
     """The position's covariance at each checkpoint on those axes: as the filter believes it, and as it really is."""
     rows, sensor_sigmas = plan.rows, bias_sigmas(plan.measurements)
@@ -146,7 +142,8 @@ def analyse_plan(plan: Plan) -> tuple[Floats, Floats]:
         noise_sigma,
     )
     analysis = analyse(truth, reduced, np.eye(size + 1)[own])
-    axes = onto_axes(trajectory.states(rows.t_s[plan.checkpoints]))
+    states = trajectory.states(rows.t_s[plan.checkpoints])
+    axes = rac_axes(states[:, :3], states[:, 3:])
     believed, actual = (axes @ one[plan.checkpoints, :3, :3] @ axes.mT for one in (analysis.believed, analysis.actual))
     return believed, actual
 

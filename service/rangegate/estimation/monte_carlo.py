@@ -10,7 +10,8 @@ from multiprocessing import get_context
 import numpy as np
 
 from rangegate.astro.dynamics import PARAMETERS, OrbitError
-from rangegate.estimation.assessment import Plan, onto_axes
+from rangegate.astro.geodesy import rac_axes
+from rangegate.estimation.assessment import Plan
 from rangegate.estimation.sweeps import sweep
 from rangegate_kernel.arrays import Floats
 
@@ -45,7 +46,7 @@ def _one_run(plan: Plan, seed: int, run: int) -> Floats:
     except OrbitError:
         return np.full((len(plan.checkpoints), 3), np.nan)
     at = plan.checkpoints
-    return np.asarray(np.matvec(onto_axes(states[at]), (swept.states - states)[at, :3]))
+    return np.asarray(np.matvec(rac_axes(states[at, :3], states[at, 3:]), (swept.states - states)[at, :3]))
 
 
 def agrees(errors: Floats, sigmas: Floats) -> bool:

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from rangegate.astro.directions import angles_deg
 from rangegate.astro.dynamics import Trajectory
+from rangegate.astro.visibility import find_passes
 from rangegate.errors import InputError
 from rangegate.estimation.measurements import Measurements, ObservedPass, Series
 from rangegate.pointing.horizon import horizon_deg
@@ -29,15 +31,14 @@ def schedule(
     passes = []
     for observer in observers:
         in_view, cos_elevation = _in_view(observer, Site(observer, epoch), t_s, target_m)
-        seen = np.flatnonzero(in_view)
-        for rows in np.split(seen, np.flatnonzero(np.diff(seen) > 1) + 1):
+        for rows in find_passes(in_view):
             series = [
                 Series(
                     kind, t_s[rows], np.zeros(len(rows)), sigma / cos_elevation[rows] ** (kind == Observable.AZIMUTH)
                 )
                 for kind, sigma in sigmas.items()
             ]
-            passes += [ObservedPass(epoch, observer, series)] if len(rows) else []
+            passes.append(ObservedPass(epoch, observer, series))
     if not passes:
         raise InputError(f"no observer sees the target between {epoch.iso(0)} and {epoch.plus(t_s[-1]).iso(0)}")
     measurements = Measurements.of(passes)
@@ -48,12 +49,11 @@ def _in_view(observer: Observer, site: Site, t_s: Floats, target_itrf_m: Floats)
     """Above the horizon mask or, from space, clear of the Earth's air. It also gives the elevation's cosine."""
     site_m, _, horizon = site.at(t_s)
     line_m = target_itrf_m - site_m
-    range_m = np.linalg.norm(line_m, axis=1)
-    east, north, up = np.matvec(horizon, line_m).T / range_m
-    above_mask = np.degrees(np.arcsin(up)) > horizon_deg(observer.station, np.degrees(np.arctan2(east, north)))
-    nearest = np.clip(-np.vecdot(site_m, line_m) / range_m**2, 0.0, 1.0)
+    azimuth_deg, elevation_deg = angles_deg(np.matvec(horizon, line_m)).T
+    above_mask = elevation_deg > horizon_deg(observer.station, azimuth_deg)
+    nearest = np.clip(-np.vecdot(site_m, line_m) / np.vecdot(line_m, line_m), 0.0, 1.0)
     clear = np.linalg.norm(site_m + nearest[:, None] * line_m, axis=1) > _TOP_OF_AIR_M
     in_view = np.where(np.linalg.norm(site_m, axis=1) > _TOP_OF_AIR_M, clear, above_mask)
     if observer.path is not None:
         in_view &= (t_s >= observer.path.t_s[0]) & (t_s <= observer.path.t_s[-1])
-    return in_view, np.hypot(east, north)
+    return in_view, np.cos(np.radians(elevation_deg))

@@ -17,9 +17,10 @@ from rangegate.astro.dynamics import (
     table_step_s,
 )
 from rangegate.astro.frames import EarthFrame, rotated
+from rangegate.astro.geodesy import rac_axes
 from rangegate.astro.least_squares import fit_orbit, solve
 from rangegate.astro.observations import Positions
-from rangegate.astro.uncertainty import Spread, orbit_axes
+from rangegate.astro.uncertainty import Spread
 from rangegate.astro.unknown_forces import force_priors
 from rangegate.errors import InputError
 from rangegate.formats.elements import ElementSet
@@ -72,7 +73,7 @@ def _gap(older: ElementSet, newer: ElementSet) -> tuple[float, float]:
         states, others = newer.states_teme(newer.epoch, t_s), older.states_teme(newer.epoch, t_s)
     except InputError:
         return math.inf, math.inf
-    apart_m = rotated(orbit_axes(states), (others - states)[:, :3])
+    apart_m = rotated(rac_axes(states[:, :3], states[:, 3:]), (others - states)[:, :3])
     rms_m = np.sqrt(np.mean(apart_m**2, axis=0))
     spread = sgp4_spread(newer, newer.epoch.seconds_since(older.epoch))
     radial_m = math.hypot(spread.radial_m, spread.along_m * newer.eccentricity)

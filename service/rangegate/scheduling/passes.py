@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.astro.bodies import sun_itrf_m
-from rangegate.astro.directions import angles_deg
 from rangegate.astro.frames import times
 from rangegate.astro.geodesy import horizon_axes, rac_axes
+from rangegate.astro.visibility import find_passes, look_angles_deg
 from rangegate.errors import InputError
 from rangegate.formats.cpf import Cpf
 from rangegate.formats.prior_file import PriorSource
@@ -57,27 +57,26 @@ class _View(NamedTuple):
     station: Station
     site_itrf_m: Floats
 
-    def angles_deg(self, t_s: Floats) -> tuple[Floats, Floats]:
-        line_m = states_itrf(self.arc, t_s)[:, :3] - self.site_itrf_m
-        azimuth_deg, elevation_deg = angles_deg(line_m @ horizon_axes(self.site_itrf_m).T).T
+    def azimuth_elevation_deg(self, t_s: Floats) -> tuple[Floats, Floats]:
+        azimuth_deg, elevation_deg = look_angles_deg(self.site_itrf_m, states_itrf(self.arc, t_s)[:, :3]).T
         return azimuth_deg, elevation_deg
 
     def visible(self, t_s: Floats) -> np.ndarray:
-        azimuth_deg, elevation_deg = self.angles_deg(t_s)
+        azimuth_deg, elevation_deg = self.azimuth_elevation_deg(t_s)
         return elevation_deg >= horizon_deg(self.station, azimuth_deg)
 
     def windows_s(self, span_s: float) -> list[tuple[float, float]]:
         t_s = np.linspace(0.0, span_s, math.ceil(4.0 * span_s / self.arc.step_s) + 1)
         visible = self.visible(t_s)
-        edges = np.flatnonzero(np.diff(visible))
-        crossings_s = _bisect(lambda at_s: self.visible(at_s) == visible[edges], t_s[edges], t_s[edges + 1])
-        ends_s = np.concatenate([t_s[:1][visible[:1]], crossings_s, t_s[-1:][visible[-1:]]])
+        edges = np.array([edge for rows in find_passes(visible) for edge in (rows[0] - 1, rows[-1])], int)
+        before, after = np.maximum(edges, 0), np.minimum(edges + 1, len(t_s) - 1)
+        ends_s = _bisect(lambda at_s: self.visible(at_s) == visible[before], t_s[before], t_s[after])
         return [(float(rise_s), float(set_s)) for rise_s, set_s in ends_s.reshape(-1, 2)]
 
     def culmination_s(self, rise_s: float, set_s: float) -> float:
         for _ in range(3):
             t_s = np.linspace(rise_s, set_s, 65)
-            top = int(self.angles_deg(t_s)[1].argmax())
+            top = int(self.azimuth_elevation_deg(t_s)[1].argmax())
             rise_s, set_s = t_s[max(top - 1, 0)], t_s[min(top + 1, 64)]
         return float(t_s[top])
 
@@ -135,7 +134,7 @@ def coming_passes(
     for rise_s, set_s in view.windows_s(span_s):
         rise, top_s = start.plus(rise_s), view.culmination_s(rise_s, set_s)
         prior = resolve_prior(source, target, rise, 0.0, remembered=remembered, station=station, cache=cache)
-        azimuth_deg, elevation_deg = view.angles_deg(times([rise_s, top_s, set_s]))
+        azimuth_deg, elevation_deg = view.azimuth_elevation_deg(times([rise_s, top_s, set_s]))
         passes.append(
             ComingPass(
                 rise,

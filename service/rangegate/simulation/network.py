@@ -10,7 +10,8 @@ import numpy as np
 
 from rangegate.astro.dynamics import ForceModel, Orbit, Parameter, Trajectory, propagate
 from rangegate.astro.frames import EarthFrame, rotated
-from rangegate.astro.geodesy import geodetic, horizon_axes
+from rangegate.astro.geodesy import geodetic
+from rangegate.astro.visibility import find_passes, look_angles_deg
 from rangegate.astro.weather import Weather, standard_weather
 from rangegate.formats.crd_pass import WeatherLog
 from rangegate.formats.crd_writer import PassHeader, join_crd, write_crd_normal_points
@@ -95,11 +96,8 @@ class Network:
         position_itrf_m = rotated(self.truth.frame.to_itrf(t_s), self.truth.states(t_s)[:, :3])
         passes = []
         for station in self.stations:
-            site_m = np.array(station.site.position_itrf_m)
-            line_m = position_itrf_m - site_m
-            sines = line_m @ horizon_axes(site_m)[2] / np.linalg.norm(line_m, axis=1)
-            up = np.flatnonzero(sines > math.sin(math.radians(_LOWEST_DEG)))
-            for rows in np.split(up, np.flatnonzero(np.diff(up) > 1) + 1):
+            elevation_deg = look_angles_deg(np.array(station.site.position_itrf_m), position_itrf_m)[:, 1]
+            for rows in find_passes(elevation_deg > _LOWEST_DEG):
                 if len(rows) >= _FEWEST_POINTS:
                     start, fired_s = EPOCH.plus(t_s[rows[0]]), t_s[rows] - t_s[rows[0]]
                     noise_s = rng.normal(0.0, 2.0 * _POINT_SIGMA_M / LIGHT_M_S, len(rows))

@@ -8,6 +8,7 @@ from rangegate.astro.directions import unit_vectors
 from rangegate.astro.dynamics import ForceModel, Orbit, Parameter, Trajectory, propagate
 from rangegate.astro.frames import EarthFrame
 from rangegate.astro.geodesy import geodetic, horizon_axes
+from rangegate.astro.visibility import look_angles_deg
 from rangegate.pointing.sun import sun_direction_deg
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats
@@ -56,6 +57,6 @@ def _state_at_culmination(
 
 def _rise_s(trajectory: Trajectory, site_m: Floats) -> float:
     t_s = -np.arange(0.0, _LONGEST_HALF_PASS_S, 5.0)
-    line_m = trajectory.frame.states_to_itrf(t_s, trajectory.states(t_s))[:, :3] - site_m
-    low = line_m @ horizon_axes(site_m)[2] < math.sin(math.radians(RISE_DEG)) * np.linalg.norm(line_m, axis=1)
+    position_m = trajectory.frame.states_to_itrf(t_s, trajectory.states(t_s))[:, :3]
+    low = look_angles_deg(site_m, position_m)[:, 1] < RISE_DEG
     return float(t_s[np.argmax(low) - 1])

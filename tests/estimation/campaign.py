@@ -9,6 +9,7 @@ import numpy as np
 from rangegate.astro.bodies import tide_displacements_itrf_m
 from rangegate.astro.dynamics import ForceModel, propagate
 from rangegate.astro.geodesy import horizon_axes, position_itrf_m
+from rangegate.astro.visibility import find_passes
 from rangegate.astro.weather import air_at
 from rangegate.estimation.dynamics import Dynamics
 from rangegate.estimation.measurements import Measurements, ObservedPass, Series
@@ -106,8 +107,8 @@ class Watcher:
     def passes(self, target, step_s=30.0):
         """The times of each pass above 15°."""
         t_s = np.arange(0.0, SPAN_S, step_s)
-        seen = np.flatnonzero(self.enu(t_s, target.states(t_s)[:, :3] - self.gcrs_m(t_s))[:, 2] > 0.26)
-        return [t_s[rows] for rows in np.split(seen, np.flatnonzero(np.diff(seen) > 1) + 1) if len(rows) > 5]
+        in_view = self.enu(t_s, target.states(t_s)[:, :3] - self.gcrs_m(t_s))[:, 2] > 0.26
+        return [t_s[rows] for rows in find_passes(in_view) if len(rows) > 5]
 
     def path(self, t_s):
         return ObserverPath(t_s, self.place(t_s), self.attitude(t_s) if self.attitude else None)

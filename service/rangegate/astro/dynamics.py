@@ -23,7 +23,9 @@ __all__ = ["PAPER_FORCES", "PARAMETERS", "ForceModel", "Orbit", "Parameter", "Tr
 
 _USUAL_DEGREE = 100
 _FELT = 3e-4
+"""The attenuation (R/r)ⁿ at which a degree stops mattering. A judgement: accuracy against a cost that goes as n²."""
 _STEP_RAD = 0.05
+"""The integrator's step, as an angle at perigee. A judgement of speed against error, which docs/priors.md gives."""
 _LONGEST_STEP_S = 600.0
 _MOST_STEPS = 200_000
 _LOWEST_RADIUS_M = EARTH_RADIUS_M + 50e3
@@ -69,7 +71,11 @@ def _field(degree: int, order: int | None, with_j22: bool) -> Field:
 
 
 def perigee(state: Floats) -> tuple[float, float]:
-    """The radius (m) and the angular rate (rad/s) at the osculating orbit's lowest point."""
+    """The radius (m) and the angular rate (rad/s) at the osculating orbit's lowest point.
+
+    From the angular momentum h and the energy E:
+        e = √(1 + 2 E h² / GM²),   radius = h² / (GM (1 + e)),   rate = √(GM (1 + e) / radius³)
+    """
     x, y, z, vx, vy, vz = state[:6].tolist()
     momentum = math.hypot(y * vz - z * vy, z * vx - x * vz, x * vy - y * vx)
     energy = 0.5 * (vx * vx + vy * vy + vz * vz) - EARTH_GM_M3_S2 / max(math.hypot(x, y, z), 1.0)
@@ -125,12 +131,12 @@ class Trajectory:
         return interpolate(self.table, self.first_s, self.step_s, times(t_s), PARAMETERS, COLUMNS)
 
     def partials(self, t_s: ArrayLike) -> Floats:
-        """For each time, the state's 6 × 14 derivatives by the orbit's values."""
+        """For each time, the state's 6 × 14 derivatives by the orbit's values: the STM Φ, then the forces' columns."""
         rows = interpolate(self.table, self.first_s, self.step_s, times(t_s), 0, 1)
         return rows.reshape(-1, 6, COLUMNS)[:, :, :PARAMETERS]
 
     def moved(self, change: Floats) -> Self:
-        """The trajectory of slightly different values, to first order."""
+        """The trajectory of slightly different values p, to first order: x(t) ← x(t) + ∂x/∂p · change."""
         table = self.table.reshape(-1, COLUMNS).copy()
         table[:, PARAMETERS] += table[:, :PARAMETERS] @ change
         return replace(self, orbit=self.orbit.plus(change), table=table.reshape(self.table.shape))

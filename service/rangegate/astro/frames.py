@@ -14,6 +14,7 @@ from rangegate_kernel.constants import ASTRONOMICAL_UNIT_M, DAY_S, EARTH_SPIN_RA
 from rangegate_kernel.dynamics.earth_frame import Almanac, look_up, rotations_to_itrf
 
 _ROWS_A_DAY = 8
+"""Of the almanac. A judgement: ERFA's time against the error of cubic interpolation, which the Moon sets."""
 _STEP_S = DAY_S / _ROWS_A_DAY
 
 
@@ -75,11 +76,11 @@ class EarthFrame:
         return look_up(self.almanac, self.almanac.moon_m, times(t_s))
 
     def carried_m_s(self, t_s: ArrayLike, position_gcrs_m: Floats) -> Floats:
-        """The GCRS velocity of points that turn with the Earth."""
+        """The GCRS velocity of points that turn with the Earth: ω × r."""
         return EARTH_SPIN_RAD_S * np.cross(look_up(self.almanac, self.almanac.spin_axis, times(t_s)), position_gcrs_m)
 
     def states_to_itrf(self, t_s: ArrayLike, states_gcrs: Floats) -> Floats:
-        """Rows of position and velocity, the velocity as seen from the ground."""
+        """Rows of position and velocity, with M from `to_itrf`: r ← M r, and v ← M (v − ω × r)."""
         matrices, position_m = self.to_itrf(t_s), states_gcrs[:, :3]
         velocity_m_s = states_gcrs[:, 3:] - self.carried_m_s(t_s, position_m)
         return np.hstack([rotated(matrices, position_m), rotated(matrices, velocity_m_s)])
@@ -90,7 +91,7 @@ class EarthFrame:
         return np.hstack([position_m, rotated(matrices, states_itrf[:, 3:]) + self.carried_m_s(t_s, position_m)])
 
     def teme_to_itrf(self, t_s: ArrayLike) -> Floats:
-        """Matrices from SGP4's frame, which sidereal time of 1982 and polar motion tie to the Earth."""
+        """Matrices from SGP4's frame (TEME): polar motion · R₃(Greenwich mean sidereal time of 1982)."""
         t_s = times(t_s)
         pole_x_rad, pole_y_rad, angle_rad = look_up(self.almanac, self.almanac.orientation_rad, t_s).T
         ut1_s = self.epoch.tai_s + t_s + (angle_rad - self._steady_angle_rad) / EARTH_SPIN_RAD_S

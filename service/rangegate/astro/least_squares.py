@@ -20,9 +20,13 @@ from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.dynamics.propagation import COLUMNS
 
 _SINGULAR = 1e-13
+"""A singular value this far below the largest is rounding: some hundreds of times a double's precision."""
 _HALVINGS = 10
+"""Of a step that raises the cost. A judgement: each costs an integration, and fewer give up on a poor guess."""
 _NUDGES = np.array([*[1.0] * 3, *[1e-3] * 3, 1e-4, 1e-3, *[1e-8] * 6])
-_MEDIAN_TO_SIGMA = 1.4826
+"""The central differences' step for each `Parameter`. A judgement: rounding against non-linearity."""
+MEDIAN_TO_SIGMA = 1.4826
+"""A Gaussian's σ over its median absolute deviation (MAD)."""
 
 
 class BiasTerm(NamedTuple):
@@ -39,7 +43,7 @@ class Rows(NamedTuple):
     residuals: Floats
     """Observed less computed, with all biases at zero."""
     partials: Floats
-    """The computed values' derivatives by the orbit's, a row each."""
+    """H: the computed values' derivatives by the orbit's, a row each."""
     sigmas: Floats
     biases: tuple[BiasTerm, ...] = ()
 
@@ -62,7 +66,14 @@ class Solution(NamedTuple):
 
 
 def solve(design: Floats, residuals: Floats, prior_sigmas: Floats, prior_change: Floats) -> Solution:
-    """The linear problem, with rows of unit variance. A prior σ of zero holds an unknown, and infinity frees it."""
+    """Linear least squares with a priori information, by the singular value decomposition. Rows have unit variance.
+
+    It minimises |y − H x|² + |(x − x̄) / σ|², for the design H, the residuals y, and the prior change x̄ with its σ.
+    With D the lengths of the stacked columns:
+        [H; diag(1/σ)] D⁻¹ = U Σ Vᵀ,   S = D⁻¹ V Σ⁻¹
+        x = S Uᵀ [y; x̄/σ],   P = S Sᵀ
+    A prior σ of zero holds an unknown, and infinity frees it.
+    """
     free = prior_sigmas > 0
     change, covariance = np.zeros(len(free)), np.zeros((len(free), len(free)))
     if not free.any():
@@ -154,11 +165,14 @@ def fit_orbit(
     span_s: tuple[float, float] = (0.0, 0.0),
     step_s: float | None = None,
 ) -> Fit:
-    """Gauss–Newton iteration, whose steps are halved until they lower the cost.
+    """Batch differential correction: Gauss–Newton iteration, whose steps are halved until they lower the cost.
 
+    Over the orbit's values and the biases p, with their prior p̄ and σ_p:
+        cost = Σ ((observed − computed) / σ)² + Σ ((p − p̄) / σ_p)²
     The prior is centred on `prior_values`, or else on the guess. `edit_sigmas` leaves out residuals beyond so many
-    times their σ, or their own spread where that is larger. The fit has converged when a step would move the orbit by
-    less than `tolerance_sigmas` of its uncertainty. The trajectory covers the observations and `span_s`.
+    times their σ, or their own scatter where that is larger. The fit has converged when a step δ, of covariance P, has
+        √(δᵀ P⁻¹ δ) / max(rms, 1) < `tolerance_sigmas`
+    The trajectory covers the observations and `span_s`.
     """
     t_s = np.concatenate([span_s, *(block.t_s for block in blocks)])
     # Neither the step nor the degree may change between iterations, or the cost would jump.
@@ -178,8 +192,8 @@ def fit_orbit(
     kept = np.ones(len(stack.residuals), dtype=np.bool_)
 
     def cost(stack: _Stack, values: Floats) -> float:
-        strain = (values - centre)[sigmas > 0] / sigmas[sigmas > 0]
-        return float(np.sum(stack.misfit(values[PARAMETERS:])[kept] ** 2) + strain @ strain)
+        prior_residuals = (values - centre)[sigmas > 0] / sigmas[sigmas > 0]
+        return float(np.sum(stack.misfit(values[PARAMETERS:])[kept] ** 2) + prior_residuals @ prior_residuals)
 
     def descend(change: Floats) -> tuple[_Stack, Floats] | None:
         for halvings in range(_HALVINGS):
@@ -197,8 +211,10 @@ def fit_orbit(
         misfit = stack.misfit(values[PARAMETERS:])
         solution, kept = _solve_edited(stack.design, misfit, sigmas, centre - values, edit_sigmas)
         rms = math.sqrt(np.mean(misfit[kept] ** 2))
-        strain = solution.change[sigmas > 0] / sigmas[sigmas > 0]
-        move = math.hypot(np.linalg.norm(stack.design[kept] @ solution.change), np.linalg.norm(strain)) / max(rms, 1.0)
+        prior_residuals = solution.change[sigmas > 0] / sigmas[sigmas > 0]
+        move = math.hypot(np.linalg.norm(stack.design[kept] @ solution.change), np.linalg.norm(prior_residuals)) / max(
+            rms, 1.0
+        )
         converged = move < tolerance_sigmas
         if converged or iterations == max_iterations:
             break
@@ -208,11 +224,11 @@ def fit_orbit(
             break
         stack, values = lower
 
-    ends, spread = np.cumsum([len(part) for part in stack.sigmas])[:-1], np.sqrt(np.diag(solution.covariance))
+    ends, posterior_sigmas = np.cumsum([len(part) for part in stack.sigmas])[:-1], np.sqrt(np.diag(solution.covariance))
     return Fit(
         stack.trajectory,
         solution.covariance[:PARAMETERS, :PARAMETERS],
-        {name: (float(values[k]), float(spread[k])) for k, name in enumerate(stack.bias_sigmas, PARAMETERS)},
+        {name: (float(values[k]), float(posterior_sigmas[k])) for k, name in enumerate(stack.bias_sigmas, PARAMETERS)},
         np.split(misfit * np.concatenate(stack.sigmas), ends),
         np.split(kept, ends),
         rms,
@@ -225,14 +241,17 @@ def fit_orbit(
 def _solve_edited(
     design: Floats, residuals: Floats, prior_sigmas: Floats, prior_change: Floats, edit_sigmas: float | None
 ) -> tuple[Solution, Flags]:
-    """Solves, and leaves out what the solution does not fit, until the choice stands. Any row may come back."""
+    """Data editing: solves, and leaves out what the solution does not fit, until the choice stands.
+
+    A row is kept if its post-fit residual has |e| ≤ `edit_sigmas` · max(1, 1.4826 median |e|). Any row may come back.
+    """
     kept = np.ones(len(residuals), dtype=np.bool_)
     solution = solve(design, residuals, prior_sigmas, prior_change)
     for _ in range(10 if edit_sigmas else 0):
         left = np.abs(residuals - design @ solution.change)
         # While the orbit is still far off, the misfit that linearising leaves must not pass for outliers.
-        spread = max(1.0, _MEDIAN_TO_SIGMA * float(np.median(left)))
-        fitting = left <= (edit_sigmas or 0.0) * spread
+        scale = max(1.0, MEDIAN_TO_SIGMA * float(np.median(left)))
+        fitting = left <= (edit_sigmas or 0.0) * scale
         if np.array_equal(fitting, kept):
             break
         kept = fitting

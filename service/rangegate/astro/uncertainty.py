@@ -1,4 +1,4 @@
-"""The shape of an orbit's error, where only its size is known."""
+"""An orbit's covariance on its radial, along-track and across-track (RAC) axes, where only its σ are known."""
 
 import math
 from typing import NamedTuple
@@ -10,14 +10,14 @@ from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_GM_M3_S2
 
 
-class Spread(NamedTuple):
+class OrbitSigmas(NamedTuple):
     """An orbit's 1σ errors, in metres."""
 
     radial_m: float
     along_m: float
     across_m: float
-    size_m: float
-    """Of the semi-major axis."""
+    semi_major_axis_m: float
+    """Which sets the period's error."""
 
 
 def onto_rac(state: Floats) -> Floats:
@@ -25,26 +25,34 @@ def onto_rac(state: Floats) -> Floats:
     return np.asarray(np.kron(np.eye(2), rac_axes(state[:3], state[3:])))
 
 
-def error_shapes(state: Floats, spread: Spread) -> Floats:
-    """Six independent 1σ errors of a state, as columns on its radial, along and across axes.
+def shaped_root_rac(state: Floats, sigmas: OrbitSigmas) -> Floats:
+    """A covariance square root S, on the RAC axes: its columns are six independent 1σ errors of the state.
 
-    A satellite that is ahead is on the same path, so its velocity has turned. One that is high is slow, since its
-    period is known far better than its height.
+    With the radial and across axes R̂ and Ĉ, the velocity's direction v̂, its normal ŵ in the orbit's plane, the rates
+    k = GM / (r² v) and n = √(GM / r³), and the σ of the semi-major axis σ_a:
+        δr              δv
+        σ_along v̂       −σ_along k R̂      ahead on the same path, so the velocity has turned
+        σ_radial R̂      −σ_radial k v̂     high and so slow, since the period is known far better than the height
+        0               σ_radial n ŵ      the same swing of height, a quarter of a revolution on
+        0               σ_a k v̂ / 2       a change of period
+        σ_across Ĉ      0                 a tilt of the plane, in its two phases
+        0               σ_across n Ĉ
     """
     radius_m, speed_m_s = float(np.linalg.norm(state[:3])), float(np.linalg.norm(state[3:]))
     climb = float(state[:3] @ state[3:]) / (radius_m * speed_m_s)
     heading = np.array([climb, math.sqrt(max(1.0 - climb**2, 0.0)), 0.0])
     turning = EARTH_GM_M3_S2 / radius_m**2 / speed_m_s
     rate = math.sqrt(EARTH_GM_M3_S2 / radius_m**3)
-    shapes = np.zeros((6, 6))
-    shapes[:, 0] = spread.along_m * np.array([*heading, -turning, 0.0, 0.0])
-    shapes[:, 1] = spread.radial_m * np.array([1.0, 0.0, 0.0, *(-turning * heading)])
-    shapes[3:, 2] = spread.radial_m * rate * np.array([heading[1], -climb, 0.0])
-    shapes[3:, 3] = spread.size_m * 0.5 * turning * heading
-    shapes[2, 4], shapes[5, 5] = spread.across_m, spread.across_m * rate
-    return shapes
+    root = np.zeros((6, 6))
+    root[:, 0] = sigmas.along_m * np.array([*heading, -turning, 0.0, 0.0])
+    root[:, 1] = sigmas.radial_m * np.array([1.0, 0.0, 0.0, *(-turning * heading)])
+    root[3:, 2] = sigmas.radial_m * rate * np.array([heading[1], -climb, 0.0])
+    root[3:, 3] = sigmas.semi_major_axis_m * 0.5 * turning * heading
+    root[2, 4], root[5, 5] = sigmas.across_m, sigmas.across_m * rate
+    return root
 
 
-def shaped_covariance_rac(state: Floats, spread: Spread) -> Floats:
-    shapes = error_shapes(state, spread)
-    return shapes @ shapes.T
+def shaped_covariance_rac(state: Floats, sigmas: OrbitSigmas) -> Floats:
+    """P = S Sᵀ, with S from `shaped_root_rac`."""
+    root = shaped_root_rac(state, sigmas)
+    return root @ root.T

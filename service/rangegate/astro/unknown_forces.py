@@ -1,4 +1,8 @@
-"""What the force model does not know of a target: the size of its forces, and how they wander."""
+"""What the force model does not know of a target: a priori values and σ of its forces, and the process noise.
+
+The sizes here are judgements. Larger ones widen the first gate and forget earlier passes sooner, and smaller
+ones risk a gate that misses. docs/priors.md has the coverage that they give on geodetic spheres.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,12 +18,13 @@ from rangegate_stations.schema import Target
 
 _DRAG_COEFFICIENT, _REFLECTIVITY = 2.2, 1.1
 _USUAL_AREA_TO_MASS_M2_KG = 0.012
+"""For a target that states none."""
 
 _OCEAN_TIDES_M_S2 = 3e-8
-"""At a height of 1,000 km."""
+"""The ocean tides' pull at a height of 1,000 km. It falls off as r⁻⁴."""
 
 
-class _Doubts(NamedTuple):
+class _RelativeSigmas(NamedTuple):
     """1σ, as shares of the radiation pressure, or for those along the track, of all that is not modelled."""
 
     radiation: float
@@ -31,10 +36,12 @@ class _Doubts(NamedTuple):
     along_noise: float
 
 
-_SPHERE = _Doubts(0.1, 0.02, 0.1, 0.003, 0.001, 0.01)
-_ANY_BODY = _Doubts(2.0, 0.1, 0.4, 0.05, 0.01, 0.05)
+_SPHERE = _RelativeSigmas(0.1, 0.02, 0.1, 0.003, 0.001, 0.01)
+_ANY_BODY = _RelativeSigmas(2.0, 0.1, 0.4, 0.05, 0.01, 0.05)
 _ONCE_A_REVOLUTION, _ONCE_A_REVOLUTION_A_DAY, _RADIAL = 0.2, 0.05, 0.3
+"""As shares of all that is not modelled: the σ of a once-a-revolution term, its daily walk, and the radial's σ."""
 _DRAG_NOISE, _DRAG_A_DAY = 0.3, 0.25
+"""As shares of the drag: its short-lived changes, and its coefficient's random walk in a day."""
 
 
 def is_sphere(target: Target) -> bool:
@@ -42,18 +49,23 @@ def is_sphere(target: Target) -> bool:
     return target.centre_of_mass_m != 0 and target.area_to_mass_m2_kg is not None
 
 
-def _doubts(target: Target) -> _Doubts:
+def _relative_sigmas(target: Target) -> _RelativeSigmas:
     return _SPHERE if is_sphere(target) else _ANY_BODY
 
 
 def _unmodelled_m_s2(target: Target, state: Floats, radiation_m2_kg: float) -> float:
-    """What the full force model lacks."""
+    """What the full force model lacks: the root sum square of the ocean tides and a share of the radiation pressure."""
     tides_m_s2 = _OCEAN_TIDES_M_S2 * (1.15 * EARTH_RADIUS_M / perigee(state)[0]) ** 4
-    return math.hypot(tides_m_s2, _doubts(target).radiation_unmodelled * SUNLIGHT_PA * radiation_m2_kg)
+    return math.hypot(tides_m_s2, _relative_sigmas(target).radiation_unmodelled * SUNLIGHT_PA * radiation_m2_kg)
 
 
 def _omitted_m_s2(orbit: Orbit) -> float:
-    """What an orbit's own force model leaves out of the full one. Kaula's rule sizes the gravity field's rest."""
+    """What an orbit's own force model leaves out of the full one, as a root sum square at perigee.
+
+    the gravity field from degree n on, by Kaula's rule    3·10⁻⁵ / n · (R/r)ⁿ GM / r²
+    the Sun and the Moon                                   1.5·10⁻¹³ s⁻² · r
+    the solid tide                                         4·10⁻⁷ m/s² · (R/r)⁴
+    """
     model, radius_m = orbit.forces, perigee(orbit.values)[0]
     ratio, degree = EARTH_RADIUS_M / radius_m, gravity_degree(orbit)
     lowest = max(min(degree, degree if model.order is None else model.order), 1 + model.with_j22) + 1
@@ -72,28 +84,32 @@ def force_priors(target: Target, state: Floats) -> tuple[Floats, Floats]:
     values[Parameter.DRAG], values[Parameter.RADIATION] = _DRAG_COEFFICIENT * area_m2_kg, _REFLECTIVITY * area_m2_kg
     # The air's density is three times the model's when the Sun is active. Debris may be as light as foil.
     sigmas[Parameter.DRAG] = (1.5 if target.area_to_mass_m2_kg else 10.0) * values[Parameter.DRAG]
-    sigmas[Parameter.RADIATION] = _doubts(target).radiation * values[Parameter.RADIATION]
+    sigmas[Parameter.RADIATION] = _relative_sigmas(target).radiation * values[Parameter.RADIATION]
     unmodelled_m_s2 = _unmodelled_m_s2(target, state, values[Parameter.RADIATION])
-    sigmas[Parameter.ALONG] = _doubts(target).along * unmodelled_m_s2
+    sigmas[Parameter.ALONG] = _relative_sigmas(target).along * unmodelled_m_s2
     sigmas[Parameter.ALONG_COS : Parameter.RADIAL] = _ONCE_A_REVOLUTION * unmodelled_m_s2
     sigmas[Parameter.RADIAL] = _RADIAL * unmodelled_m_s2
     return values, sigmas
 
 
-def sinking_per_drag(trajectory: Trajectory, first_s: float, last_s: float) -> float:
-    """How fast (m/s) the semi-major axis shrinks for each m²/kg of `Parameter.DRAG`."""
+def decay_rate_per_drag(trajectory: Trajectory, first_s: float, last_s: float) -> float:
+    """How fast (m/s) the semi-major axis shrinks for each m²/kg of `Parameter.DRAG`.
+
+    The energy E = v²/2 − GM/r has the partial ∂E = v·∂v + GM r·∂r / r³. With the slope of a line fitted to that:
+        −da/dt = −(2 a² / GM) d(∂E)/dt
+    """
     t_s = np.linspace(first_s, last_s, 97)
     states, change = trajectory.states(t_s), trajectory.partials(t_s)[:, :, Parameter.DRAG]
     radius_m = np.linalg.norm(states[:, :3], axis=1, keepdims=True)
     energy = np.sum(
         states[:, 3:] * change[:, 3:] + EARTH_GM_M3_S2 / radius_m**3 * states[:, :3] * change[:, :3], axis=1
     )
-    axis_m = 1.0 / (2.0 / radius_m[0, 0] - states[0, 3:] @ states[0, 3:] / EARTH_GM_M3_S2)
-    return max(float(-2.0 * axis_m**2 / EARTH_GM_M3_S2 * np.polyfit(t_s - first_s, energy, 1)[0]), 0.0)
+    semi_major_axis_m = 1.0 / (2.0 / radius_m[0, 0] - states[0, 3:] @ states[0, 3:] / EARTH_GM_M3_S2)
+    return max(float(-2.0 * semi_major_axis_m**2 / EARTH_GM_M3_S2 * np.polyfit(t_s - first_s, energy, 1)[0]), 0.0)
 
 
-class Wander(NamedTuple):
-    """The densities of the white noises that drive an orbit from its model."""
+class ProcessNoise(NamedTuple):
+    """The power spectral densities of the white noises that drive an orbit from its model."""
 
     acceleration_rac_m2_s3: Floats
     forces: Floats
@@ -102,33 +118,44 @@ class Wander(NamedTuple):
     """The one white acceleration that does for all of them over some minutes."""
 
 
-def wander_of(target: Target, trajectory: Trajectory) -> Wander:
+def process_noise_of(target: Target, trajectory: Trajectory) -> ProcessNoise:
+    """State noise compensation, and a random walk of each force parameter.
+
+    An acceleration of size σ that holds for τ = 1/n, a radian of the orbit, stands as white noise of density q = σ² τ.
+    The drag's size is n |da/dt| / 2, over the day before the epoch. A parameter that walks by σ in a day has q = σ² /
+    day.
+    """
     values = trajectory.orbit.values
     usual = force_priors(target, values[:6])[0]
     drag_m2_kg = max(abs(values[Parameter.DRAG]), 0.3 * usual[Parameter.DRAG])
     radiation_m2_kg = max(abs(values[Parameter.RADIATION]), 0.5 * usual[Parameter.RADIATION])
-    drag_m_s2 = 0.5 * perigee(values)[1] * drag_m2_kg * sinking_per_drag(trajectory, -DAY_S, 0.0)
+    drag_m_s2 = 0.5 * perigee(values)[1] * drag_m2_kg * decay_rate_per_drag(trajectory, -DAY_S, 0.0)
     unmodelled_m_s2 = _unmodelled_m_s2(target, values[:6], radiation_m2_kg)
-    noise_m_s2, doubts = math.hypot(unmodelled_m_s2, _omitted_m_s2(trajectory.orbit)), _doubts(target)
+    noise_m_s2, relative = math.hypot(unmodelled_m_s2, _omitted_m_s2(trajectory.orbit)), _relative_sigmas(target)
 
     # These forces hold their direction for about a radian of the orbit. Gravity does no lasting work, so that the
     # period, which a push along the track changes, is far steadier than the rest.
-    held_s = 1.0 / perigee(values)[1]
-    along_m_s2 = math.hypot(doubts.along_noise * noise_m_s2, _DRAG_NOISE * drag_m_s2)
+    correlation_s = 1.0 / perigee(values)[1]
+    along_m_s2 = math.hypot(relative.along_noise * noise_m_s2, _DRAG_NOISE * drag_m_s2)
     daily = np.zeros(PARAMETERS)
     daily[Parameter.DRAG] = _DRAG_A_DAY * drag_m2_kg
-    daily[Parameter.RADIATION] = doubts.radiation_a_day * radiation_m2_kg
-    daily[Parameter.ALONG] = doubts.along_a_day * unmodelled_m_s2
+    daily[Parameter.RADIATION] = relative.radiation_a_day * radiation_m2_kg
+    daily[Parameter.ALONG] = relative.along_a_day * unmodelled_m_s2
     daily[Parameter.ALONG_COS : Parameter.RADIAL] = _ONCE_A_REVOLUTION_A_DAY * unmodelled_m_s2
-    return Wander(
-        held_s * np.array([noise_m_s2, along_m_s2, noise_m_s2]) ** 2,
+    return ProcessNoise(
+        correlation_s * np.array([noise_m_s2, along_m_s2, noise_m_s2]) ** 2,
         daily[FIRST_FORCE:] ** 2 / DAY_S,
-        held_s * (noise_m_s2**2 + drag_m_s2**2),
+        correlation_s * (noise_m_s2**2 + drag_m_s2**2),
     )
 
 
-def drift_covariances(trajectory: Trajectory, wander: Wander, t_s: Floats, now_s: float) -> Floats:
-    """For each earlier time, the covariance of the values that fitted the orbit then, about those that fit it now."""
+def process_noise_covariances(trajectory: Trajectory, noise: ProcessNoise, t_s: Floats, now_s: float) -> Floats:
+    """For each earlier time t, the process noise Q(t) from then until now, as a covariance of the epoch's values.
+
+    So it is how the values that fitted the orbit then differ from those that fit it now. With the STM Φ, the forces'
+    sensitivities Ψ, the RAC axes A and the densities q, by the midpoint rule over slices of at most 15 steps:
+        Q(t) = ∫ Γ diag(q) Γᵀ dt,   Γ = [[Φ⁻¹ [0; Aᵀ], −Φ⁻¹ Ψ], [0, I]]
+    """
     first_s = min(float(t_s.min()), now_s - 1.0)
     slices = math.ceil((now_s - first_s) / (15.0 * trajectory.step_s))
     slice_s = (now_s - first_s) / slices
@@ -136,13 +163,13 @@ def drift_covariances(trajectory: Trajectory, wander: Wander, t_s: Floats, now_s
     states, partials = trajectory.states(middles_s), trajectory.partials(middles_s)
 
     # A kick of the velocity, or a step of a force, as the change of the epoch's values that has the same future.
-    back = np.linalg.inv(partials[:, :, :6])
-    kicks = np.zeros((slices, PARAMETERS, 3 + len(wander.forces)))
-    kicks[:, :6, :3] = back[:, :, 3:] @ rac_axes(states[:, :3], states[:, 3:]).mT
-    kicks[:, :6, 3:] = -back @ partials[:, :, FIRST_FORCE:]
-    kicks[:, FIRST_FORCE:, 3:] = np.eye(len(wander.forces))
-    kicks *= np.sqrt(slice_s * np.concatenate([wander.acceleration_rac_m2_s3, wander.forces]))
-    each = kicks @ kicks.transpose(0, 2, 1)
+    inverse_stm = np.linalg.inv(partials[:, :, :6])
+    noise_roots = np.zeros((slices, PARAMETERS, 3 + len(noise.forces)))
+    noise_roots[:, :6, :3] = inverse_stm[:, :, 3:] @ rac_axes(states[:, :3], states[:, 3:]).mT
+    noise_roots[:, :6, 3:] = -inverse_stm @ partials[:, :, FIRST_FORCE:]
+    noise_roots[:, FIRST_FORCE:, 3:] = np.eye(len(noise.forces))
+    noise_roots *= np.sqrt(slice_s * np.concatenate([noise.acceleration_rac_m2_s3, noise.forces]))
+    each = noise_roots @ noise_roots.transpose(0, 2, 1)
 
     ago = np.clip((now_s - t_s) / slice_s, 0.0, slices)
     within = np.minimum(ago.astype(int), slices - 1)

@@ -19,7 +19,10 @@ class Weather(Section):
 
 
 def standard_weather(height_m: float) -> Weather:
-    """The standard atmosphere, half saturated. It stands in where a station reports nothing."""
+    """The standard atmosphere, half saturated. It stands in where a station reports nothing.
+
+    T = 288.15 K − 0.0065 K/m · height, and P = 1013.25 hPa · (T / 288.15 K)^5.25588.
+    """
     cooled_k = 288.15 - 0.0065 * min(max(height_m, -500.0), 15_000.0)
     return Weather(pressure_hpa=1013.25 * (cooled_k / 288.15) ** 5.25588, temperature_k=cooled_k, humidity_pct=50.0)
 

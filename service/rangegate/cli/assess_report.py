@@ -16,6 +16,7 @@ from rangegate.formats.identifiers import label
 from rangegate_kernel.arrays import Floats
 
 _HONEST_RATIO = 1.5
+"""The actual σ over the believed one, above which a filter is called optimistic. A judgement of wording only."""
 
 
 def summary(plan: Plan) -> Summary:

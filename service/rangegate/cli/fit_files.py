@@ -28,7 +28,8 @@ from rangegate_kernel.measurements.measurement_rows import Observable
 from rangegate_stations.schema import Target
 
 MOST_RANGES = 300
-"""Of one CRD pass. The force model errs by more than a single shot, so a kHz pass would only outvote the others."""
+"""Of one CRD pass. The force model errs by more than a single shot, so a kHz pass would only outvote the others. The
+number is a judgement."""
 LONGEST_DAYS = 31
 _CPF_MARGIN_S = 600.0
 

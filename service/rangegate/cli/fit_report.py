@@ -27,7 +27,7 @@ _FAR_PRIOR_M = 100e3
 
 def summary(target: Target, fitted: FittedOrbit, method: str, ahead_s: float) -> Summary:
     orbit, rows = fitted.orbit, fitted.measurements
-    state, covariance, spread = orbit.values[:6], fitted.covariance[:6, :6], sigmas(fitted.covariance)
+    state, covariance, value_sigmas = orbit.values[:6], fitted.covariance[:6, :6], sigmas(fitted.covariance)
     degree = gravity_degree(orbit)
     return {
         "target": label(target),
@@ -49,9 +49,9 @@ def summary(target: Target, fitted: FittedOrbit, method: str, ahead_s: float) ->
         "noise_scale": fitted.noise_scale,
         "observability": observability_summary(fitted.observability),
         "forces": [
-            {"name": k.name.lower(), "value": orbit.values[k], "sigma": spread[k], "unit": _force_unit(k)}
+            {"name": k.name.lower(), "value": orbit.values[k], "sigma": value_sigmas[k], "unit": _force_unit(k)}
             for k in list(Parameter)[6:]
-            if spread[k] or orbit.values[k]
+            if value_sigmas[k] or orbit.values[k]
         ],
         "residuals": [
             _residuals(fitted, kind, rows.views.kind == kind) for kind in Observable if kind in rows.views.kind
@@ -155,8 +155,8 @@ def show(result: Summary, console: Console) -> None:
     }
     for force in result["forces"]:
         if force["unit"] == "m2/kg":
-            doubt = f" ± {force['sigma']:.2g}" if force["sigma"] else ""
-            facts[force["name"].capitalize()] = f"{force['value']:.4g}{doubt} m²/kg"
+            plus_minus = f" ± {force['sigma']:.2g}" if force["sigma"] else ""
+            facts[force["name"].capitalize()] = f"{force['value']:.4g}{plus_minus} m²/kg"
     grid = Table.grid(padding=(0, 2))
     for name, text in facts.items():
         grid.add_row(name, text)

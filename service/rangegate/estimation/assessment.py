@@ -11,7 +11,7 @@ from rangegate.astro.frames import EarthFrame
 from rangegate.astro.geodesy import rac_axes
 from rangegate.astro.uncertainty import onto_rac
 from rangegate.errors import InputError
-from rangegate.estimation.covariance_analysis import LinearModel, analyse, root
+from rangegate.estimation.covariance_analysis import LinearModel, analyse, covariance_root
 from rangegate.estimation.dynamics import Dynamics, fine_step_s, moved
 from rangegate.estimation.linear_steps import bias_sigmas, linear_steps, with_pauses
 from rangegate.estimation.measurements import Measurements
@@ -27,6 +27,7 @@ from rangegate_kernel.measurements.measurement_rows import Observable
 _MOST_NUMBERS = 1.5e7
 """In one stack of matrices, which is then 120 MB."""
 _ROWS_A_RESTART = 30
+"""The filter's orbit restarts on the nominal one this often. A judgement: integrations against linearity."""
 
 
 @dataclass(frozen=True)
@@ -68,16 +69,17 @@ class Plan:
         return propagate(orbit, 0.0, self.span_s, fine_step_s(self.nominal))
 
     def true_root(self) -> Floats:
-        """Of the covariance of the true orbit's values."""
+        """A square root of the covariance of the true orbit's values."""
         return self._root(self.truth.sigmas(self.nominal))
 
     def filter_root(self) -> Floats:
+        """The same as the filter believes it, with zeros for the forces that it holds."""
         sigmas = self.filter.dynamics.sigmas(self.nominal)
         return self._root(sigmas if self.filter.estimates_forces else np.zeros(PARAMETERS))
 
     def _root(self, sigmas: Floats) -> Floats:
         whole = np.diag(sigmas)
-        whole[:6, :6] = root(self.covariance)
+        whole[:6, :6] = covariance_root(self.covariance)
         return whole
 
 
@@ -108,7 +110,11 @@ def observability_of(plan: Plan) -> Observability:
 
 
 def analyse_plan(plan: Plan) -> tuple[Floats, Floats]:
-    """The position's covariance at each checkpoint on those axes: as the filter believes it, and as it really is."""
+    """The position's covariance at each checkpoint on the RAC axes: as the filter believes it, and as it really is.
+
+    The truth's states are the orbit's values, the sensors' biases, and a constant that carries `_unmodelled_motion`.
+    Its only process noise is the biases'. The filter has those of them that it estimates, and its white acceleration.
+    """
     rows, sensor_sigmas = plan.rows, bias_sigmas(plan.measurements)
     size = PARAMETERS + len(sensor_sigmas)
     if len(rows) * size**2 > _MOST_NUMBERS:
@@ -131,7 +137,7 @@ def analyse_plan(plan: Plan) -> tuple[Floats, Floats]:
         noise_sigma,
     )
     truth.covariance[size, size] = truth.transition[:, size, size] = 1.0
-    truth.transition[:, :6, size] = _omitted_pushes(plan, trajectory, steps.transition[:, :6, :6])
+    truth.transition[:, :6, size] = _unmodelled_motion(plan, trajectory, steps.transition[:, :6, :6])
 
     own = np.flatnonzero(np.append(plan.filter_root().any(axis=1), [plan.filter.estimates_biases] * len(sensor_sigmas)))
     reduced = LinearModel(
@@ -148,14 +154,17 @@ def analyse_plan(plan: Plan) -> tuple[Floats, Floats]:
     return believed, actual
 
 
-def _omitted_pushes(plan: Plan, trajectory: Trajectory, transitions: Floats) -> Floats:
-    """For each step, how far the nominal orbit moves beyond what the filter's forces would make it."""
+def _unmodelled_motion(plan: Plan, trajectory: Trajectory, transitions: Floats) -> Floats:
+    """For each step, how far the nominal orbit moves beyond what the filter's forces would make it.
+
+    With d the nominal state less the one under the filter's forces, and Φ the step's STM: dₖ − Φₖ dₖ₋₁.
+    """
     t_s = np.append(0.0, plan.rows.t_s)
-    states, pushes = trajectory.states(t_s), np.empty((len(transitions), 6))
+    states, motion = trajectory.states(t_s), np.empty((len(transitions), 6))
     for first in range(0, len(transitions), _ROWS_A_RESTART):
         steps, nodes = slice(first, first + _ROWS_A_RESTART), slice(first, first + _ROWS_A_RESTART + 1)
         orbit = plan.filter.dynamics.orbit(plan.nominal.epoch.plus(t_s[first]), states[first])
         since_s = t_s[nodes] - t_s[first]
         ahead = states[nodes] - propagate(orbit, 0.0, since_s[-1], trajectory.step_s).states(since_s)
-        pushes[steps] = ahead[1:] - np.matvec(transitions[steps], ahead[:-1])
-    return pushes
+        motion[steps] = ahead[1:] - np.matvec(transitions[steps], ahead[:-1])
+    return motion

@@ -1,4 +1,8 @@
-"""Sensors' biases in a batch problem. They are not columns of it: the rows are combined so that they drop out."""
+"""Sensors' biases in a batch problem, by generalised least squares.
+
+They are not columns of it. A sensor's errors have the covariance C = diag(σ²) + σ_b² exp(−|tᵢ − tⱼ| / τ), and
+`separate_bias` multiplies its rows by L⁻¹, where L Lᵀ = C, without forming either.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

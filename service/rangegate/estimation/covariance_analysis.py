@@ -1,8 +1,8 @@
-"""The true error of a Kalman filter whose model is simpler than the world (Mann, 1976, chapter IV).
+"""Covariance analysis: the true error of a reduced-order Kalman filter (Mann, 1976, chapter IV).
 
 The filter's gains come from its own model. Its error and the true state then form one linear system driven by the true
-noises, whose covariance can be carried along exactly. Covariances are held as roots, since an orbit's span many orders
-of magnitude.
+noises, whose covariance can be carried along exactly. Covariances are held as square roots, since an orbit's span many
+orders of magnitude.
 """
 
 from dataclasses import dataclass
@@ -19,11 +19,11 @@ class LinearModel:
     covariance: Floats
     """(n, n), before the first step."""
     transition: Floats
-    """(K, n, n)."""
+    """(K, n, n): the STM Φ."""
     process_noise: Floats
-    """(K, n, n): the covariance that each propagation adds."""
+    """(K, n, n): Q, the covariance that each propagation adds."""
     sensitivity: Floats
-    """(K, m, n). A filter ignores a measurement whose row is zero."""
+    """(K, m, n): H. A filter ignores a measurement whose row is zero."""
     noise_sigma: Floats
     """(K, m), independent and positive."""
 
@@ -45,8 +45,11 @@ def sigmas(covariance: Floats) -> Floats:
     return np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
 
 
-def root(covariance: Floats) -> Floats:
-    """S with S Sᵀ equal to a covariance, or to each of a stack. It may be singular, and of mixed units."""
+def covariance_root(covariance: Floats) -> Floats:
+    """S with S Sᵀ equal to a covariance, or to each of a stack. It may be singular, and of mixed units.
+
+    With D the diagonal of σ, and the correlations D⁻¹ P D⁻¹ = V Λ Vᵀ: S = D V √Λ.
+    """
     scale = sigmas(covariance)
     divisor = np.where(scale > 0, scale, 1.0)
     values, vectors = np.linalg.eigh(covariance / (divisor[..., :, None] * divisor[..., None, :]))
@@ -54,7 +57,11 @@ def root(covariance: Floats) -> Floats:
 
 
 def discretise(dynamics: Floats, noise_density: Floats, step_s: float) -> tuple[Floats, Floats]:
-    """The transition and process noise of ẋ = F x + w over one step, by Van Loan's method. It takes stacks too."""
+    """The STM Φ and process noise Q of ẋ = F x + w over one step, by Van Loan's method. It takes stacks too.
+
+    With q the spectral density of w:
+        exp([[−F, q], [0, Fᵀ]] Δt) = [[·, Φ⁻¹ Q], [0, Φᵀ]]
+    """
     from scipy.linalg import expm
 
     n = dynamics.shape[-1]
@@ -69,14 +76,23 @@ def discretise(dynamics: Floats, noise_density: Floats, step_s: float) -> tuple[
 def analyse(truth: LinearModel, reduced: LinearModel, selection: Floats | None = None) -> Analysis:
     """How a filter built on `reduced` fares when the world follows `truth`. Its first estimate is zero.
 
-    `selection` gives the filter's states as combinations of the truth's: one matrix, or K + 1 of them (before the
-    first step, and after each). Without it they are the truth's leading states.
+    `selection` gives the filter's states as combinations of the truth's: one matrix, or K + 1 of them (before the first
+    step, and after each). Without it they are the truth's leading states.
+
+    With T that selection, primes on the filter's own model, and its gain K, the truth x and the error e = T x − x̂
+    follow
+        xₖ = Φ xₖ₋₁ + w
+        e⁻ = Φ′ eₖ₋₁ + (Tₖ Φ − Φ′ Tₖ₋₁) xₖ₋₁ + Tₖ w
+        eₖ = e⁻ − K (H′ e⁻ + (H − H′ Tₖ) xₖ + v)
+    A square root of their joint covariance is carried through these.
     """
     believed, gain = _kalman(reduced)
     select = _selections(truth, reduced, selection)
     n, full = len(reduced.covariance), len(truth.covariance)
-    noise_root = root(truth.process_noise)
-    joint = np.vstack([np.eye(full), select[0]]) @ root(truth.covariance)  # rows: the true state, then the error
+    noise_root = covariance_root(truth.process_noise)
+    joint = np.vstack([np.eye(full), select[0]]) @ covariance_root(
+        truth.covariance
+    )  # rows: the true state, then the error
     actual = np.empty_like(believed)
     for k in range(len(gain)):
         unmodelled = select[k + 1] @ truth.transition[k] - reduced.transition[k] @ select[k]
@@ -87,7 +103,7 @@ def analyse(truth: LinearModel, reduced: LinearModel, selection: Floats | None =
         unseen = truth.sensitivity[k] - reduced.sensitivity[k] @ select[k + 1]
         error -= gain[k] @ (reduced.sensitivity[k] @ error + unseen @ state)
         measured = np.vstack([np.zeros((full, gain.shape[2])), gain[k] * truth.noise_sigma[k]])
-        joint = _squared_up(np.hstack([np.vstack([state, error]), measured]))
+        joint = _triangularised(np.hstack([np.vstack([state, error]), measured]))
         actual[k] = joint[-n:] @ joint[-n:].T
     return Analysis(believed, actual, gain)
 
@@ -98,8 +114,8 @@ def sample_errors(
     """(K, runs, n): the filter's errors, truth less estimate, in random runs of the linear truth."""
     _, gain = _kalman(reduced)
     select = _selections(truth, reduced, selection)
-    noise_root = root(truth.process_noise)
-    state = root(truth.covariance) @ rng.standard_normal((len(truth.covariance), runs))
+    noise_root = covariance_root(truth.process_noise)
+    state = covariance_root(truth.covariance) @ rng.standard_normal((len(truth.covariance), runs))
     estimate = np.zeros((len(reduced.covariance), runs))
     errors = np.empty((len(gain), runs, len(estimate)))
     for k in range(len(gain)):
@@ -112,23 +128,27 @@ def sample_errors(
 
 
 def _kalman(model: LinearModel) -> tuple[Floats, Floats]:
-    """The covariance after each step, and the gains, by the array form of the square-root filter."""
+    """The covariance after each step, and the gains, by the array form of the square-root filter.
+
+    With P = S Sᵀ, S⁻ = [Φ S, √Q], and the innovations' covariance A Aᵀ, one triangularisation gives
+        [[√R, H S⁻], [0, S⁻]] → [[A, 0], [B, S]],   K = B A⁻¹
+    """
     steps, m, n = model.sensitivity.shape
-    noise_root = root(model.process_noise)
-    spread = root(model.covariance)
+    noise_root = covariance_root(model.process_noise)
+    root = covariance_root(model.covariance)
     covariance, gain = np.empty((steps, n, n)), np.empty((steps, n, m))
     array = np.zeros((m + n, m + 2 * n))
     for k in range(steps):
-        array[m:, m:] = np.hstack([model.transition[k] @ spread, noise_root[k]])
+        array[m:, m:] = np.hstack([model.transition[k] @ root, noise_root[k]])
         array[:m, :m], array[:m, m:] = np.diag(model.noise_sigma[k]), model.sensitivity[k] @ array[m:, m:]
-        lower = _squared_up(array)
-        spread = lower[m:, m:]
-        covariance[k], gain[k] = spread @ spread.T, np.linalg.solve(lower[:m, :m].T, lower[m:, :m].T).T
+        lower = _triangularised(array)
+        root = lower[m:, m:]
+        covariance[k], gain[k] = root @ root.T, np.linalg.solve(lower[:m, :m].T, lower[m:, :m].T).T
     return covariance, gain
 
 
-def _squared_up(wide_root: Floats) -> Floats:
-    """A lower triangular root of the same covariance."""
+def _triangularised(wide_root: Floats) -> Floats:
+    """A lower triangular square root of the same covariance: Rᵀ, where Sᵀ = Q R."""
     return np.asarray(np.linalg.qr(wide_root.T, mode="r")).T
 
 

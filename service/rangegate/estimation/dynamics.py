@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rangegate.astro.dynamics import PARAMETERS, ForceModel, Orbit, Parameter, propagate, table_step_s
-from rangegate.astro.unknown_forces import drift_covariances, force_priors, wander_of
+from rangegate.astro.unknown_forces import force_priors, process_noise_covariances, process_noise_of
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S
@@ -34,12 +34,12 @@ class Dynamics:
         """The prior σ of each of the orbit's values: infinite for the state, and zero for a force that is held."""
         return self._priors(orbit.values[:6])[1]
 
-    def drift(self, orbit: Orbit, t_s: Floats, now_s: float) -> Floats:
-        """The covariance by which the values at each earlier time differ from those now, since real forces wander."""
+    def process_noise(self, orbit: Orbit, t_s: Floats, now_s: float) -> Floats:
+        """The covariance by which the values at each earlier time differ from those now, by process noise."""
         if not (self.small_forces or self.approximate):
             return np.zeros((len(t_s), PARAMETERS, PARAMETERS))
         trajectory = propagate(orbit, min(float(t_s.min()), -DAY_S), now_s)  # the drag is judged over the last day
-        return drift_covariances(trajectory, wander_of(self.target, trajectory), t_s, now_s)
+        return process_noise_covariances(trajectory, process_noise_of(self.target, trajectory), t_s, now_s)
 
     def _priors(self, state: Floats) -> tuple[Floats, Floats]:
         values, sigmas = force_priors(self.target, state)

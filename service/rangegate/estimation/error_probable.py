@@ -10,6 +10,9 @@ def spherical_error_probable_m(covariance_m2: Floats) -> float:
 
     An error is a direction, uniform before the covariance stretches it, times a length whose square is χ² with three
     degrees of freedom. So the share within a radius is that distribution, averaged over an octant of directions.
+
+    With F that distribution and λ the covariance's eigenvalues, Brent's method and Gauss–Legendre quadrature solve
+        mean over unit u of F(radius² / Σ λᵢ uᵢ²) = ½
     """
     from scipy.optimize import brentq
     from scipy.special import chdtr

@@ -1,4 +1,7 @@
-"""An orbit good enough to start a fit from: from a prior, or from the measurements alone."""
+"""Initial orbit determination: an orbit to start a fit from, out of a prior or the measurements alone.
+
+The constants are judgements. More seeds, rows and sweeps give an orbit more chances to be found, and take longer.
+"""
 
 import math
 from collections.abc import Iterator
@@ -25,11 +28,13 @@ from rangegate_stations.schema import Target
 _PRIOR_STEP_S = 600.0
 _PRIOR_MARGIN_S = 3600.0
 _SEED_HALF_SPAN_S = 1500.0
+"""A seed is the measurements within this of a pass's middle."""
 _SEEDS = 3
 _TRIAL_ROWS = 120
 _TRIAL_SWEEPS = 6
 _SAME_ORBIT_M = 100.0
-_LEASH = np.repeat([1e6, 1e3], 3)
+"""Fits that stay this near each other are one solution."""
+_WIDE_PRIOR_SIGMAS = np.repeat([1e6, 1e3], 3)
 """A prior so wide that it only keeps a direction that is not yet seen from wandering off."""
 
 
@@ -82,7 +87,11 @@ def from_trials(measurements: Measurements, dynamics: Dynamics) -> Iterator[list
 
 
 def _mirrored(orbit: Orbit, measurements: Measurements) -> Orbit:
-    """Its image in the plane through the Earth's centre and the observers, which their ranges hardly tell from it."""
+    """Its image in the plane through the Earth's centre and the observers, which their ranges hardly tell from it.
+
+    The plane's normal n is the eigenvector of Σ s sᵀ with the least eigenvalue, for the observers' positions s.
+    Position and velocity are each multiplied by I − 2 n nᵀ.
+    """
     sites_m = measurements.views.motion[:, 0]
     normal = np.linalg.eigh(sites_m.T @ sites_m).eigenvectors[:, 0]
     state = orbit.values[:6].reshape(2, 3) @ (np.eye(3) - 2.0 * np.outer(normal, normal))
@@ -129,7 +138,7 @@ def _refitted(orbits: list[Orbit], measurements: Measurements, dynamics: Dynamic
     fits: list[Fit] = []
     for orbit in orbits:
         guess = dynamics.orbit(orbit.epoch, orbit.values[:6])
-        sigmas = np.concatenate([_LEASH, dynamics.sigmas(guess)[6:]])
+        sigmas = np.concatenate([_WIDE_PRIOR_SIGMAS, dynamics.sigmas(guess)[6:]])
         try:
             fits.append(fit_orbit(guess, [Whitened(measurements, guess.epoch)], sigmas, edit_sigmas=5.0))
         except OrbitError:

@@ -21,9 +21,11 @@ from rangegate.formats.prior_file import PriorSource
 from rangegate_kernel.arrays import Flags, Floats
 
 _MISFIT_SIGMAS = 5.0
-_DRIFT_SLICES = 200
+"""The rms, in a crude radar's σ, beyond which an orbit is wrong. A judgement: lower refuses plain force models."""
+_NOISE_SLICES = 200
+"""Of the fit's span, in the sum of `_process_noise_error`. A judgement: time against the sum's accuracy."""
 _TOLD_APART = 25.0
-"""The rise in χ² by which a second orbit is ruled out."""
+"""The rise in χ² by which a second orbit is ruled out: 5σ. A judgement: higher refuses more fits as ambiguous."""
 _CANNOT = "the measurements cannot fix the orbit"
 _MORE = "add angles, another station or more passes"
 
@@ -66,7 +68,7 @@ class FittedOrbit:
     def error_probable_m(self, ahead_s: float = 0.0) -> float:
         """The spherical error probable, at the epoch or after it."""
         partials = propagate(self.orbit, 0.0, ahead_s).partials(ahead_s)[0, :3]
-        covariance = self.covariance + self.dynamics.drift(self.orbit, np.zeros(1), ahead_s)[0]
+        covariance = self.covariance + self.dynamics.process_noise(self.orbit, np.zeros(1), ahead_s)[0]
         return spherical_error_probable_m(partials @ covariance @ partials.T)
 
 
@@ -109,6 +111,12 @@ def _fit_from_trials(measurements: Measurements, dynamics: Dynamics, options: Fi
 
 
 def fit_from(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options: FitOptions) -> FittedOrbit:
+    """Refines a guess, and gives it a covariance at the last measurement.
+
+    With H whitened for the biases and for σ times `_noise_scale`, and P₀ the forces' prior:
+        P = (Hᵀ H + P₀⁻¹)⁻¹ + `_process_noise_error`
+    A bias's variance is the smoother's, plus g P gᵀ, where g is the smoothed bias of H's columns.
+    """
     prior_sigmas = dynamics.sigmas(guess)
     try:
         guess = moved(guess, measurements.start.plus(measurements.t_s[-1]))
@@ -131,7 +139,7 @@ def fit_from(guess: Orbit, measurements: Measurements, dynamics: Dynamics, optio
 
     whitened, bias, bias_variance = separated(widened, np.column_stack(used.linearise(trajectory)))
     covariance = solve(whitened[:, 1:], whitened[:, 0], prior_sigmas, np.zeros(len(prior_sigmas))).covariance
-    covariance += _drift_error(covariance, whitened[:, 1:], used.since(guess.epoch), trajectory.orbit, dynamics)
+    covariance += _process_noise_error(covariance, whitened[:, 1:], used.since(guess.epoch), trajectory.orbit, dynamics)
     biases = [
         FittedBias(sensor, bias[k, 0], math.sqrt(bias_variance[k] + bias[k, 1:] @ covariance @ bias[k, 1:]))
         for sensor, rows in used.biased()
@@ -144,7 +152,11 @@ def fit_from(guess: Orbit, measurements: Measurements, dynamics: Dynamics, optio
 
 
 def _noise_scale(normalised: Floats, measurements: Measurements) -> float:
-    """How far the residuals exceed their σ, singly or as passes' means, since what a pass shares is not noise."""
+    """How far the residuals exceed their σ, singly or as passes' means, since what a pass shares is not noise.
+
+    For N residuals z in units of σ, in groups of n by pass and sensor:
+        scale² = max(1, Σ z² / (N − 6), the groups' mean of (Σ z)² / n)
+    """
     _, group = np.unique(
         measurements.pass_number * len(measurements.sensors) + measurements.sensor, return_inverse=True
     )
@@ -152,13 +164,17 @@ def _noise_scale(normalised: Floats, measurements: Measurements) -> float:
     return math.sqrt(max(1.0, float(normalised @ normalised) / max(len(normalised) - 6, 1), float(shared)))
 
 
-def _drift_error(covariance: Floats, design: Floats, t_s: Floats, orbit: Orbit, dynamics: Dynamics) -> Floats:
-    """What the forces' wandering adds to the covariance: each push misleads the fit through all earlier rows."""
-    edges_s = np.linspace(t_s[0], 0.0, _DRIFT_SLICES + 1)
-    pushes = -np.diff(dynamics.drift(orbit, edges_s, 0.0), axis=0)
+def _process_noise_error(covariance: Floats, design: Floats, t_s: Floats, orbit: Orbit, dynamics: Dynamics) -> Floats:
+    """What process noise, which the fit ignores, adds to its covariance P: it misleads through all earlier rows.
+
+    With ΔQₖ the noise of time slice k, and Hₖ the whitened rows before that slice's middle:
+        Σₖ Eₖ ΔQₖ Eₖᵀ,   Eₖ = P Hₖᵀ Hₖ
+    """
+    edges_s = np.linspace(t_s[0], 0.0, _NOISE_SLICES + 1)
+    increments = -np.diff(dynamics.process_noise(orbit, edges_s, 0.0), axis=0)
     earlier = [design[t_s < middle_s] for middle_s in 0.5 * (edges_s[:-1] + edges_s[1:])]
     effects = np.array([covariance @ rows.T @ rows for rows in earlier])
-    return np.asarray(np.sum(effects @ pushes @ effects.mT, axis=0))
+    return np.asarray(np.sum(effects @ increments @ effects.mT, axis=0))
 
 
 def _require_fixed(seen: Observability) -> None:
@@ -174,6 +190,7 @@ def _require_fitting(refined: Refined, measurements: Measurements) -> None:
 
 
 def _refuse_rivals(best: Fit, rivals: list[Fit], fitted: FittedOrbit) -> None:
+    """A likelihood-ratio test of each distant rival: Δχ² = N (its rms² − the best's rms²) / noise scale²."""
     for rival in rivals:
         rise = len(fitted.measurements) * (rival.rms**2 - best.rms**2) / fitted.noise_scale**2
         distance_m = apart_m(best, rival)

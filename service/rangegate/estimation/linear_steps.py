@@ -30,7 +30,14 @@ def bias_sigmas(measurements: Measurements) -> Floats:
 
 
 def linear_steps(trajectory: Trajectory, measurements: Measurements, process_noise_m2_s3: float) -> Steps:
-    """From the orbit's epoch through the rows, in the order that they have."""
+    """The STM, the process noise's square root and H of each step, from the orbit's epoch through the rows in order.
+
+    With the trajectory's STM Φ(t) and the forces' sensitivities Ψ(t), a step of Δt has
+        Φₖ = Φ(tₖ) Φ(tₖ₋₁)⁻¹,   Ψₖ = Ψ(tₖ) − Φₖ Ψ(tₖ₋₁)
+    A white acceleration of density q gives each axis's position and velocity the root
+        √(q |Δt|) [[Δt/√12, Δt/2], [0, 1]]
+    A Gauss–Markov bias decays by φ = exp(−|Δt| / τ), and has the root σ_b √(1 − φ²).
+    """
     t_s = measurements.since(trajectory.orbit.epoch)
     elapsed_s = np.diff(t_s, prepend=0.0)
     elapsed_s[np.abs(elapsed_s) < 1e-9] = 0.0

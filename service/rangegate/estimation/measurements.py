@@ -27,6 +27,7 @@ UNITS = {
 """The unit in which people give each kind, and its size in the table's."""
 
 _LEAST_COSINE = 1e-3
+"""Keeps an azimuth's σ, which is the sky's over cos(elevation), finite at the zenith."""
 
 
 class Series(NamedTuple):
@@ -123,7 +124,7 @@ class Measurements:
         return propagate(orbit, float(t_s.min()), float(t_s.max()), step_s)
 
     def against(self, states: Floats) -> tuple[Floats, Floats]:
-        """Observed less computed for a state at each row, and the computed values' derivatives by those states."""
+        """Observed less computed for a state at each row, and H by those states. Azimuths wrap to ±π."""
         computed, gradients = predict(self.views, states)
         residuals = self.values - computed
         around = self.views.kind == Observable.AZIMUTH
@@ -131,7 +132,7 @@ class Measurements:
         return residuals, gradients
 
     def linearise(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
-        """Observed less computed, and the computed values' derivatives by the orbit's values."""
+        """Observed less computed, and H by the orbit's values p: ∂h/∂x · ∂x/∂p."""
         t_s = self.since(trajectory.orbit.epoch)
         residuals, gradients = self.against(trajectory.states(t_s))
         return residuals, np.einsum("ki,kij->kj", gradients, trajectory.partials(t_s))
@@ -161,6 +162,7 @@ def _sensor(observer: Observer, kind: Observable) -> Sensor:
 
 
 def _random_bias(sensor: Sensor, t_s: Floats, rng: np.random.Generator) -> Floats:
+    """A first-order Gauss–Markov process: bₖ = φ bₖ₋₁ + σ √(1 − φ²) N(0, 1), with φ = exp(−Δt / τ)."""
     decay = np.concatenate([[0.0], np.exp(-np.diff(t_s) / sensor.correlation_s)])[: len(t_s)]
     bias = sensor.bias_sigma * np.sqrt(1.0 - decay**2) * rng.standard_normal(len(t_s))
     for k in range(1, len(bias)):

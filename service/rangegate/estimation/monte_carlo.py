@@ -50,7 +50,11 @@ def _one_run(plan: Plan, seed: int, run: int) -> Floats:
 
 
 def agrees(errors: Floats, sigmas: Floats) -> bool:
-    """Whether every rms of the runs' errors lies as near its predicted σ as that many runs allow."""
+    """Whether every rms of the runs' errors lies as near its predicted σ as that many runs allow.
+
+    It is a two-sided test of each Σ (error / σ)² as χ², with a degree of freedom for each run. `_CHANCE` is split
+    evenly among all the tails (Bonferroni).
+    """
     from scipy.special import chdtri
 
     tail = _CHANCE / (2 * sigmas.size)

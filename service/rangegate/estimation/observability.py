@@ -19,8 +19,9 @@ COMPONENTS = tuple(
 _UNSEEN = 1e-10
 """A direction seen this much less well than the best one is lost in the partials' rounding."""
 _LOOSE_M = 1000.0
+"""Below this σ the test of linearity, which costs two integrations, is spared. A judgement."""
 _LOST_SHARE = 0.05
-"""Of the orbit's radius."""
+"""Of the orbit's radius: beyond this σ an orbit is not fixed, whatever that test says. A judgement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,11 @@ def observability(trajectory: Trajectory, measurements: Measurements, force_sigm
     Full rank does not fix an orbit, since the Earth's turn lets even one station's ranges see a little of everything.
     It counts as fixed if its weakest direction is known to a kilometre, or failing that if the measurements are still
     linear at that direction's σ. Where they are not, other orbits far outside the covariance fit them as well.
+
+    With the whitened partials H_f of the forces, times their prior σ, and H_x of the scaled state:
+        [[H_f, H_x], [I, 0]] = Q [[·, ·], [0, R]],   R = U Σ Vᵀ
+    The directions are the rows of Vᵀ, and their σ are 1/Σ. The measurements h are linear along the weakest 1σ step δ if
+    the second difference (h(x + δ) + h(x − δ)) / 2 − h(x) has an rms below their σ.
     """
     orbit = trajectory.orbit
     radius_m = float(np.linalg.norm(orbit.values[:3]))

@@ -1,4 +1,7 @@
-"""From a first orbit to the best one: rounds of editing, each followed by a batch fit or by a sweep of a filter."""
+"""From a first orbit to the best one: rounds of editing, each followed by a batch fit or by a sweep of a filter.
+
+The constants are judgements, which trade a fit's time against the chance that it stops early or edits sound rows.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.astro.dynamics import Orbit, Trajectory, gravity_degree
-from rangegate.astro.least_squares import fit_orbit
+from rangegate.astro.least_squares import MEDIAN_TO_SIGMA, fit_orbit
 from rangegate.estimation.biases import Whitened, separated
-from rangegate.estimation.covariance_analysis import root
+from rangegate.estimation.covariance_analysis import covariance_root
 from rangegate.estimation.dynamics import Dynamics, fine_step_s
 from rangegate.estimation.measurements import Measurements
 from rangegate.estimation.sweeps import sweep
@@ -19,12 +22,14 @@ from rangegate_kernel.measurements.measurement_rows import Observable
 
 _ROUNDS = 16
 _SETTLED_SIGMAS = 0.05
-_MEDIAN_TO_SIGMA = 1.4826
+"""Sweeps have converged when the residuals change by this rms, or by under 1σ that no longer halves."""
 _FIRST_LENIENCE = 5.0
 """Residuals against the first orbit are mostly its own error, so only gross ones are outliers."""
 _FEWEST_TO_EDIT = 12
+"""With fewer rows than twice the state's six, an outlier cannot be told from the orbit."""
 _FIRST_ROOT = np.diag(np.repeat([1000.0, 1.0], 3))
-_REOPENING = 30.0
+"""The first sweep's covariance square root: 1 km and 1 m/s."""
+_RESTART_INFLATION = 30.0
 """A sweep starts with so many times the last one's σ, and so forgets the measurements that it takes again. The
 covariance keeps its shape: from a round one, a pass that sees little would lead the extended filter kilometres away."""
 
@@ -66,11 +71,11 @@ def refine(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options
     orbit = replace(guess, forces=replace(guess.forces, degree=gravity_degree(guess)))
     step_s = None if options.method is Method.BATCH else fine_step_s(guess)
     kept = np.zeros(len(measurements), np.bool_)  # so that no bias is yet taken from rows that may be wild
-    residuals, sigmas, spread = _judged(measurements.follow(orbit, step_s), measurements, kept)
-    doubt, change, rounds, settled = _FIRST_ROOT, math.inf, 0, False
+    residuals, sigmas, scale = _judged(measurements.follow(orbit, step_s), measurements, kept)
+    root, change, rounds, settled = _FIRST_ROOT, math.inf, 0, False
     while rounds < _ROUNDS:
         limit = (options.edit_sigmas or np.inf) * (1.0 if rounds else _FIRST_LENIENCE)
-        fitting = (np.abs(residuals) <= limit * spread * sigmas) | (len(measurements) < _FEWEST_TO_EDIT)
+        fitting = (np.abs(residuals) <= limit * scale * sigmas) | (len(measurements) < _FEWEST_TO_EDIT)
         if settled and np.array_equal(fitting, kept):
             break
         kept, rounds, before = fitting, rounds + 1, residuals
@@ -85,36 +90,39 @@ def refine(guess: Orbit, measurements: Measurements, dynamics: Dynamics, options
             orbit, settled = fit.orbit, fit.converged
         else:
             # While the orbit is far off, wider σ keep the filter from trusting its linearisation.
-            rows = replace(measurements, sigmas=measurements.sigmas * spread).take(kept)
-            orbit, doubt = _swept(orbit, doubt, rows, dynamics, options)
-        residuals, sigmas, spread = _judged(measurements.follow(orbit, step_s), measurements, kept)
+            rows = replace(measurements, sigmas=measurements.sigmas * scale).take(kept)
+            orbit, root = _swept(orbit, root, rows, dynamics, options)
+        residuals, sigmas, scale = _judged(measurements.follow(orbit, step_s), measurements, kept)
         if options.method is not Method.BATCH:
             # Each sweep integrates anew, so that over days they go on differing by centimetres.
-            last, change = change, math.sqrt(np.mean(((residuals - before) / (spread * sigmas))[kept] ** 2))
+            last, change = change, math.sqrt(np.mean(((residuals - before) / (scale * sigmas))[kept] ** 2))
             if rounds > 1 and (change < _SETTLED_SIGMAS or last / 2.0 < change < 1.0):
                 return Refined(orbit, residuals, kept, rounds, True)
     return Refined(orbit, residuals, kept, rounds, settled)
 
 
 def _judged(trajectory: Trajectory, measurements: Measurements, kept: Flags) -> tuple[Floats, Floats, Floats]:
-    """Each row's residual, its σ with the bias's, and how many such σ the residuals of its kind really spread."""
+    """Each row's residual e less the bias, its σ with the bias's, and the robust scale of its kind's residuals.
+
+    scale = max(1, 1.4826 median |e / σ|)
+    """
     residuals, _ = measurements.against(trajectory.states(measurements.since(trajectory.orbit.epoch)))
     used = replace(measurements, sigmas=np.where(kept, measurements.sigmas, np.inf))
     _, bias, bias_variance = separated(used, residuals[:, None])
     residuals, sigmas = residuals - bias[:, 0], np.sqrt(measurements.sigmas**2 + bias_variance)
-    spread = np.ones(len(residuals))
+    scale = np.ones(len(residuals))
     for rows in (measurements.views.kind == kind for kind in Observable):
         if rows.any():
-            spread[rows] = max(_MEDIAN_TO_SIGMA * np.median(np.abs(residuals / sigmas)[rows]), 1.0)
-    return residuals, sigmas, spread
+            scale[rows] = max(MEDIAN_TO_SIGMA * np.median(np.abs(residuals / sigmas)[rows]), 1.0)
+    return residuals, sigmas, scale
 
 
 def _swept(
-    orbit: Orbit, doubt: Floats, measurements: Measurements, dynamics: Dynamics, options: FitOptions
+    orbit: Orbit, root: Floats, measurements: Measurements, dynamics: Dynamics, options: FitOptions
 ) -> tuple[Orbit, Floats]:
-    """One sweep away from the end at which the orbit stands, and the root with which to start the next."""
+    """One sweep away from the end at which the orbit stands, and the covariance square root to start the next with."""
     whole = np.diag(dynamics.sigmas(orbit))
-    whole[:6, :6] = doubt
+    whole[:6, :6] = root
     t_s = measurements.since(orbit.epoch)
     swept = sweep(
         replace(dynamics.orbit(orbit.epoch, orbit.values[:6]), forces=orbit.forces),
@@ -124,4 +132,4 @@ def _swept(
         nominal=orbit if options.method is Method.LINEARISED else None,
         numerical_partials=options.numerical_partials,
     )
-    return swept.orbit, _REOPENING * root(swept.covariances[-1])
+    return swept.orbit, _RESTART_INFLATION * covariance_root(swept.covariances[-1])

@@ -46,7 +46,11 @@ def schedule(
 
 
 def _in_view(observer: Observer, site: Site, t_s: Floats, target_itrf_m: Floats) -> tuple[Flags, Floats]:
-    """Above the horizon mask or, from space, clear of the Earth's air. It also gives the elevation's cosine."""
+    """Above the horizon mask or, from space, clear of the Earth's air. It also gives the elevation's cosine.
+
+    The line ρ from an observer at s comes nearest the Earth's centre at s + k ρ, with k = −s·ρ / ρ·ρ held within 0 and
+    1.
+    """
     site_m, _, horizon = site.at(t_s)
     line_m = target_itrf_m - site_m
     azimuth_deg, elevation_deg = angles_deg(np.matvec(horizon, line_m)).T

@@ -13,7 +13,11 @@ _NUDGE_S = 0.1
 
 
 def viewpoints(observer: Observer, frame: EarthFrame, t_s: Floats, kind: Codes) -> Viewpoints:
-    """A row for each time. The times, and those of the observer's path, are since the frame's epoch."""
+    """A row for each time. The times, and those of the observer's path, are since the frame's epoch.
+
+    With the Earth-fixed r, v and a turned onto the GCRS's axes, the inertial velocity is v + ω × r, and the
+    acceleration a + 2 ω × v + ω × (ω × r).
+    """
     site = Site(observer, frame.epoch)
     position_m, velocity_m_s, horizon = site.at(t_s)
     acceleration_m_s2, airs = np.zeros_like(position_m), [VACUUM if observer.troposphere_removed else site.air]

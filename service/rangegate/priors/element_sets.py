@@ -1,4 +1,8 @@
-"""Element sets as SGP4 reads them, and how far they can be trusted."""
+"""Element sets as SGP4 reads them, and how far they can be trusted.
+
+An element set states no accuracy. The σ and the process noise here are judgements, which trade a first gate's width and
+a search's length against the chance of a miss.
+"""
 
 import math
 
@@ -7,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rangegate.astro.dynamics import perigee, table_step_s
 from rangegate.astro.frames import EarthFrame, rotated, times
-from rangegate.astro.uncertainty import Spread, shaped_covariance_rac
+from rangegate.astro.uncertainty import OrbitSigmas, shaped_covariance_rac
 from rangegate.formats.elements import ElementSet
 from rangegate.timescales import Instant
 from rangegate.track.prior import LEAD_IN_S, Prior
@@ -16,11 +20,12 @@ from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
 from rangegate_kernel.dynamics.arc import POINTS, Arc
 
 STALE_S = 10 * DAY_S
+"""An older set is not refitted, and earns a warning."""
 
 _CENTRED_SINCE = Instant.from_iso("2013-01-01T00:00:00Z")
 
-DRAG_DOUBT = 0.4
-"""The share by which the air's density strays from what a set assumes."""
+DENSITY_RELATIVE_SIGMA = 0.4
+"""The share (1σ) by which the air's density strays from what a set assumes."""
 
 
 def sgp4_states_gcrs(element_set: ElementSet, frame: EarthFrame, t_s: ArrayLike) -> Floats:
@@ -35,11 +40,12 @@ def mean_motion_rad_s(element_set: ElementSet) -> float:
 
 
 def semi_major_axis_m(element_set: ElementSet) -> float:
+    """By Kepler's third law, a = ∛(GM / n²)."""
     return math.cbrt(EARTH_GM_M3_S2 / mean_motion_rad_s(element_set) ** 2)
 
 
-def sinking_m_s(element_set: ElementSet) -> float:
-    """How fast the set's own drag term lowers its orbit, over the first revolution."""
+def decay_rate_m_s(element_set: ElementSet) -> float:
+    """−da/dt: how fast the set's own drag term lowers its semi-major axis, over the first revolution."""
     satrec, period_s = element_set.satrec(), math.tau / mean_motion_rad_s(element_set)
     satrec.sgp4_tsince(0.0)
     before = satrec.am
@@ -47,10 +53,14 @@ def sinking_m_s(element_set: ElementSet) -> float:
     return float(before - satrec.am) * EARTH_RADIUS_M / period_s if element_set.bstar else 0.0
 
 
-def drag_doubt_m(element_set: ElementSet, age_s: float) -> float:
-    """The along-track error that wrong drag has built up. A set's data are about half a day older than its epoch."""
-    decay_m_s2 = 1.5 * mean_motion_rad_s(element_set) * abs(sinking_m_s(element_set))
-    return 0.5 * DRAG_DOUBT * decay_m_s2 * (abs(age_s) + 0.5 * DAY_S) ** 2
+def drag_sigma_m(element_set: ElementSet, age_s: float) -> float:
+    """The along-track σ that wrong drag has built up. A set's data are about half a day older than its epoch.
+
+    A decay da/dt draws the target ahead at an acceleration of (3/2) n |da/dt|. With k the density's relative σ:
+        σ = ½ k (3/2) n |da/dt| (|age| + ½ day)²
+    """
+    decay_m_s2 = 1.5 * mean_motion_rad_s(element_set) * abs(decay_rate_m_s(element_set))
+    return 0.5 * DENSITY_RELATIVE_SIGMA * decay_m_s2 * (abs(age_s) + 0.5 * DAY_S) ** 2
 
 
 def is_centred(element_set: ElementSet) -> bool:
@@ -58,18 +68,27 @@ def is_centred(element_set: ElementSet) -> bool:
     return element_set.epoch >= _CENTRED_SINCE
 
 
-def looseness(element_set: ElementSet) -> float:
-    """A set's errors against those of a low, round orbit: high ones are tracked by angles, and eccentric ones badly."""
+def error_scale(element_set: ElementSet) -> float:
+    """A set's errors against those of a low, round orbit: high ones are tracked by angles, and eccentric ones badly.
+
+    The factor is max(a / 12,500 km, 1)² (1 + 10 e²).
+    """
     return max(semi_major_axis_m(element_set) / 12.5e6, 1.0) ** 2 * (1.0 + 10.0 * element_set.eccentricity**2)
 
 
-def sgp4_spread(element_set: ElementSet, age_s: float) -> Spread:
-    scale, days = looseness(element_set) * (1.0 if is_centred(element_set) else 1.5), abs(age_s) / DAY_S
-    along_m = math.hypot(500.0 * scale, 120.0 * scale * days, drag_doubt_m(element_set, age_s))
+def sgp4_sigmas(element_set: ElementSet, age_s: float) -> OrbitSigmas:
+    """The errors of a set as it is, d days from its epoch.
+
+    With ⊕ a root sum square, s the `error_scale` (times 1.5 if the set is not centred), and g = s (1 ⊕ d/7):
+        along = 500 m · s ⊕ 120 m · s d ⊕ `drag_sigma_m`
+        radial = semi-major axis = 120 m · g ⊕ along² / a,   across = 200 m · g
+    """
+    scale, days = error_scale(element_set) * (1.0 if is_centred(element_set) else 1.5), abs(age_s) / DAY_S
+    along_m = math.hypot(500.0 * scale, 120.0 * scale * days, drag_sigma_m(element_set, age_s))
     ageing = scale * math.hypot(1.0, days / 7.0)
     # A large error along the track leaves the straight line on which a covariance lies.
     radial_m = math.hypot(120.0 * ageing, along_m**2 / semi_major_axis_m(element_set))
-    return Spread(radial_m, along_m, 200.0 * ageing, radial_m)
+    return OrbitSigmas(radial_m, along_m, 200.0 * ageing, radial_m)
 
 
 def sgp4_prior(element_set: ElementSet, start: Instant, span_s: float) -> Prior:
@@ -80,16 +99,16 @@ def sgp4_prior(element_set: ElementSet, start: Instant, span_s: float) -> Prior:
     t_s = times(step_s * np.arange(-back, ahead))
     to_itrf = EarthFrame(start, t_s[0], t_s[-1]).teme_to_itrf(t_s)
     age_s = start.seconds_since(element_set.epoch)
-    spread = sgp4_spread(element_set, age_s)
+    sigmas = sgp4_sigmas(element_set, age_s)
     stale = (
-        f"the element set is {age_s / DAY_S:.0f} days old: expect it to be {spread.along_m / 1e3:.0f} km off or more"
+        f"the element set is {age_s / DAY_S:.0f} days old: expect it to be {sigmas.along_m / 1e3:.0f} km off or more"
     )
     # SGP4 lacks the gravity field's tesseral terms, and averages the pull of the Sun and the Moon.
     noise_m2_s3 = 1e-5 * (EARTH_RADIUS_M / perigee(state)[0]) ** 8 + 2e-8
     return Prior(
         f"element set of {element_set.epoch.iso(0)}",
         Arc(float(t_s[0]), step_s, rotated(to_itrf, element_set.states_teme(start, t_s)[:, :3])),
-        shaped_covariance_rac(state, spread),
+        shaped_covariance_rac(state, sigmas),
         noise_m2_s3,
         notes=(stale,) if age_s > STALE_S else (),
     )

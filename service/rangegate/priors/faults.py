@@ -9,14 +9,14 @@ import numpy as np
 
 from rangegate.astro.dynamics import Trajectory
 from rangegate.astro.least_squares import solve
-from rangegate.astro.uncertainty import Spread, shaped_covariance_rac
+from rangegate.astro.uncertainty import OrbitSigmas, shaped_covariance_rac
 from rangegate.priors.memory import RememberedPass
 from rangegate.priors.screening import pass_rows
 from rangegate.track.prior import Prior
 from rangegate_kernel.arrays import Floats
 
 TELLING_PASSES = 2
-"""How many of a station's latest passes speak for its next."""
+"""How many of a station's latest passes speak for its next. A judgement: more remember a mended fault for longer."""
 
 
 class Fault(NamedTuple):
@@ -30,20 +30,30 @@ class Fault(NamedTuple):
 
 _PROVEN = Fault("its latest passes fit", 20e-6, 0.05)
 _UNPROVEN = Fault("none of its passes has been checked", 100e-6, 0.3)
-"""The 1σ errors of a station's clock and position. Most are far better, but the orbit cannot say which."""
+"""The 1σ errors of a station's clock and position. Most are far better, but the orbit cannot say which. These are
+judgements: larger ones widen every first gate."""
 
 
 def diagnose(one: RememberedPass, trajectory: Trajectory, covariance: Floats, scattered: bool) -> Fault:
-    """Estimates the time and range bias of a pass that was left out, if the orbit is known well enough to tell."""
+    """Estimates the time and range bias of a pass that was left out, if the orbit is known well enough to tell.
+
+    Least squares fits residual = range bias − range rate · time bias. With the residuals' rms m before that, and the
+    orbit's own σ in range s = √mean(H P Hᵀ), the biases are named only from four points or more, if s ≤ m / 5 and they
+    leave an rms of at most max(s, m / 50).
+    """
     if scattered:
         return Fault("its ranges lie on no orbit (a jump, or noise)")
     rows = pass_rows(one, trajectory)[1]
     design = np.column_stack([term.partials for term in rows.biases])
     (range_m, clock_s), _, _ = solve(design, rows.residuals, np.full(2, np.inf), np.zeros(2))
     miss_m, rest_m = _rms(rows.residuals), _rms(rows.residuals - design @ [range_m, clock_s])
-    doubt_m = math.sqrt(np.mean(np.sum(rows.partials @ covariance * rows.partials, axis=1)))
+    orbit_sigma_m = math.sqrt(np.mean(np.sum(rows.partials @ covariance * rows.partials, axis=1)))
     # Two biases can roughly mimic a jump or a misplaced station, so they must explain nearly all.
-    if len(rows.residuals) < 4 or doubt_m > 0.2 * miss_m or rest_m > max(min(doubt_m, 0.2 * miss_m), 0.02 * miss_m):
+    if (
+        len(rows.residuals) < 4
+        or orbit_sigma_m > 0.2 * miss_m
+        or rest_m > max(min(orbit_sigma_m, 0.2 * miss_m), 0.02 * miss_m)
+    ):
         return Fault(f"it is {miss_m:,.2f} m from the other data", range_m=miss_m)
     biases = f"a time bias of {1e3 * clock_s:+,.3f} ms and a range bias of {range_m:+,.2f} m"
     return Fault(f"it has {biases}", float(clock_s), math.hypot(range_m, rest_m))
@@ -65,6 +75,9 @@ def allowing_for_station(
     """Widens a prior by what the ranging station may be off by, to which an error of the orbit looks the same.
 
     `own` are its passes, oldest first. One whose latest were off may well be off again.
+
+    The radial and across-track σ added are its range error, and the along-track one is √((v · clock error)² + range
+    error²).
     """
     latest = [faults.get(one, _PROVEN) for one in own[-TELLING_PASSES:]]
     errors = latest if _PROVEN in latest else [*latest, _UNPROVEN]
@@ -72,7 +85,7 @@ def allowing_for_station(
     along_m = math.hypot(clock_s * np.linalg.norm(state[3:]), range_m)
     return replace(
         prior,
-        covariance_rac=prior.covariance_rac + shaped_covariance_rac(state, Spread(range_m, along_m, range_m, 0.0)),
+        covariance_rac=prior.covariance_rac + shaped_covariance_rac(state, OrbitSigmas(range_m, along_m, range_m, 0.0)),
         range_bias_sigma_m=max(prior.range_bias_sigma_m, range_m),
     )
 

@@ -15,7 +15,7 @@ from rangegate_kernel.measurements.troposphere import Air
 from rangegate_stations.schema import Target
 
 MEMORY_S = 4 * DAY_S
-"""How long a pass helps to predict later ones."""
+"""How long a pass helps to predict later ones. A judgement: older ones weigh little, and lengthen the integration."""
 
 
 class _Stored(BaseModel):

@@ -12,8 +12,10 @@ REJECTION_RMS = 2.5
 """The ILRS's level for single-photon detectors."""
 
 _HIGHEST_DEGREE = 8
+"""With `_RETURNS_A_TERM`, a judgement: a trend must follow the orbit's error, and not the noise."""
 _RETURNS_A_TERM = 5
 _MOST_FITTED = 20_000
+"""The trend is fitted to a sample of about this many returns at most, to bound its time."""
 _MOST_ROUNDS = 20
 _RESOLUTION_PS = 1.0
 
@@ -68,7 +70,10 @@ def _screened(t_s: Floats, residual_ps: Floats) -> tuple[Floats, Flags]:
 
 
 def _trend(t_s: Floats, residual_ps: Floats) -> Chebyshev:
-    """The polynomial that the Bayesian information criterion prefers, so that it follows the orbit and not noise."""
+    """The polynomial that the Bayesian information criterion prefers, so that it follows the orbit and not noise.
+
+    For N returns whose residuals have the variance s², it minimises N ln s² + degree · ln N.
+    """
     count = len(t_s)
     highest = min(_HIGHEST_DEGREE, count // _RETURNS_A_TERM, len(np.unique(t_s)) - 1)
     domain = (t_s[0] - 1.0, t_s[-1] + 1.0)
@@ -82,9 +87,12 @@ def _trend(t_s: Floats, residual_ps: Floats) -> Chebyshev:
 
 
 def _moments(values: Floats, firsts: Ints, counts: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each run's mean, rms about it, skew and excess kurtosis; NaN for the last two where they mean nothing."""
+    """Each run's mean, rms about it, skew and excess kurtosis; NaN for the last two where they mean nothing.
+
+    From the central moments mₖ: rms = √m₂, skew = m₃ / m₂^1.5, and excess kurtosis = m₄ / m₂² − 3.
+    """
     mean = np.add.reduceat(values, firsts) / counts
     centred = values - np.repeat(mean, counts)
     second, third, fourth = (np.add.reduceat(centred**power, firsts) / counts for power in (2, 3, 4))
-    spread = np.where((counts > 2) & (second > 0), second, np.nan)
-    return mean, np.sqrt(second), third / spread**1.5, fourth / spread**2 - 3
+    variance = np.where((counts > 2) & (second > 0), second, np.nan)
+    return mean, np.sqrt(second), third / variance**1.5, fourth / variance**2 - 3

@@ -1,4 +1,7 @@
-"""A reference orbit, corrected by its source's stretches and by remembered passes, as a prior."""
+"""Memory: a reference orbit corrected by collocation of its source's segments and remembered passes, as a prior.
+
+The constants are judgements. docs/priors.md has the accuracy and coverage that they give on real passes.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,40 +13,44 @@ import numpy as np
 
 from rangegate.astro.dynamics import OrbitError, Trajectory, propagate
 from rangegate.astro.uncertainty import onto_rac
-from rangegate.astro.unknown_forces import Wander, drift_covariances, is_sphere, wander_of
+from rangegate.astro.unknown_forces import ProcessNoise, is_sphere, process_noise_covariances, process_noise_of
 from rangegate.formats.fields import counted
-from rangegate.priors.collocation import ROWS, Correction, Evidence, Expectation, collocate
+from rangegate.priors.collocation import ROWS, APriori, Correction, Evidence, collocate
 from rangegate.priors.faults import TELLING_PASSES, allowing_for_station, diagnose, fault_notes
 from rangegate.priors.memory import RememberedPass
 from rangegate.priors.reference import Reference
-from rangegate.priors.screening import TARGET_BIAS, Tolerances, screen_passes, station_bias, tolerances
+from rangegate.priors.screening import TARGET_BIAS, RangeErrorBudget, screen_passes, station_bias, tolerances
 from rangegate.timescales import Instant
 from rangegate.track.prior import LEAD_IN_S, Prior
 from rangegate_stations.schema import Station, Target
 
 _MOST_PASSES = 30
+"""More would say more of the orbit, but collocation's time goes as the cube of their number."""
 _RELAXATIONS = ((8, 1.0), (4, 5.0))
-"""Among at most so many passes, each may be off by so many metres before one is left out."""
+"""Among at most so many passes, each may be off by so many metres before one is left out. That trades a sharp orbit for
+keeping scarce passes."""
 _LINEAR_M = 400.0
-"""An orbit that moves further than this is integrated anew."""
+"""An orbit that moves further than this is integrated anew. Below it the STM serves, which is faster and less exact."""
 _LONG_TAILS = 1.3
-"""Real errors have longer tails than Gauss's, and a gate must hold them too."""
+"""Multiplies the prior's σ, and so the first gate: real errors have longer tails than Gauss's."""
 _LEVELS = (0.5, 1.0, 2.0, 5.0, 15.0, 50.0)
+"""The multiples λ of the process noise's usual σ that collocation tries. Each costs a factorisation."""
 _SETTLED_M = 30.0
+"""The fit has settled when round k moves the orbit by less than k³ times this."""
 _ROUNDS = 5
 _ROUGH = 20.0
 """A scatter of so many times the usual is worth a word."""
-_SOURCE_DOUBT, _MOST_DOUBT = 2.0, 1000.0
+_SOURCE_INFLATION, _MOST_INFLATION = 2.0, 1000.0
 """Multiples of the source's usual error. Where it disagrees with ranges, it is the likelier to be worse than usual."""
 
 
-class _Outcome(NamedTuple):
+class _MemoryFit(NamedTuple):
     trajectory: Trajectory
     """With the estimate's change made."""
     estimate: Correction
-    wander: Wander
-    source_doubt: float
-    usual: Tolerances
+    noise: ProcessNoise
+    source_inflation: float
+    usual: RangeErrorBudget
     passes: list[RememberedPass]
     sound: list[RememberedPass]
     """Those whose ranges lie on some orbit."""
@@ -73,13 +80,18 @@ class Recall:
         return self.start.seconds_since(self.reference.trajectory.orbit.epoch)
 
     def without_passes(self, source: str) -> Prior:
+        """The prior from the source alone.
+
+        For n segments kept, its covariance is scaled by the variance factor max((χ² + 6) / (6 (n − 1) + 6), 1). The
+        added sixes hold that near 1 where segments are few.
+        """
         trajectory = self.reference.trajectory
-        wander = wander_of(self.target, trajectory)
-        estimate = self._collocate(trajectory, wander, self.reference.evidence(trajectory), _LEVELS)
+        noise = process_noise_of(self.target, trajectory)
+        estimate = self._collocate(trajectory, noise, self.reference.evidence(trajectory), _LEVELS)
         if not estimate.kept[-1]:
             raise OrbitError("the newest does not fit the earlier ones, so there was a manoeuvre or a bad set")
         moved = self._moved(trajectory, estimate)[0]
-        prior = self._prior(source, moved, estimate, wander, tolerances(self.target))
+        prior = self._prior(source, moved, estimate, noise, tolerances(self.target))
         # Sets that scatter more than usual are worse than usual in what they share too.
         freedom = ROWS * (estimate.kept.sum() - 1)
         return replace(prior, covariance_rac=prior.covariance_rac * max((estimate.misfit + ROWS) / (freedom + ROWS), 1))
@@ -88,35 +100,35 @@ class Recall:
         """`passes` are oldest first. `plain` is the prior without them."""
         ranging = station_bias(station.pad, station.name) if station else None
         own = [one for one in passes if station_bias(one.pad, one.station) == ranging]
-        outcome = self._best_fit(
+        fitted = self._best_fit(
             [one for one in passes[:-_MOST_PASSES] if one in own[-TELLING_PASSES:]] + [*passes[-_MOST_PASSES:]]
         )
         notes = list(plain.notes)
-        if later := self._after_a_change(outcome):
-            notes.append(f"the orbit or a clock changed after {outcome.used[-1].label}: only later passes are used")
-            outcome = later
+        if later := self._after_a_change(fitted):
+            notes.append(f"the orbit or a clock changed after {fitted.used[-1].label}: only later passes are used")
+            fitted = later
         faults = {
-            one: diagnose(one, outcome.trajectory, outcome.estimate.covariance, one not in outcome.sound)
-            for one in outcome.passes
-            if one not in outcome.used
+            one: diagnose(one, fitted.trajectory, fitted.estimate.covariance, one not in fitted.sound)
+            for one in fitted.passes
+            if one not in fitted.used
         }
-        notes += fault_notes(outcome.passes, faults)
+        notes += fault_notes(fitted.passes, faults)
         notes += [
             f"gave little weight to {one.label}: its ranges scatter by {scatter_m:.1f} m about any orbit"
-            for one, scatter_m in outcome.rough_m.items()
+            for one, scatter_m in fitted.rough_m.items()
         ]
         prior = plain
-        if outcome.is_credible:
-            if outcome.source_doubt > _SOURCE_DOUBT:
+        if fitted.is_credible:
+            if fitted.source_inflation > _SOURCE_INFLATION:
                 notes.append(f"the earlier passes overrule the {plain.source}: it is poor, or missed a manoeuvre")
-            source = f"{plain.source} and {counted(len(outcome.used), 'earlier pass', 'earlier passes')}"
+            source = f"{plain.source} and {counted(len(fitted.used), 'earlier pass', 'earlier passes')}"
             prior = replace(
-                self._prior(source, outcome.trajectory, outcome.estimate, outcome.wander, outcome.usual), fallback=plain
+                self._prior(source, fitted.trajectory, fitted.estimate, fitted.noise, fitted.usual), fallback=plain
             )
-        state, own = outcome.trajectory.states(self._now_s)[0], [one for one in own if one in outcome.passes]
+        state, own = fitted.trajectory.states(self._now_s)[0], [one for one in own if one in fitted.passes]
         return allowing_for_station(replace(prior, notes=tuple(notes)), state, own, faults)
 
-    def _best_fit(self, passes: Sequence[RememberedPass]) -> _Outcome:
+    def _best_fit(self, passes: Sequence[RememberedPass]) -> _MemoryFit:
         """Where passes are few, a poor one still says far more than the source, and which is at fault is unsure."""
         usual = tolerances(self.target)
         best = self._fit(passes, usual)
@@ -126,40 +138,48 @@ class Recall:
                 best = relaxed if len(relaxed.used) > len(best.used) else best
         return best
 
-    def _after_a_change(self, outcome: _Outcome) -> _Outcome | None:
+    def _after_a_change(self, fitted: _MemoryFit) -> _MemoryFit | None:
         """The latest passes may be right and all before out of date, if two agree: from two stations, in a network."""
-        later = outcome.passes[outcome.passes.index(outcome.used[-1]) + 1 :] if outcome.used else []
-        if sum(one in outcome.sound for one in later) < 2:
+        later = fitted.passes[fitted.passes.index(fitted.used[-1]) + 1 :] if fitted.used else []
+        if sum(one in fitted.sound for one in later) < 2:
             return None
-        latest = self._fit(later, outcome.usual)
-        return latest if len(latest.used) >= 2 and _stations(latest.used) >= min(_stations(outcome.passes), 2) else None
+        latest = self._fit(later, fitted.usual)
+        return latest if len(latest.used) >= 2 and _stations(latest.used) >= min(_stations(fitted.passes), 2) else None
 
     def _collocate(
-        self, trajectory: Trajectory, wander: Wander, evidence: Sequence[Evidence], levels: tuple[float, ...]
+        self, trajectory: Trajectory, noise: ProcessNoise, evidence: Sequence[Evidence], levels: tuple[float, ...]
     ) -> Correction:
         t_s, reference = np.array([piece.t_s for piece in evidence]), self.reference
         change = reference.expected - trajectory.orbit.values
         change[:6] = 0.0
-        drift = drift_covariances(trajectory, wander, t_s, self._now_s)
-        doubt = 0.6 if is_sphere(self.target) else 1.2
-        return collocate(evidence, Expectation(change, reference.expected_sigmas, drift, levels, doubt))
+        noise_covariances = process_noise_covariances(trajectory, noise, t_s, self._now_s)
+        log_level_sigma = 0.6 if is_sphere(self.target) else 1.2
+        return collocate(
+            evidence, APriori(change, reference.expected_sigmas, noise_covariances, levels, log_level_sigma)
+        )
 
     def _weigh(
-        self, trajectory: Trajectory, wander: Wander, passes: list[Evidence], levels: tuple[float, ...], doubt: float
+        self,
+        trajectory: Trajectory,
+        noise: ProcessNoise,
+        passes: list[Evidence],
+        levels: tuple[float, ...],
+        inflation: float,
     ) -> tuple[Correction, list[bool], float]:
-        """The estimate from source and passes, which passes it keeps, and how far the source had to be doubted.
+        """The estimate from source and passes, which passes it keeps, and the factor on the source's σ.
 
-        A few passes leave the orbit undetermined, so the source is never dropped. One pass alone cannot outvote it.
+        A few passes leave the orbit undetermined, so the source is never dropped: its σ are inflated fourfold until it
+        agrees with them. One pass alone cannot outvote it.
         """
-        while doubt < _MOST_DOUBT:
-            stretches = self.reference.evidence(trajectory, doubt)
-            estimate = self._collocate(trajectory, wander, stretches + passes, levels)
-            of_source, kept = np.split(estimate.kept, [len(stretches)])
+        while inflation < _MOST_INFLATION:
+            segments = self.reference.evidence(trajectory, inflation)
+            estimate = self._collocate(trajectory, noise, segments + passes, levels)
+            of_source, kept = np.split(estimate.kept, [len(segments)])
             if of_source.all() or (of_source.any() and kept.sum() < 2):
-                return estimate, kept.tolist(), doubt
+                return estimate, kept.tolist(), inflation
             if kept.sum() < 2:
-                return self._collocate(trajectory, wander, stretches, levels), [False] * len(passes), doubt
-            doubt *= 4.0
+                return self._collocate(trajectory, noise, segments, levels), [False] * len(passes), inflation
+            inflation *= 4.0
         raise OrbitError("they are too far from the prior's orbit")
 
     def _moved(
@@ -173,27 +193,34 @@ class Recall:
         orbit = trajectory.orbit.plus(estimate.change)
         return propagate(orbit, min(t_s[0], trajectory.first_s), self._now_s + self.span_s, trajectory.step_s), move_m
 
-    def _fit(self, passes: Sequence[RememberedPass], usual: Tolerances) -> _Outcome:
-        """A first round brings the trajectory near the passes; the later ones also judge the level of wander."""
-        trajectory, doubt = self.reference.trajectory, _SOURCE_DOUBT
+    def _fit(self, passes: Sequence[RememberedPass], usual: RangeErrorBudget) -> _MemoryFit:
+        """Iterated collocation. A first round brings the trajectory near the passes; later ones also judge λ."""
+        trajectory, inflation = self.reference.trajectory, _SOURCE_INFLATION
         since_s = passes[0].start.seconds_since(trajectory.orbit.epoch)
         for round_ in range(_ROUNDS):
             screened = dict(zip(passes, screen_passes(passes, trajectory, usual), strict=True))
             sound = {one: evidence for one, (evidence, _) in screened.items() if evidence}
-            wander = wander_of(self.target, trajectory)
+            noise = process_noise_of(self.target, trajectory)
             levels = _LEVELS if round_ else (5.0,)
-            estimate, kept, doubt = self._weigh(trajectory, wander, [*sound.values()], levels, doubt)
+            estimate, kept, inflation = self._weigh(trajectory, noise, [*sound.values()], levels, inflation)
             trajectory, move_m = self._moved(trajectory, estimate, since_s)
             if round_ and move_m < _SETTLED_M * round_**3:
                 used = list(compress(sound, kept))
                 limit_m = _ROUGH * tolerances(self.target).point_m
                 rough_m = {one: screened[one].scatter_m for one in used if screened[one].scatter_m > limit_m}
-                return _Outcome(trajectory, estimate, wander, doubt, usual, list(passes), list(sound), used, rough_m)
+                return _MemoryFit(
+                    trajectory, estimate, noise, inflation, usual, list(passes), list(sound), used, rough_m
+                )
         raise OrbitError("the fit does not settle")
 
     def _prior(
-        self, source: str, trajectory: Trajectory, estimate: Correction, wander: Wander, usual: Tolerances
+        self, source: str, trajectory: Trajectory, estimate: Correction, noise: ProcessNoise, usual: RangeErrorBudget
     ) -> Prior:
+        """The covariance P of the epoch's values, mapped to the track's start.
+
+        With T the rotation onto the RAC axes, and J the state's partials there: P_rac = `_LONG_TAILS`² T J P Jᵀ Tᵀ. The
+        process noise within the pass is scaled by max(λ, 1)².
+        """
         to_rac = onto_rac(trajectory.states(self._now_s)[0]) @ trajectory.partials(self._now_s)[0]
         covariance = _LONG_TAILS**2 * to_rac @ estimate.covariance @ to_rac.T
         target_m = math.hypot(*estimate.biases.get(TARGET_BIAS, (0.0, usual.target_m)))
@@ -201,7 +228,7 @@ class Recall:
             source,
             trajectory.arc(self.start, -LEAD_IN_S, self.span_s),
             0.5 * (covariance + covariance.T),
-            max(estimate.level, 1.0) ** 2 * wander.in_pass_m2_s3,
+            max(estimate.level, 1.0) ** 2 * noise.in_pass_m2_s3,
             math.hypot(target_m, usual.station_m, usual.pass_m),
         )
 

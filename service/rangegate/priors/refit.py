@@ -1,4 +1,8 @@
-"""A reference orbit from element sets. Fitting their positions removes SGP4's own errors (Levit and Marshall, 2011)."""
+"""A reference orbit from element sets. Fitting their positions removes SGP4's own errors (Levit and Marshall, 2011).
+
+Each set is smoothed by a numerical orbit over the span that it was fitted to. A day of that orbit is the set's
+`Segment`, and the reference is fitted to all the segments. A constant that names no data is a judgement.
+"""
 
 import math
 from collections.abc import Sequence
@@ -20,54 +24,69 @@ from rangegate.astro.frames import EarthFrame, rotated
 from rangegate.astro.geodesy import rac_axes
 from rangegate.astro.least_squares import fit_orbit, solve
 from rangegate.astro.observations import Positions
-from rangegate.astro.uncertainty import Spread
+from rangegate.astro.uncertainty import OrbitSigmas
 from rangegate.astro.unknown_forces import force_priors
 from rangegate.errors import InputError
 from rangegate.formats.elements import ElementSet
 from rangegate.priors.element_sets import (
-    DRAG_DOUBT,
-    drag_doubt_m,
+    DENSITY_RELATIVE_SIGMA,
+    decay_rate_m_s,
+    drag_sigma_m,
+    error_scale,
     is_centred,
-    looseness,
     mean_motion_rad_s,
     semi_major_axis_m,
-    sgp4_spread,
+    sgp4_sigmas,
     sgp4_states_gcrs,
-    sinking_m_s,
 )
-from rangegate.priors.reference import Reference, Sinking, Stretch, fit_reference
+from rangegate.priors.reference import DecayRate, Reference, Segment, fit_reference
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_RADIUS_M
 from rangegate_stations.schema import Target
 
-_OWN = Spread(15.0, 65.0, 20.0, 1.5)
-_SHARED = Spread(15.0, 55.0, 30.0, 0.3)
+_OWN = OrbitSigmas(15.0, 65.0, 20.0, 1.5)
+_SHARED = OrbitSigmas(15.0, 55.0, 30.0, 0.3)
 """A refitted set's own error, and that which its neighbours share: about three times what geodetic spheres show."""
 
 _RECENT_S = 4 * DAY_S
+"""Older sets are left out: more would average their errors better, but hold more manoeuvres and wrong drag."""
 _HALF_SPAN_S, _DEEP_SPACE_HALF_SPAN_S = 7 * DAY_S, 12 * DAY_S
+"""Chosen by how real sets agree with laser-ranged orbits. Longer cancels more of SGP4's periodic errors, and shorter
+suffers less from drag."""
 _SMOOTHING_DEGREE = 30
+"""Of the gravity field over those spans: it trades accuracy for the time to open a track."""
 _LINEAR_SIGMAS = 0.3
+"""The smoothing stops at a step that moves the positions by an rms of this many σ. More exact costs an integration."""
 _MOST_SETS = 16
 _SAMPLES = 97
 _DISAGREEMENT_SIGMAS = 3.0
+"""A set this far from the next is left out. Lower notices smaller manoeuvres, and loses sound sets."""
 _DEEP_SPACE_REV_DAY = 6.4
+"""A period of 225 minutes, beyond which SGP4 adds its deep-space terms."""
 _SPAN_DRAG_M = 10e3
+"""A span is shortened, towards a day, until wrong drag is worth less than this over it."""
 _BENDING_M_S2 = 1e-7
+"""The prior σ of the along-track acceleration that takes up a set's drag term."""
 _OLD_CATALOGUE = 6.0
+"""How many times worse a set is taken to be that is not centred."""
 _DECAYING_M_S = 2000.0 / DAY_S
+"""Past this rate, or under `_DECAYING_HEIGHT_M`, drag changes too fast for several sets to tell of one orbit."""
 _DECAYING_HEIGHT_M = 170e3
 
 
-class Choice(NamedTuple):
+class ChosenSets(NamedTuple):
     sets: tuple[ElementSet, ...]
     """Those to fit, oldest first. None, if the newest is to be taken as it is."""
     notes: tuple[str, ...]
 
 
 def _gap(older: ElementSet, newer: ElementSet) -> tuple[float, float]:
-    """How far apart two sets are over the newer one's first revolution: in metres, and in σ."""
+    """How far apart two sets are over the newer one's first revolution: in metres, and in σ.
+
+    The second is the largest, over the RAC axes, of the rms difference over `sgp4_sigmas` for the time between their
+    epochs. On an eccentric orbit, e times the along-track σ adds to the radial one.
+    """
     t_s = np.arange(8) / 8 * math.tau / mean_motion_rad_s(newer)
     try:
         states, others = newer.states_teme(newer.epoch, t_s), older.states_teme(newer.epoch, t_s)
@@ -75,18 +94,18 @@ def _gap(older: ElementSet, newer: ElementSet) -> tuple[float, float]:
         return math.inf, math.inf
     apart_m = rotated(rac_axes(states[:, :3], states[:, 3:]), (others - states)[:, :3])
     rms_m = np.sqrt(np.mean(apart_m**2, axis=0))
-    spread = sgp4_spread(newer, newer.epoch.seconds_since(older.epoch))
-    radial_m = math.hypot(spread.radial_m, spread.along_m * newer.eccentricity)
-    return float(np.linalg.norm(rms_m)), float(np.max(rms_m / [radial_m, spread.along_m, spread.across_m]))
+    sigmas = sgp4_sigmas(newer, newer.epoch.seconds_since(older.epoch))
+    radial_m = math.hypot(sigmas.radial_m, sigmas.along_m * newer.eccentricity)
+    return float(np.linalg.norm(rms_m)), float(np.max(rms_m / [radial_m, sigmas.along_m, sigmas.across_m]))
 
 
-def choose_sets(sets: Sequence[ElementSet]) -> Choice:
+def choose_sets(sets: Sequence[ElementSet]) -> ChosenSets:
     """The recent sets that tell of the same orbit as the newest."""
     newest = sets[-1]
     height_m = semi_major_axis_m(newest) * (1.0 - newest.eccentricity) - EARTH_RADIUS_M
-    if height_m < _DECAYING_HEIGHT_M or sinking_m_s(newest) > _DECAYING_M_S:
-        decay = f"perigee at {height_m / 1e3:.0f} km, sinking {sinking_m_s(newest) * DAY_S / 1e3:.1f} km a day"
-        return Choice((), (f"the orbit is decaying ({decay}): following the newest element set as it is",))
+    if height_m < _DECAYING_HEIGHT_M or decay_rate_m_s(newest) > _DECAYING_M_S:
+        decay = f"perigee at {height_m / 1e3:.0f} km, sinking {decay_rate_m_s(newest) * DAY_S / 1e3:.1f} km a day"
+        return ChosenSets((), (f"the orbit is decaying ({decay}): following the newest element set as it is",))
 
     kept, refused = [newest], []
     for one in reversed(sets[-_MOST_SETS:-1]):
@@ -99,12 +118,12 @@ def choose_sets(sets: Sequence[ElementSet]) -> Choice:
             refused.append((one, f"{gap_m / 1e3:,.1f} km" if math.isfinite(gap_m) else "far"))
     if refused and len(kept) == 1:
         note = f"the newest element set is {refused[0][1]} from the one before, so there was a manoeuvre or a bad set"
-        return Choice((), (f"{note}: following the newest as it is",))
+        return ChosenSets((), (f"{note}: following the newest as it is",))
     notes = [
         f"left out the element set of {one.epoch.iso(0)}, {gap} from later ones: a bad set, or one before a manoeuvre"
         for one, gap in refused
     ]
-    return Choice(tuple(reversed(kept)), tuple(notes))
+    return ChosenSets(tuple(reversed(kept)), tuple(notes))
 
 
 def _node_passage_s(element_set: ElementSet) -> float:
@@ -127,7 +146,7 @@ def _fitted_span_s(element_set: ElementSet) -> Floats:
     The spans are not published: these are the ones over which real sets agree with laser-ranged orbits.
     """
     half_s = _DEEP_SPACE_HALF_SPAN_S if element_set.mean_motion_rev_day < _DEEP_SPACE_REV_DAY else _HALF_SPAN_S
-    while half_s > DAY_S and drag_doubt_m(element_set, half_s) > _SPAN_DRAG_M:
+    while half_s > DAY_S and drag_sigma_m(element_set, half_s) > _SPAN_DRAG_M:
         half_s *= 0.8
     first_s, last_s = (-half_s, half_s) if is_centred(element_set) else (-max(0.7 * half_s, DAY_S), 0.0)
     # The golden ratio spreads the samples evenly round the orbit, whatever its period.
@@ -135,7 +154,7 @@ def _fitted_span_s(element_set: ElementSet) -> Floats:
 
 
 def _positions(element_set: ElementSet, frame: EarthFrame, t_s: Floats) -> Positions:
-    return Positions(t_s, sgp4_states_gcrs(element_set, frame, t_s)[:, :3].copy(), 1e3 * looseness(element_set))
+    return Positions(t_s, sgp4_states_gcrs(element_set, frame, t_s)[:, :3].copy(), 1e3 * error_scale(element_set))
 
 
 def _smoothed(
@@ -154,7 +173,7 @@ def _smoothed(
     fit = partial(
         fit_orbit, prior_values=values, step_s=1.6 * table_step_s(values), tolerance_sigmas=1.0, max_iterations=8
     )
-    near = fit(guess, [_positions(newest, frame, 2.0 * _day_s(newest)), _sinking(newest)], sigmas)
+    near = fit(guess, [_positions(newest, frame, 2.0 * _day_s(newest)), _decay_rate(newest)], sigmas)
     span_s = (spans_s[0][0] - DAY_S, DAY_S)
     # Each set's own change is solved for below, so the orbit need only be near enough for that to be linear.
     near_enough = _LINEAR_SIGMAS * math.sqrt(sum(len(block.t_s) for block in blocks))
@@ -170,39 +189,42 @@ def _smoothed(
     return trajectory, changes
 
 
-def _stretch(element_set: ElementSet, trajectory: Trajectory, change: Floats) -> Stretch:
+def _segment(element_set: ElementSet, trajectory: Trajectory, change: Floats) -> Segment:
+    """A day of the set's smoothed orbit. Its own σ are `_OWN`, scaled, plus shares of half a day's `drag_sigma_m`."""
     epoch_s = element_set.epoch.seconds_since(trajectory.orbit.epoch)
     t_s = epoch_s + _day_s(element_set)
     position_m = trajectory.states(t_s)[:, :3] + trajectory.partials(t_s)[:, :3] @ change
-    scale = looseness(element_set) * (1.0 if is_centred(element_set) else _OLD_CATALOGUE)
-    own = Spread(*(scale * np.array(_OWN) + drag_doubt_m(element_set, 0.5 * DAY_S) * np.array([0.02, 0.5, 0.0, 0.01])))
-    return Stretch(
+    scale = error_scale(element_set) * (1.0 if is_centred(element_set) else _OLD_CATALOGUE)
+    own = OrbitSigmas(
+        *(scale * np.array(_OWN) + drag_sigma_m(element_set, 0.5 * DAY_S) * np.array([0.02, 0.5, 0.0, 0.01]))
+    )
+    return Segment(
         Positions(t_s, position_m, 10.0 * own.along_m),
         epoch_s + _node_passage_s(element_set),
         own,
-        Spread(*(scale * np.array(_SHARED))),
+        OrbitSigmas(*(scale * np.array(_SHARED))),
     )
 
 
-def _sinking(element_set: ElementSet) -> Sinking:
-    rate_m_s = sinking_m_s(element_set)
+def _decay_rate(element_set: ElementSet) -> DecayRate:
+    rate_m_s = decay_rate_m_s(element_set)
     # Where drag is slight, a set's drag term mostly stands for other forces.
-    sigma_m_s = math.hypot(DRAG_DOUBT * rate_m_s, 0.3 * looseness(element_set) / DAY_S)
-    return Sinking(np.array([-DAY_S, 0.0]), rate_m_s, sigma_m_s)
+    sigma_m_s = math.hypot(DENSITY_RELATIVE_SIGMA * rate_m_s, 0.3 * error_scale(element_set) / DAY_S)
+    return DecayRate(np.array([-DAY_S, 0.0]), rate_m_s, sigma_m_s)
 
 
 def refit(sets: tuple[ElementSet, ...], target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:
     """The orbit through several sets. `epoch` is the newest one's."""
     trajectory, changes = _smoothed(sets, target, forces, epoch)
-    stretches = [_stretch(one, trajectory, change) for one, change in zip(sets, changes, strict=True)]
+    segments = [_segment(one, trajectory, change) for one, change in zip(sets, changes, strict=True)]
     guess = replace(trajectory.orbit.plus(changes[-1]), forces=forces)
-    return fit_reference(guess, target, stretches, _sinking(sets[-1]), last_s)
+    return fit_reference(guess, target, segments, _decay_rate(sets[-1]), last_s)
 
 
 def follow_set(element_set: ElementSet, target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:
-    """The orbit along a doubtful set over a day about `epoch`, with all the doubt that SGP4 deserves there."""
-    t_s, spread = _day_s(element_set), sgp4_spread(element_set, epoch.seconds_since(element_set.epoch))
+    """The orbit along a doubtful set over a day about `epoch`, with the full σ of SGP4 there."""
+    t_s, sigmas = _day_s(element_set), sgp4_sigmas(element_set, epoch.seconds_since(element_set.epoch))
     frame = EarthFrame(epoch, t_s[0], t_s[-1])
     guess = Orbit.of(epoch, sgp4_states_gcrs(element_set, frame, 0.0)[0], forces)
-    stretch = Stretch(_positions(element_set, frame, t_s), 0.0, spread, Spread(0.0, 0.0, 0.0, 0.0))
-    return fit_reference(guess, target, [stretch], _sinking(element_set), last_s)
+    segment = Segment(_positions(element_set, frame, t_s), 0.0, sigmas, OrbitSigmas(0.0, 0.0, 0.0, 0.0))
+    return fit_reference(guess, target, [segment], _decay_rate(element_set), last_s)

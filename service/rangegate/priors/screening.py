@@ -1,4 +1,7 @@
-"""A remembered pass as evidence of the orbit, weighted by its own scatter."""
+"""A remembered pass as evidence of the orbit, weighted by its own scatter.
+
+The constants are judgements. Smaller errors narrow the next first gate, and leave out more passes as faulty.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,11 +19,14 @@ from rangegate_stations.schema import Target
 TARGET_BIAS = "target"
 
 _MOST_POINTS = 40
+"""Of a pass. Its biases, and not its noise, limit what more would add."""
 _WORST_SCATTER_M = 3.0
+"""Ranges that scatter more about their own best orbit are taken to lie on none."""
 _TESTABLE_POINTS = ROWS + 3
+"""Three more than the state's six unknowns, so that a scatter can be measured."""
 
 
-class Tolerances(NamedTuple):
+class RangeErrorBudget(NamedTuple):
     """The 1σ errors of ranges: of one normal point, and the biases of a pass, a station and all ranges to a target."""
 
     point_m: float
@@ -29,14 +35,14 @@ class Tolerances(NamedTuple):
     station_m: float
     target_m: float
 
-    def relaxed(self, off_m: float) -> "Tolerances":
+    def relaxed(self, off_m: float) -> "RangeErrorBudget":
         """For a station whose position or calibration is so far off."""
         return self._replace(point_m=0.15 * off_m, pass_m=off_m, pass_s=3e-4 * off_m)
 
 
-def tolerances(target: Target) -> Tolerances:
+def tolerances(target: Target) -> RangeErrorBudget:
     """Where the reflector's place is not known, it may be a metre from the centre of mass, and turn with the body."""
-    healthy = Tolerances(0.015, 0.03, 15e-6, 0.05, 0.02)
+    healthy = RangeErrorBudget(0.015, 0.03, 15e-6, 0.05, 0.02)
     return healthy if target.centre_of_mass_m else healthy._replace(point_m=0.05, pass_m=0.3, target_m=1.0)
 
 
@@ -54,7 +60,13 @@ def pass_rows(one: RememberedPass, trajectory: Trajectory) -> tuple[float, Rows]
 
 
 def _scatter_m(rows: Rows) -> tuple[float, Rows]:
-    """The scatter about the orbit that suits this pass alone, and the rows without a wild point or two."""
+    """The scatter about the orbit that suits this pass alone, and the rows without a wild point or two.
+
+    With Q an orthonormal basis of the state's partials, and N residuals y:
+        e = y − Q Qᵀ y,   scatter = √(eᵀe / (N − 6))
+    Leaving out point i would lower eᵀe by eᵢ² / (1 − (Q Qᵀ)ᵢᵢ). It is wild if that reaches both 80% of eᵀe and (0.1
+    m)².
+    """
     for _ in range(3):
         count = len(rows.residuals)
         if count < _TESTABLE_POINTS:
@@ -71,8 +83,15 @@ def _scatter_m(rows: Rows) -> tuple[float, Rows]:
     return math.sqrt(squares_m2 / (count - ROWS)), rows
 
 
-def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual: Tolerances) -> Evidence:
-    """Eliminates the pass's own range and time bias, and keeps the six sums of ranges that tell of the orbit."""
+def _compress(t_s: float, rows: Rows, sigma_m: float, one: RememberedPass, usual: RangeErrorBudget) -> Evidence:
+    """Square-root information compression: eliminates the pass's own range and time bias, and keeps six rows.
+
+    With B those biases' partials times their prior σ, H the orbit's partials, and the residuals y, QR triangularises
+        [ I     0     0     0   ]
+        [ B/σ   H/σ   1/σ   y/σ ]
+    The six rows after the first two are free of B. Their third block is the partial of the station's and the target's
+    bias.
+    """
     ones, rates_m_s = (term.partials for term in rows.biases)
     columns = [max(usual.pass_m, sigma_m) * ones, usual.pass_s * rates_m_s, rows.partials, ones, rows.residuals]
     stacked = np.zeros((2 + max(len(ones), ROWS), 4 + rows.partials.shape[1]))
@@ -93,7 +112,12 @@ class Screened(NamedTuple):
     """NaN where they are too few to tell."""
 
 
-def screen_passes(passes: Sequence[RememberedPass], trajectory: Trajectory, usual: Tolerances) -> list[Screened]:
+def screen_passes(passes: Sequence[RememberedPass], trajectory: Trajectory, usual: RangeErrorBudget) -> list[Screened]:
+    """Each pass as evidence, with its own scatter as its σ, or the passes' median where it is too short to tell.
+
+    An orbit error d adds a second-order range term d² / 2ρ. That is added to σ in quadrature, for the median residual
+    and ρ = 1,000 km.
+    """
     linearised = [pass_rows(one, trajectory) for one in passes]
     scattered = [_scatter_m(rows) for _, rows in linearised]
     measured_m = [scatter_m for scatter_m, _ in scattered if scatter_m < _WORST_SCATTER_M]

@@ -29,6 +29,7 @@ LONGEST_SPAN_S = 14 * DAY_S
 
 _TWILIGHT_DEG = -6.0
 _HALVINGS = 14
+"""Of the scan's step. That is at most 150 s, so a rise or a set is found to 0.01 s."""
 
 
 class ComingPass(NamedTuple):
@@ -66,6 +67,7 @@ class _View(NamedTuple):
         return elevation_deg >= horizon_deg(self.station, azimuth_deg)
 
     def windows_s(self, span_s: float) -> list[tuple[float, float]]:
+        """Each pass's rise and set: a scan at a quarter of the arc's step, then bisection."""
         t_s = np.linspace(0.0, span_s, math.ceil(4.0 * span_s / self.arc.step_s) + 1)
         visible = self.visible(t_s)
         edges = np.array([edge for rows in find_passes(visible) for edge in (rows[0] - 1, rows[-1])], int)
@@ -74,6 +76,7 @@ class _View(NamedTuple):
         return [(float(rise_s), float(set_s)) for rise_s, set_s in ends_s.reshape(-1, 2)]
 
     def culmination_s(self, rise_s: float, set_s: float) -> float:
+        """By a grid search, which narrows 32 times in each round."""
         for _ in range(3):
             t_s = np.linspace(rise_s, set_s, 65)
             top = int(self.azimuth_elevation_deg(t_s)[1].argmax())
@@ -90,7 +93,11 @@ def _bisect(is_early: Callable[[Floats], np.ndarray], early_s: Floats, late_s: F
 
 
 def first_shot_uncertainty(prior: Prior, site_itrf_m: Floats) -> tuple[float, float]:
-    """The gate's half-width (ns) and the aim's 1σ (arcseconds) at a prior's second 0."""
+    """The gate's half-width (ns) and the aim's 1σ (arcseconds) at a prior's second 0.
+
+    With the position's covariance P, the range ρ, its direction û, and the projection onto the sky N = I − û ûᵀ:
+        half-width = `GATE_SIGMAS` · (2 / c) √(ûᵀ P û + σ_bias²),   aim = √(largest eigenvalue of N P N) / ρ
+    """
     state = states_in_pass_frame(prior.arc, np.zeros(1))[0]
     line_m = rac_axes(state[:3], state[3:]) @ (state[:3] - site_itrf_m)
     range_m = float(np.linalg.norm(line_m))
@@ -102,7 +109,7 @@ def first_shot_uncertainty(prior: Prior, site_itrf_m: Floats) -> tuple[float, fl
 
 
 def _lighting(view: _View, start: Instant, t_s: float) -> tuple[bool, bool]:
-    """Whether the target is sunlit, and whether it is day at the station."""
+    """Whether the target is outside the Earth's shadow, taken as a cylinder, and whether it is day at the station."""
     sun_m, position_m = sun_itrf_m(start, t_s)[0], states_itrf(view.arc, times(t_s))[0, :3]
     sunward = sun_m / np.linalg.norm(sun_m)
     sunlit = position_m @ sunward > 0 or np.linalg.norm(np.cross(position_m, sunward)) > EARTH_RADIUS_M

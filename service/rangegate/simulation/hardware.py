@@ -47,10 +47,15 @@ def first_photons(
     gate_s: tuple[Floats, Floats],
     rng: np.random.Generator,
 ) -> Photons:
-    """What a detector gives that stops at its first photon. `share` is each shot's chance of an echo."""
+    """What a detector gives that stops at its first photon. `share` is each shot's chance of an echo.
+
+    An echo's time is Gaussian, with σ² = jitter² + (2 · target's depth / c)². Noise is a Poisson process, so its first
+    count comes an exponential time, of mean 1 / rate, after the gate opens. The earlier of the two within the gate is
+    kept.
+    """
     opens_s, closes_s = gate_s
-    spread_s = math.hypot(1e-12 * scenario.jitter_ps, 2.0 * scenario.spread_m / LIGHT_M_S)
-    echo_s = tof_s + rng.normal(0.0, spread_s, len(t_s))
+    sigma_s = math.hypot(1e-12 * scenario.jitter_ps, 2.0 * scenario.spread_m / LIGHT_M_S)
+    echo_s = tof_s + rng.normal(0.0, sigma_s, len(t_s))
     noise_s = opens_s + (rng.exponential(1.0 / scenario.noise_hz, len(t_s)) if scenario.noise_hz else np.inf)
     true = (rng.random(len(t_s)) < share) & (opens_s < echo_s) & (echo_s < np.minimum(closes_s, noise_s))
     seen = true | (noise_s < closes_s)
@@ -84,7 +89,10 @@ class LaggingMount:
         """From where the encoders say that the beam is to where it is."""
 
     def follow(self, commanded_arcsec: Floats, step_s: float) -> Floats:
-        """The offsets reached at evenly spaced times. Each call's first time is the last call's last."""
+        """The offsets reached at evenly spaced times. Each call's first time is the last call's last.
+
+        reachedₖ₊₁ = commandₖ + (reachedₖ − commandₖ) exp(−step / lag)
+        """
         if not self._lag_s:
             return commanded_arcsec
         kept = math.exp(-step_s / self._lag_s)

@@ -107,6 +107,6 @@ class _Station:
         )
 
     def _beam_share(self, miss_arcsec: Floats) -> Floats:
-        """A Gaussian beam's intensity, against its centre's."""
+        """A Gaussian beam's intensity against its centre's: exp(−2 (miss / w)²), with w the 1/e² half-angle."""
         width_arcsec = self._scenario.beam_half_angle_arcsec or np.inf
         return np.exp(-2.0 * (miss_arcsec / width_arcsec) ** 2)

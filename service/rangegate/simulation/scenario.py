@@ -10,6 +10,7 @@ from rangegate_stations.schema import Section, Site, Station
 
 MOST_SHOTS = 2e8
 _SETTLE_LAGS = 3.0
+"""After so many time constants, the mount is within 5% of a step."""
 
 
 def _built_in_station() -> Station:

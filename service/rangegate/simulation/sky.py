@@ -105,6 +105,11 @@ def make_sky(scenario: Scenario) -> Sky:
 def sight_of(
     target_gcrs_m: Callable[[Floats], Floats], frame: EarthFrame, station: Station, weather: Weather, t_s: Floats
 ) -> Sight:
+    """The two-way light time by fixed-point iteration, with the target at r(t) and the station at s(t) in the GCRS.
+
+    c τ_up = |r(t + τ_up) − s(t)|,   c τ_down = |r(t + τ_up) − s(t + τ_up + τ_down)|
+    time of flight = τ_up + τ_down + 2 · tropospheric delay / c
+    """
     marker_m = np.array(station.site.position_on(frame.epoch.mjd))
     site_itrf_m = marker_m + tide_displacements_itrf_m(marker_m, frame, t_s)
 

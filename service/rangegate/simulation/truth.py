@@ -46,7 +46,10 @@ def daylight_pass(station: Station, height_km: float, rng: np.random.Generator) 
 def _state_at_culmination(
     site_m: Floats, sight: Floats, height_m: float, when: Instant, rng: np.random.Generator
 ) -> Floats:
-    """On a nearly circular orbit that crosses the line of sight at right angles."""
+    """On a nearly circular orbit that crosses the line of sight at right angles.
+
+    The line from the site s along û meets the orbit's radius r at the range √((s·û)² + r² − s·s) − s·û.
+    """
     radius_m, towards_m = float(np.linalg.norm(site_m)) + height_m, float(site_m @ sight)
     position_m = site_m + (math.sqrt(towards_m**2 + radius_m**2 - site_m @ site_m) - towards_m) * sight
     heading = np.cross(position_m, site_m) * rng.choice([-1.0, 1.0])

@@ -6,11 +6,13 @@ import pytest
 
 from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
-from rangegate.pointing.model import TERMS, model_offsets_deg
-from rangegate.pointing.mount import MountPlan, horizon_deg
+from rangegate.pointing.horizon import horizon_deg
+from rangegate.pointing.model import model_offsets_deg
+from rangegate.pointing.mount import MountPlan
 from rangegate.pointing.refraction import Refraction
 from rangegate.pointing.sun import sun_direction_deg
 from rangegate.timescales import Instant
+from rangegate_kernel.pointing.axes import TERMS
 from rangegate_stations.schema import MODEL_TERMS, Horizon, Mount, Target
 from support.sky_passes import SkyPass, almanac_sun, angles, apart_deg, station_at, vector
 
@@ -183,3 +185,10 @@ def test_a_command_depends_on_neither_its_neighbours_nor_history_nor_pickling():
     changed = np.array(plan.with_weather(thin).command(T, *direction))
     assert (changed == np.array(plan_for(orbit, weather=thin).command(T, *direction))).all()
     assert (changed[1] != whole[1]).any()
+
+
+def test_a_direction_or_a_range_that_is_not_a_number_allows_no_shot():
+    orbit, t_s = SkyPass(180, 50, 90), np.full(4, 500.0)
+    (azimuth, elevation), range_m = orbit(t_s), np.full(4, 1e6)
+    azimuth[1] = elevation[2] = range_m[3] = np.nan
+    assert plan_for(orbit).command(t_s, azimuth, elevation, range_m).fire_allowed.tolist() == [True, *3 * [False]]

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from rangegate.pointing.mount import MountPlan, horizon_deg
+from rangegate.pointing.horizon import horizon_deg
+from rangegate.pointing.mount import MountPlan
 from rangegate.timescales import Instant
 from rangegate_stations.schema import Horizon, Mount, Target
 from support.sky_passes import SkyPass, almanac_sun, apart_deg, station_at

@@ -9,12 +9,13 @@ from rangegate.errors import InputError
 from rangegate.storage import codec
 from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording
-from rangegate.storage.records import Clock, Closing, Memory, Opening, PointingRequest, Witness, pack, unpack
+from rangegate.storage.records import Clock, Closing, Memory, Opening, Witness, pack, unpack
 from rangegate.timescales import Instant
 from rangegate.track import inputs
 from rangegate.track.inputs import Shots
 from rangegate.track.prior import Prior
 from rangegate.track.setup import Bias, Biases, Observer, ObserverPath, Preset, TrackSetup
+from rangegate.tracking.pointing import PointingRequest
 from rangegate_kernel.dynamics.arc import Arc
 from rangegate_stations.profiles import find_profile
 from rangegate_stations.targets import find_target

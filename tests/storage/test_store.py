@@ -17,10 +17,11 @@ from rangegate.storage import checkpoints
 from rangegate.storage import store as module
 from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording, audit, restore
-from rangegate.storage.records import Closing, PointingRequest, Witness, pack
+from rangegate.storage.records import Closing, Witness, pack
 from rangegate.storage.store import Store
 from rangegate.timescales import Instant
 from rangegate.track.inputs import Inhibit, SetOffsets, Shots
+from rangegate.tracking.pointing import PointingRequest
 from rangegate.tracking.tracker import Tracker
 from support.service import track_request
 

@@ -10,7 +10,7 @@ import numpy as np
 from rangegate.acquisition.search import Search
 from rangegate.filters.estimator import Estimate, View, predict
 from rangegate.pointing.gate import MARGIN, METRES_PER_NS
-from rangegate.track.outputs import Offsets
+from rangegate.track.outputs import Offsets, Prediction
 from rangegate.track.prior import EARLIEST_S
 from rangegate_kernel.arrays import Floats, Ints
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
@@ -43,6 +43,13 @@ class Order:
     offsets: Offsets = field(default_factory=Offsets)
     half_width_ns: float | None = None
     """The operator's choice of gate."""
+
+
+class Outlook(NamedTuple):
+    """The live estimate at the very times of an aim, from a caller that has it already."""
+
+    prediction: Prediction
+    view: View
 
 
 class Aim(NamedTuple):
@@ -79,7 +86,7 @@ class Steering:
         self._orders[first + 1 :] = [replace(order, offsets=offsets, half_width_ns=half_width_ns) for order in later]
         del self._orders[:-_MOST_ORDERS]
 
-    def aim(self, t_s: Floats, live: Estimate, horizon_s: float) -> Aim:
+    def aim(self, t_s: Floats, live: Estimate, horizon_s: float, outlook: Outlook | None = None) -> Aim:
         """The beam and the gate at each time. No search is laid out past `horizon_s`."""
         aim = Aim(np.empty((len(t_s), 3)), np.empty(len(t_s)), np.empty(len(t_s)))
         first, last = self._number_at(t_s.min()), self._number_at(t_s.max())
@@ -88,7 +95,7 @@ class Steering:
             chosen = (t_s >= order.from_s) | (number == first)
             if number < last:
                 chosen &= t_s < self._orders[number + 1].from_s
-            self._follow(order, t_s, np.flatnonzero(chosen), live, horizon_s, aim)
+            self._follow(order, t_s, np.flatnonzero(chosen), live, horizon_s, aim, outlook)
         return aim
 
     def beam_enu(self, t_s: Floats, live: Estimate) -> Floats:
@@ -106,13 +113,15 @@ class Steering:
     def _number_at(self, t_s: float) -> int:
         return max(bisect.bisect_right(self._orders, t_s, key=lambda order: order.from_s) - 1, 0)
 
-    def _follow(self, order: Order, t_s: Floats, rows: Ints, live: Estimate, horizon_s: float, aim: Aim) -> None:
+    def _follow(
+        self, order: Order, t_s: Floats, rows: Ints, live: Estimate, horizon_s: float, aim: Aim, outlook: Outlook | None
+    ) -> None:
         plan, times_s = order.plan, t_s[rows]
         planned = np.zeros(len(rows), bool)
         if isinstance(plan, Dither):
             planned = times_s < plan.until_s
             sky_rad = plan.sky_rad(times_s[planned])
-            self._fill(aim, order, rows[planned], times_s[planned], (plan.estimate, live), sky_rad)
+            self._fill(aim, order, rows[planned], times_s[planned], (plan.estimate, live), sky_rad, outlook=outlook)
         elif isinstance(plan, Search):
             planned = times_s < horizon_s
             dwell, is_wide = plan.steps(times_s)
@@ -122,7 +131,7 @@ class Steering:
                     estimates = guess.estimate, guess.estimate
                     self._fill(aim, order, rows[chosen], times_s[chosen], estimates, sky_rad, *gate_m)
         rest = rows[~planned]
-        self._fill(aim, order, rest, t_s[rest], (live, live), np.zeros((len(rest), 2)))
+        self._fill(aim, order, rest, t_s[rest], (live, live), np.zeros((len(rest), 2)), outlook=outlook)
 
     def _fill(
         self,
@@ -134,16 +143,26 @@ class Steering:
         sky_rad: Floats,
         range_m: Floats | float = 0.0,
         half_width_m: Floats | None = None,
+        outlook: Outlook | None = None,
     ) -> None:
         if len(rows) == 0:
             return
         offsets, generator = order.offsets, self._station.gate
         if offsets.time_bias_ms:
             t_s = (t_s - 1e-3 * offsets.time_bias_ms).clip(EARLIEST_S, self._end_s)
-        view, prediction = beam_and_gate[0].view(t_s, self._observer), predict(beam_and_gate[1], t_s, self._observer)
+            outlook = None
+        beam, gate = beam_and_gate
+        if outlook and beam is gate:
+            transmit, along = outlook.view.transmit[rows], outlook.view.along[rows]
+        else:
+            transmit, along, *_ = beam.view(t_s, self._observer)
+        if outlook:
+            prediction = Prediction(*(column[rows] for column in outlook.prediction))
+        else:
+            prediction = predict(gate, t_s, self._observer)
         sky_rad = sky_rad + ARCSEC_RAD * np.array([offsets.along_arcsec, offsets.across_arcsec])
         half_width_ns = MARGIN * prediction.half_width_ns if half_width_m is None else half_width_m / METRES_PER_NS
         half_width_ns = np.minimum(order.half_width_ns or half_width_ns, generator.max_half_width_ns)
-        aim.transmit_enu[rows] = turned(view.transmit, view.along, sky_rad)
+        aim.transmit_enu[rows] = turned(transmit, along, sky_rad)
         aim.gate_middle_s[rows] = prediction.tof_s + 2.0 * range_m / LIGHT_M_S + 1e-9 * offsets.range_ns
         aim.gate_half_width_s[rows] = 1e-9 * np.maximum(half_width_ns, generator.min_half_width_ns)

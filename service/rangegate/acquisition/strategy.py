@@ -8,7 +8,7 @@ import numpy as np
 from rangegate.acquisition.peaking import Peaking
 from rangegate.acquisition.reports import Reports
 from rangegate.acquisition.search import Guess, Search
-from rangegate.acquisition.steering import Aim, Steering
+from rangegate.acquisition.steering import Aim, Outlook, Steering
 from rangegate.filters.estimator import Estimate, Estimator, predict
 from rangegate.filters.presets import new_estimator
 from rangegate.pointing.gate import NoiseMeter, widest_half_m
@@ -51,8 +51,8 @@ class SearchStrategy:
     def counted_s(self) -> float:
         return self._peaking.counted_s if self._peaking else math.inf
 
-    def aim(self, t_s: Floats, present_s: float) -> Aim:
-        return self.steering.aim(t_s, self._estimator.estimate, present_s + _HORIZON_S)
+    def aim(self, t_s: Floats, present_s: float, outlook: Outlook | None = None) -> Aim:
+        return self.steering.aim(t_s, self._estimator.estimate, present_s + _HORIZON_S, outlook)
 
     def is_up(self, t_s: float) -> bool:
         seen = predict(self._estimator.estimate, np.array([min(t_s, self._setup.prior.end_s)]), self._observer)

@@ -1,7 +1,10 @@
 """The `rangegate` command. Each subcommand is a module here with a `run` function, imported only when it is used."""
 
+import ast
 import sys
 from importlib import import_module
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -27,14 +30,37 @@ COMMANDS = (
 )
 
 
-def _commands() -> None:
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"rangegate {version('rangegate')}")
+        raise typer.Exit
+
+
+def _commands(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Real-time pointing and range gates for satellite laser ranging."""
+
+
+def _summary(module: str) -> str | None:
+    """The docstring of a command's `run`, read from its source: importing every command would take seconds."""
+    source = Path(__file__).with_name(f"{module}.py").read_text("utf-8")
+    functions = (node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef))
+    return next(ast.get_docstring(function) for function in functions if function.name == "run")
 
 
 def main() -> None:
     app = typer.Typer(callback=_commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    for name in [name for name in COMMANDS if sys.argv[1:2] == [name]] or COMMANDS:
-        app.command(name)(import_module(f"rangegate.cli.{name.replace('-', '_')}").run)
+    arguments = sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]
+    if arguments and arguments[0] in COMMANDS:
+        app.command(arguments[0])(import_module(f"rangegate.cli.{arguments[0].replace('-', '_')}").run)
+    else:  # no command will run, so they are only listed
+        for name in COMMANDS:
+            app.command(name, help=_summary(name.replace("-", "_")))(lambda: None)
     try:
         app()
     except (InputError, OSError) as error:

@@ -12,6 +12,7 @@ from rangegate.client import Follower, Refused, Stale, Track, Unreachable
 from rangegate.mounts.approach import plan_approach
 from rangegate.mounts.driver import Axes, Driver, MountError, Setpoint
 from rangegate.pointing.motion import Motion
+from rangegate.pointing.slews import Slews
 from rangegate.pointing.sun import SunZone
 from rangegate.timescales import Instant
 from rangegate_stations.schema import Station
@@ -66,6 +67,8 @@ class Controller:
     def run(self) -> None:
         """Until the track closes, an interrupt comes or a fault is raised. In each case the mount is stopped."""
         sun = SunZone(self.station, Instant.from_iso(self.track.state().start), _LONGEST_TRACK_S)
+        # Compiling or loading a kernel takes too long to do with the mount in motion.
+        sun.room_deg(np.zeros(1), Slews(self.station.mount, sun).parked(0.0).at(np.zeros(1))[0])
         count = math.ceil(10.0 * (self.max_age_s + 3.0))
         with self.track.follow(
             0.1, count, min(0.2, self.max_age_s / 4.0), max_age_s=self.max_age_s, websocket=False

@@ -3,10 +3,9 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.pointing.gate import backscatter_in_gate, gate_edges_s
 from rangegate_stations.schema import Station
 
 METRES_PER_NS = 0.5e-9 * LIGHT_M_S
@@ -28,27 +27,14 @@ def widest_half_m(station: Station, noise_rate_hz: float) -> float:
 
 def hardware_gate_s(station: Station, middle_s: Floats, half_width_s: Floats) -> tuple[Floats, Floats]:
     """When to open and close after firing, for a stretch of calibrated time of flight."""
-    middle_s = middle_s + 1e-9 * station.detector.system_delay_ns
-    open_s, close_s = middle_s - half_width_s - 1e-9 * station.detector.arming_time_ns, middle_s + half_width_s
-    if tick_s := 1e-9 * station.gate.resolution_ns:
-        return tick_s * np.floor(open_s / tick_s), tick_s * np.ceil(close_s / tick_s)
-    return open_s, close_s
+    delay_s, arming_s = 1e-9 * station.detector.system_delay_ns, 1e-9 * station.detector.arming_time_ns
+    return gate_edges_s(middle_s, half_width_s, delay_s, arming_s, 1e-9 * station.gate.resolution_ns)
 
 
 def echo_overlaps(station: Station, t_s: Floats, open_s: Floats, close_s: Floats) -> Flags:
-    """Whether each shot's backscatter would fall in the gate of an earlier one.
-
-    Times about as close as the laser's period are taken as the firing times themselves, however uneven. Before the
-    first of them, and for times further apart, the laser is taken to fire evenly.
-    """
+    """Whether each shot's backscatter would fall in the gate of an earlier one."""
     period_s, blind_s = 1.0 / station.laser.rate_hz, 1e-6 * station.detector.backscatter_us
-    shots_back = np.maximum(np.ceil((open_s - blind_s) / period_s), 1.0)
-    overlaps: Flags = shots_back * period_s <= close_s
-    if len(t_s) > 1 and 0.0 < t_s[-1] - t_s[0] < 1.5 * period_s * (len(t_s) - 1) and np.all(t_s[1:] >= t_s[:-1]):
-        earlier = np.maximum.accumulate(t_s + close_s).searchsorted(t_s).clip(max=len(t_s) - 1)
-        listed = (earlier < np.arange(len(t_s))) & ((t_s + open_s)[earlier] <= t_s + blind_s)
-        overlaps = np.where(t_s - close_s >= t_s[0], listed, overlaps)
-    return overlaps
+    return backscatter_in_gate(t_s, open_s, close_s, period_s, blind_s)
 
 
 @dataclass

@@ -7,8 +7,9 @@ import numpy as np
 
 from rangegate.errors import InputError
 from rangegate.formats.stars import Stars
-from rangegate.pointing.model import TERMS, model_offsets_deg
+from rangegate.pointing.model import model_offsets_deg
 from rangegate_kernel.arrays import Flags, Floats
+from rangegate_kernel.pointing.axes import TERMS
 
 USUAL_TERMS = ("IA", "IE", "CA", "NPAE", "AN", "AW", "TF")
 _WILD_SIGMAS = 5.0

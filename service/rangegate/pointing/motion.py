@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate_kernel.arrays import Floats
+from rangegate_kernel.pointing.interpolation import motion_at
 
 _SAME_TIME_S = 1e-5
 
@@ -37,14 +38,11 @@ class Motion(NamedTuple):
 
     def at(self, t_s: Floats) -> tuple[Floats, Floats]:
         """The angles and their rates. Outside the knots, those of the nearer end."""
-        k = np.searchsorted(self.t_s[1:-1], t_s, side="right")
-        step_s = (self.t_s[k + 1] - self.t_s[k])[:, None]
-        x = np.clip((t_s - self.t_s[k])[:, None] / step_s, 0.0, 1.0)
-        first, last = self.rates_deg_s[k], self.rates_deg_s[k + 1]
-        mean = (self.axes_deg[k + 1] - self.axes_deg[k]) / step_s
-        square, cube = 3.0 * mean - 2.0 * first - last, first + last - 2.0 * mean
-        angles_deg = self.axes_deg[k] + step_s * x * (first + x * (square + x * cube))
-        return angles_deg, first + x * (2.0 * square + 3.0 * x * cube)
+        if len(self.t_s) < 2:
+            raise ValueError("a motion needs two knots")
+        knots_s, axes_deg = np.ascontiguousarray(self.t_s, float), np.ascontiguousarray(self.axes_deg, float)
+        rates_deg_s = np.ascontiguousarray(self.rates_deg_s, float)
+        return motion_at(knots_s, axes_deg, rates_deg_s, np.ascontiguousarray(t_s, float))
 
 
 def through(knots: Sequence[Knot]) -> Motion:

@@ -11,6 +11,7 @@ from rangegate.astro.geodesy import horizon_axes
 from rangegate.pointing.model import largest_offset_deg
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats
+from rangegate_kernel.pointing.sun import sun_clearance_deg
 from rangegate_stations.schema import Station
 
 SUN_RATE_DEG_S = 360.0 / 86_400.0
@@ -34,27 +35,30 @@ class SunZone:
     """The zone in axis angles. It is widened by refraction and the mount model, so that it holds for the optics too."""
 
     def __init__(self, station: Station, start: Instant, end_s: float) -> None:
-        self._t_s = np.arange(-_TABLE_SPARE_S, end_s + _TABLE_SPARE_S, _TABLE_STEP_S)
-        self._towards = unit_vectors(np.column_stack(sun_direction_deg(station, start, self._t_s))).T.copy()
+        t_s = np.arange(-_TABLE_SPARE_S, end_s + _TABLE_SPARE_S, _TABLE_STEP_S)
+        towards = unit_vectors(np.column_stack(sun_direction_deg(station, start, t_s))).T
         mount = station.mount
         radius_deg = mount.sun_avoidance_deg + _SPARE_DEG + largest_offset_deg(mount.model_arcsec)
-        self._radius_deg = radius_deg + np.interp(self._towards[2], _REFRACTION_SINES, _REFRACTION_DEG)
+        radii_deg = radius_deg + np.interp(towards[2], _REFRACTION_SINES, _REFRACTION_DEG)
         if mount.sun_avoidance_deg == 0.0:
-            self._radius_deg[:] = -360.0
+            radii_deg[:] = -360.0
+        self._table = np.array([t_s, *towards, radii_deg])
         self.check_step_deg = min(max(math.sqrt(0.2 * radius_deg), 0.2), 2.0)
         """A chord of this length dips into the zone by a quarter of its spare width."""
 
     def towards(self, t_s: Floats) -> Floats:
-        chord = np.stack([np.interp(t_s, self._t_s, part) for part in self._towards], axis=-1)
+        chord = np.stack([np.interp(t_s, self._table[0], part) for part in self._table[1:4]], axis=-1)
         return np.asarray(chord / np.sqrt((chord * chord).sum(axis=-1, keepdims=True)))
 
     def radius_deg(self, t_s: Floats) -> Floats:
-        return np.asarray(np.interp(t_s, self._t_s, self._radius_deg))
+        return np.asarray(np.interp(t_s, self._table[0], self._table[4]))
 
     def room_deg(self, t_s: Floats, axes_deg: Floats) -> Floats:
         """How far outside the zone the mount points; negative inside it."""
-        cos = (self.towards(t_s) * unit_vectors(axes_deg)).sum(axis=-1)
-        return np.asarray(np.degrees(np.arccos(np.clip(cos, -1.0, 1.0))) - self.radius_deg(t_s))
+        rows_deg = np.ascontiguousarray(axes_deg, float).reshape(-1, 2)
+        if t_s.size != len(rows_deg):
+            raise ValueError("each direction needs its own time")
+        return sun_clearance_deg(self._table, np.ascontiguousarray(t_s, float).ravel(), rows_deg).reshape(t_s.shape)
 
     def ring_deg(self, t_s: float, beyond_deg: float, corners: int = 12) -> Floats:
         """The corners of a polygon whose sides clear the zone by `beyond_deg`."""

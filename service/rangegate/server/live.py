@@ -15,7 +15,7 @@ from rangegate.server import limits
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import TrackState
 from rangegate.storage.journal import Journal
-from rangegate.storage.records import Clock, Closing, Opening, PointingRequest, Witness, pack
+from rangegate.storage.records import Clock, Closing, Opening, Witness, pack
 from rangegate.timescales import Instant
 from rangegate.track.inputs import (
     Angles,
@@ -30,6 +30,7 @@ from rangegate.track.inputs import (
     TrackIsHere,
 )
 from rangegate.track.outputs import Pointing, Receipt
+from rangegate.tracking.pointing import PointingRequest
 from rangegate.tracking.tracker import Tracker
 
 Result = TypeVar("Result")
@@ -155,7 +156,7 @@ class LiveTrack:
 
     def pointing(self, rows: PointingRequest) -> Pointing:
         """Also journals a row of what is given out, about once a second. Call it with the lock held."""
-        pointing, present_s = rows.pointing(self._tracker), self._tracker.present_s
+        pointing, present_s = self._tracker.pointing(rows.t_s, rows.observer), self._tracker.present_s
         if self.journal and not self.closed and present_s >= self._witnessed_s + _WITNESS_EVERY_S:
             self._witnessed_s = present_s
             self.journal.append(pack(Witness.of(rows, pointing)))

@@ -96,7 +96,7 @@ def audit(recording: Recording) -> Audit:
     tracker, differences = Tracker(recording.setup), []
     for record in recording.records():
         if isinstance(record, Witness):
-            again = Witness.of(record.asked, record.asked.pointing(tracker))
+            again = Witness.of(record.asked, tracker.pointing(record.asked.t_s, record.asked.observer))
             differences.append(np.subtract(astuple(again)[1:], astuple(record)[1:]))
         elif not isinstance(record, Opening | Closing):
             apply_stored(tracker, record)

@@ -4,7 +4,7 @@ import math
 import struct
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rangegate.track import inputs
 from rangegate.track.inputs import ClockTick, Input, Shots
 from rangegate.track.outputs import Pointing
 from rangegate.track.setup import TrackSetup
-from rangegate.tracking.tracker import Tracker
+from rangegate.tracking.pointing import PointingRequest
 
 
 class Clock(StrEnum):
@@ -43,18 +43,6 @@ class Opening:
     notes: tuple[str, ...] = ()
     prior_text: str = ""
     """As it was given, unless that was as long as a catalogue. A replay needs only the setup."""
-
-
-class PointingRequest(NamedTuple):
-    """A request for pointing."""
-
-    first_s: float
-    step_s: float
-    length: int
-    observer: int
-
-    def pointing(self, tracker: Tracker) -> Pointing:
-        return tracker.pointing(self.first_s + self.step_s * np.arange(self.length, dtype=np.float64), self.observer)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """Turns one observer's aim into the columns that its mount and gate generator use."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from rangegate.acquisition.steering import Aim
+from rangegate.acquisition.steering import Aim, Outlook
 from rangegate.astro.weather import Weather
 from rangegate.filters.estimator import Estimate, predict
 from rangegate.pointing.gate import echo_overlaps, hardware_gate_s
@@ -16,6 +18,20 @@ from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_kernel.measurements.sky import azimuths_elevations_deg
 
 _RATE_STEP_S = 0.01
+"""Rates are central differences over this to either side: a shorter step has more rounding, a longer one more bias."""
+
+
+class PointingRequest(NamedTuple):
+    """Evenly spaced firing times, for one observer. Journals store these field names."""
+
+    first_s: float
+    step_s: float
+    length: int
+    observer: int
+
+    @property
+    def t_s(self) -> Floats:
+        return self.first_s + self.step_s * np.arange(self.length, dtype=np.float64)
 
 
 class Pointer:
@@ -28,8 +44,8 @@ class Pointer:
     def set_weather(self, weather: Weather) -> None:
         self._mount = self._mount.with_weather(weather)
 
-    def pointing(self, t_s: Floats, estimate: Estimate, aim: Aim) -> Pointing:
-        prediction, view = predict(estimate, t_s, self._observer), estimate.view(t_s, self._observer)
+    def pointing(self, t_s: Floats, estimate: Estimate, outlook: Outlook, aim: Aim) -> Pointing:
+        prediction, view = outlook
         azimuth_deg, elevation_deg = azimuths_elevations_deg(aim.transmit_enu)
         receive_enu = aim.transmit_enu + view.receive - view.transmit
         open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rangegate.acquisition.steering import Outlook
 from rangegate.errors import InputError
 from rangegate.filters.estimator import Aiding, Estimator, blank_forecast, predict, prediction_of
 from rangegate.filters.presets import new_estimator
@@ -87,9 +88,11 @@ class Tracker:
         t_s, strategy = self._within_span(np.maximum(asked_s, EARLIEST_S)), self._channel(observer).strategy
         if len(t_s) == 0:
             raise InputError("pointing needs at least one time")
-        told = self._pointer(observer).pointing(t_s, self.estimator.estimate, strategy.aim(t_s, self.present_s))
-        allowed = told.fire_allowed & (asked_s >= EARLIEST_S) & (not self._controls[observer].inhibited)
-        return told._replace(t=asked_s, fire_allowed=allowed)
+        estimate = self.estimator.estimate
+        outlook = Outlook(predict(estimate, t_s, observer), estimate.view(t_s, observer))
+        told = self._pointer(observer).pointing(t_s, estimate, outlook, strategy.aim(t_s, self.present_s, outlook))
+        told.fire_allowed[slice(None) if self._controls[observer].inhibited else asked_s < EARLIEST_S] = False
+        return Pointing(asked_s, *told[1:])
 
     def gates(self, t_s: Floats, observer: int = 0) -> tuple[Floats, Floats]:
         """The gate's opening and closing in calibrated time of flight: as it was ordered, for past times."""

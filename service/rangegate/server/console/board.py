@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rangegate.server.console import scene
 from rangegate.server.console.history import PlotHistory
 from rangegate.server.console.present import read_present
+from rangegate.server.console.scene import Scene, scan_passes
 from rangegate.server.live import LiveTrack
 from rangegate.track.outputs import Event
 
@@ -61,11 +61,11 @@ class Board:
             self._tick()
 
     async def _keep_present(self, track: LiveTrack) -> None:
-        passes = await scene.scan_passes(track, self.observer)
+        scene = Scene(track, self.observer, await scan_passes(track, self.observer))
         scene_until_s = 0.0
         while True:
             if time.monotonic() > scene_until_s:
-                self.scene = scene.describe(track, self.observer, passes)
+                self.scene = scene.describe()
                 scene_until_s = time.monotonic() + _SCENE_LASTS_S
             self.now, events = await track.read(
                 lambda tracker: (

@@ -8,13 +8,17 @@ import asyncio
 from typing import Any
 
 from fastapi import WebSocket
-from pydantic_core import to_json
 
 from rangegate.server.console.board import TICK_S, Board
+from rangegate.server.encoding import encode
 from rangegate.server.service import Service
 
 _SECONDS_A_MESSAGE = 12
 _EVENTS_A_MESSAGE = 200
+
+
+def _is_news(part: object, sent: object) -> bool:
+    return part is not None and part is not sent and part != sent
 
 
 class Feed:
@@ -44,7 +48,7 @@ class Feed:
         parts: dict[str, Any] = {"service": self._describe_service()}
         if board:
             parts |= {"scene": board.scene, "now": board.now, "oldest_s": board.history.oldest_s}
-        message = {name: part for name, part in parts.items() if part is not None and part != self._sent.get(name)}
+        message = {name: part for name, part in parts.items() if _is_news(part, self._sent.get(name))}
         self._sent = parts
         seconds = []
         if board:
@@ -53,7 +57,7 @@ class Feed:
             message["events"] = [event._asdict() for event in events if event.observer == board.observer]
             seconds = board.history.changed_since(self._revision, _SECONDS_A_MESSAGE)
             self._revision = seconds[-1].revision if seconds else self._revision
-        members = to_json(message, inf_nan_mode="null").decode()[1:-1]
+        members = encode(message).decode()[1:-1]
         encoded = ",".join(second.encoded() for second in seconds)
         return f'{{"seconds":[{encoded}]{"," if members else ""}{members}}}', len(seconds) == _SECONDS_A_MESSAGE
 

@@ -4,7 +4,6 @@ Each second is a function of its own returns and their verdicts. So it does not 
 that falls behind needs no queue: it asks which seconds have changed since it last looked.
 """
 
-import json
 import math
 from collections import Counter
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ import numpy as np
 
 from rangegate.server.console.pacing import then_rest
 from rangegate.server.console.thinning import thin
+from rangegate.server.encoding import encode
 from rangegate.server.live import LiveTrack
 from rangegate.track.outputs import Event, Returns
 from rangegate.tracking.tracker import Tracker
@@ -60,7 +60,7 @@ class Second:
     def encoded(self) -> str:
         head = {
             "t": self.t,
-            "prior_tof_s": self.prior_tof_s.tolist(),
+            "prior_tof_s": self.prior_tof_s,
             "received_count": self.tally.received if self.tally else 0,
             "accepted_count": self.tally.accepted if self.tally else 0,
             "gate": self.gate,
@@ -198,4 +198,4 @@ def _corners(gate: Floats) -> Floats:
 
 
 def _members(values: object) -> str:
-    return json.dumps(values, separators=(",", ":"))[1:-1]
+    return encode(values)[1:-1].decode()

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from rangegate.astro.directions import angles_deg
 from rangegate.pointing.horizon import horizon_deg
-from rangegate.pointing.sun import sun_direction_deg
+from rangegate.pointing.sun import SunZone
 from rangegate.server.console.pacing import then_rest
 from rangegate.server.live import LiveTrack
 from rangegate_kernel.arrays import Floats
@@ -26,31 +27,38 @@ async def scan_passes(track: LiveTrack, observer: int) -> list[Floats]:
     return [await _directions(track, observer, np.linspace(rise_s, set_s, _PATH_POINTS)) for rise_s, set_s in ends_s]
 
 
-def describe(track: LiveTrack, observer: int, passes: list[Floats]) -> dict[str, Any]:
-    setup, present_s = track.setup, track.present_s
-    station = setup.observers[observer].station
-    azimuth_deg = np.arange(0.0, 361.0, 2.0)
-    sun_deg = sun_direction_deg(station, setup.start, np.array([min(present_s, setup.prior.end_s)]))
-    return {
-        "target": setup.target.name,
-        "stations": [each.station.name for each in setup.observers],
-        "start": setup.start.iso(),
-        "clock": track.clock,
-        "steering": setup.steering,
-        "beam_half_angle_arcsec": station.laser.beam_half_angle_arcsec,
-        "sun": [round(float(angle[0]), 1) for angle in sun_deg],
-        "sun_avoidance_deg": station.mount.sun_avoidance_deg,
-        "horizon": np.column_stack([azimuth_deg, horizon_deg(station, azimuth_deg)]).round(1).tolist(),
-        "path": _pass_at(passes, present_s, track.closed).round(2).tolist(),
-    }
+class Scene:
+    """What never changes is worked out once, and the Sun is read from the table of a `SunZone`."""
+
+    def __init__(self, track: LiveTrack, observer: int, passes: list[Floats]) -> None:
+        setup, self._track = track.setup, track
+        station, azimuth_deg = setup.observers[observer].station, np.arange(0.0, 361.0, 2.0)
+        self._passes = [rows.round(2).tolist() for rows in passes]
+        self._sun = SunZone(station, setup.start, setup.prior.end_s)
+        self._fixed = {
+            "target": setup.target.name,
+            "stations": [each.station.name for each in setup.observers],
+            "start": setup.start.iso(),
+            "clock": track.clock,
+            "steering": setup.steering,
+            "beam_half_angle_arcsec": station.laser.beam_half_angle_arcsec,
+            "sun_avoidance_deg": station.mount.sun_avoidance_deg,
+            "horizon": np.column_stack([azimuth_deg, horizon_deg(station, azimuth_deg)]).round(1).tolist(),
+        }
+
+    def describe(self) -> dict[str, Any]:
+        present_s = self._track.present_s
+        sun_deg = angles_deg(self._sun.towards(np.array([min(present_s, self._track.setup.prior.end_s)])))[0]
+        path = _pass_at(self._passes, present_s, self._track.closed)
+        return self._fixed | {"sun": sun_deg.round(1).tolist(), "path": path}
 
 
-def _pass_at(passes: list[Floats], present_s: float, closed: bool) -> Floats:
+def _pass_at(passes: list[list[list[float]]], present_s: float, closed: bool) -> list[list[float]]:
     """The pass under way; failing that the next one, or for a closed track the last."""
-    begun = [rows for rows in passes if rows[0, 0] <= present_s]
-    unfinished = [rows for rows in passes if rows[-1, 0] >= present_s]
+    begun = [rows for rows in passes if rows[0][0] <= present_s]
+    unfinished = [rows for rows in passes if rows[-1][0] >= present_s]
     choices = begun[-1:] + unfinished if closed else unfinished + begun[-1:]
-    return choices[0] if choices else np.empty((0, 3))
+    return choices[0] if choices else []
 
 
 async def _directions(track: LiveTrack, observer: int, t_s: Floats) -> Floats:

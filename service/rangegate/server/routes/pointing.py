@@ -4,17 +4,17 @@ import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response, WebSocket
-from pydantic_core import to_json
 
 from rangegate.pointing.gate_polynomials import fit_gate_polynomials
 from rangegate.server import limits
+from rangegate.server.encoding import encode
 from rangegate.server.live import LiveTrack, check_observer
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import PointingColumns, Polynomial, Polynomials
 from rangegate.server.routes.common import ObserverQuery, TrackId, conversation
 from rangegate.server.service import Service
-from rangegate.storage.records import PointingRequest
 from rangegate.track.outputs import State
+from rangegate.tracking.pointing import PointingRequest
 from rangegate.tracking.tracker import Tracker
 
 From = Annotated[
@@ -44,9 +44,8 @@ async def _columns(track: LiveTrack, rows: PointingRequest) -> bytes:
     def read(tracker: Tracker) -> bytes:
         pointing = track.pointing(rows)
         state = State.CLOSED if track.closed else tracker.state(rows.observer)
-        columns = {name: column.tolist() for name, column in pointing._asdict().items()}
         head = {"state": state.value, "clock": track.clock.value, "present_s": track.present_s}
-        return to_json(head | columns, inf_nan_mode="null")
+        return encode(head | pointing._asdict())
 
     reach_s = abs(rows.first_s - track.present_s) + rows.step_s * (rows.length - 1)
     short = rows.length <= _INLINE_ROWS and reach_s <= _INLINE_REACH_S

@@ -1,8 +1,8 @@
 """The event loop's CPU time for a message of the pointing stream and of the console's feed, in a search and in lock.
 
-    python benchmarks/service_messages.py [--seconds 60]
+    python benchmarks/service_messages.py [--seconds 60] [--lists-hz 2000]
 
-A 2 kHz station with a 15″ beam sends its detections in real time, ten lists a second, while a mount and a console read
+A 2 kHz station with a 15″ beam sends its detections in real time, while a mount and a console read
 with their default settings. A message's time runs from the last one's, and includes the write to the socket. The
 console's plot is redrawn apart from its messages, in steps with rests between them, and each step has the same limit.
 """
@@ -16,28 +16,28 @@ import numpy as np
 from service_clients import Report, RunningService, Station, Target, messages, onlookers
 
 LIMIT_MS = 0.5
-RATE_HZ, LISTS_HZ, NOISE_EVERY = 2000, 10, 10
+RATE_HZ, NOISE_EVERY = 2000, 10
 FIRST_S, SETTLE_S = 100.0, 2
 NAMES = {"stream": "a message of pointing", "console": "a message of the console", "history": "a step of its plot"}
 LASER = {"rate_hz": RATE_HZ, "beam_half_angle_arcsec": 15}
 GET_ROWS, GETS = (1, 100, 250), 100
 
 
-def detections(target, seconds, state):
-    """A tenth of the shots give noise within 2 µs of the target. In lock, the rest give echoes."""
+def detections(target, seconds, state, lists_hz):
+    """Each shot gives noise within 2 µs of the target; in lock, nine in ten give an echo instead."""
     t_s, tof_s = map(np.array, target.echoes(FIRST_S, seconds * RATE_HZ, RATE_HZ))
-    tof_s[::NOISE_EVERY] += np.random.default_rng(2).uniform(-2e-6, 2e-6, len(t_s) // NOISE_EVERY)
-    every = 1 if state == "locked" else NOISE_EVERY
-    return messages(t_s[::every].tolist(), tof_s[::every].tolist(), RATE_HZ // LISTS_HZ // every)
+    noise = tof_s[:: NOISE_EVERY if state == "locked" else 1]
+    noise += np.random.default_rng(2).uniform(-2e-6, 2e-6, len(noise))
+    return messages(t_s.tolist(), tof_s.tolist(), RATE_HZ // lists_hz)
 
 
-def measure(service, target, seconds, state, report):
-    track, frames = service.open(laser=LASER), detections(target, SETTLE_S + seconds, state)
+def measure(service, target, seconds, lists_hz, state, report):
+    track, frames = service.open(laser=LASER), detections(target, SETTLE_S + seconds, state, lists_hz)
     service.call("POST", f"{track}/shots", {"t": [], "tof": [], "until": FIRST_S - 0.001})
     with onlookers(service, track), Station(f"{service.ws_url}{track}/shots") as station:
-        station.paced(frames[: SETTLE_S * LISTS_HZ], LISTS_HZ)
+        station.paced(frames[: SETTLE_S * lists_hz], lists_hz)
         service.call("GET", "/costs")
-        station.paced(frames[SETTLE_S * LISTS_HZ :], LISTS_HZ)
+        station.paced(frames[SETTLE_S * lists_hz :], lists_hz)
         costs_s = service.call("GET", "/costs")
     found = service.call("GET", track)["state"]
     assert found == state, f"the track is {found}, so its times mean nothing"
@@ -56,14 +56,15 @@ def measure(service, target, seconds, state, report):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=int, default=60, choices=range(1, 301), metavar="1..300")
-    seconds, report = parser.parse_args().seconds, Report()
+    parser.add_argument("--lists-hz", type=int, default=RATE_HZ, choices=(10, 100, RATE_HZ), help="messages a second")
+    args, report = parser.parse_args(), Report()
     with tempfile.TemporaryDirectory() as folder:
         service = RunningService(folder)
         service.command[1:3] = [str(Path(__file__).with_name("metered_service.py"))]
         with service:
-            target = Target(service, int(FIRST_S) + SETTLE_S + seconds)
+            target = Target(service, int(FIRST_S) + SETTLE_S + args.seconds)
             for state in ("searching", "locked"):
-                measure(service, target, seconds, state, report)
+                measure(service, target, args.seconds, args.lists_hz, state, report)
     report.end()
 
 

@@ -14,6 +14,7 @@ from rangegate.timescales import Instant
 from rangegate.track.inputs import Shots
 from rangegate.track.setup import Observer, Preset, TrackSetup
 from rangegate.tracking.tracker import Tracker
+from rangegate_kernel import residual_plot
 from rangegate_kernel.constants import EARTH_RADIUS_M
 from rangegate_kernel.dynamics.arc import states_itrf
 from rangegate_stations.schema import Laser, Site, Station, Target
@@ -37,6 +38,15 @@ def warm_up(report: Callable[[str], None]) -> None:
             passes = remember(setup, _track(setup).close())
             resolve_prior(sets, target, start.plus(6000.0), 120.0, remembered=passes, station=station, preset=preset)
         _track(replace(setup, preset=Preset.DEFAULT), spacing_s=1.0)
+        _plot()
+
+
+def _plot() -> None:
+    values, verdicts = np.zeros(4), np.zeros(4, np.uint8)
+    residual_plot.runs_by_second(values, verdicts, 0)
+    rows = residual_plot.examined_rows(verdicts)
+    residual_ns = residual_plot.residuals_from_cubic_ns(values, values, 0.0, values)
+    residual_plot.chosen_points(values, residual_ns, verdicts, rows, residual_plot.in_clusters(residual_ns, rows))
 
 
 def _track(setup: TrackSetup, spacing_s: float = 0.01) -> Tracker:

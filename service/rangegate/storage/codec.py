@@ -21,11 +21,12 @@ Value = TypeVar("Value")
 
 _LENGTH = struct.Struct("<I")
 _hints = cache(get_type_hints)
+_to_json = json.JSONEncoder(separators=(",", ":")).encode
 
 
 def encode(value: object) -> bytes:
     numbers = bytearray()
-    document = json.dumps(_plain(value, numbers), separators=(",", ":")).encode()
+    document = _to_json(_plain(value, numbers)).encode()
     return _LENGTH.pack(len(document)) + document + numbers
 
 
@@ -35,6 +36,8 @@ def decode(kind: type[Value], data: bytes) -> Value:
 
 
 def _plain(value: Any, numbers: bytearray) -> Any:
+    if type(value) in (float, int, str):
+        return value
     if isinstance(value, np.ndarray):
         stored = value.astype(value.dtype.newbyteorder("<"))
         place = {"dtype": stored.dtype.str, "shape": stored.shape, "at": len(numbers)}

@@ -58,7 +58,10 @@ class Witness:
 
     @classmethod
     def of(cls, asked: PointingRequest, pointing: Pointing) -> Self:
-        return cls(asked, *(float(getattr(pointing, column.name)[0]) for column in fields(cls)[1:]))
+        return cls(asked, *(getattr(pointing, name).item(0) for name in _WITNESSED))
+
+
+_WITNESSED = [column.name for column in fields(Witness)[1:]]
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,7 @@ from rangegate.track.outputs import Pointing
 from rangegate.track.setup import TrackSetup
 from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.constants import LIGHT_M_S
-from rangegate_kernel.measurements.sky import azimuths_elevations_deg
-
-_RATE_STEP_S = 0.01
-"""Rates are central differences over this to either side: a shorter step has more rounding, a longer one more bias."""
+from rangegate_kernel.pointing.beam import RATE_STEP_S, beam_columns, either_side_s
 
 
 class PointingRequest(NamedTuple):
@@ -46,16 +42,17 @@ class Pointer:
 
     def pointing(self, t_s: Floats, estimate: Estimate, outlook: Outlook, aim: Aim) -> Pointing:
         prediction, view = outlook
-        azimuth_deg, elevation_deg = azimuths_elevations_deg(aim.transmit_enu)
-        receive_enu = aim.transmit_enu + view.receive - view.transmit
+        around_s = either_side_s(t_s)
+        minus_range_m = estimate.residuals_m(around_s, np.zeros(len(around_s)), self._observer)
+        azimuth_deg, elevation_deg, receive_azimuth_deg, receive_elevation_deg, range_m, tof_rate_s_s = beam_columns(
+            aim.transmit_enu, view.transmit, view.receive, prediction.tof_s, minus_range_m
+        )
         open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s)
-        around_s = np.concatenate([t_s - _RATE_STEP_S, t_s + _RATE_STEP_S])
-        before_m, after_m = -estimate.residuals_m(around_s, np.zeros(len(around_s)), self._observer).reshape(2, -1)
         if self._site.path is None:
-            mount = self._mount.command(t_s, azimuth_deg, elevation_deg, range_m=0.5 * LIGHT_M_S * prediction.tof_s)
+            mount = self._mount.command(t_s, azimuth_deg, elevation_deg, range_m)
         else:
             before, after = estimate.view(around_s, self._observer).transmit.reshape(2, -1, 3)
-            turn_enu_s = (after - before) / (2.0 * _RATE_STEP_S)
+            turn_enu_s = (after - before) / (2.0 * RATE_STEP_S)
             mount = platform_command(self._setup, self._observer, self._site, t_s, aim.transmit_enu, turn_enu_s)
         return Pointing(
             t_s,
@@ -68,8 +65,9 @@ class Pointer:
             mount.azimuth_deg,
             mount.elevation_deg,
             mount.fire_allowed,
-            *azimuths_elevations_deg(receive_enu),
-            (after_m - before_m) / (LIGHT_M_S * _RATE_STEP_S),
+            receive_azimuth_deg,
+            receive_elevation_deg,
+            tof_rate_s_s,
             mount.azimuth_rate_deg_s,
             mount.elevation_rate_deg_s,
             echo_overlaps(self._station, t_s, open_s, close_s),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rangegate.acquisition.steering import Outlook
+from rangegate.acquisition.steering import Aim, Outlook
 from rangegate.errors import InputError
 from rangegate.filters.estimator import Aiding, Estimator, blank_forecast, predict, prediction_of
 from rangegate.filters.presets import new_estimator
@@ -84,15 +84,20 @@ class Tracker:
 
     def pointing(self, t_s: Floats, observer: int = 0) -> Pointing:
         """What the station is to do at each time. Before the track's start it waits there, and may not fire."""
+        return self.pointing_and_aim(t_s, observer)[0]
+
+    def pointing_and_aim(self, t_s: Floats, observer: int = 0) -> tuple[Pointing, Aim]:
+        """With the aim behind it, whose gate has none of the hardware's delays."""
         asked_s = np.ascontiguousarray(t_s, float)
         t_s, strategy = self._within_span(np.maximum(asked_s, EARLIEST_S)), self._channel(observer).strategy
         if len(t_s) == 0:
             raise InputError("pointing needs at least one time")
         estimate = self.estimator.estimate
         outlook = Outlook(predict(estimate, t_s, observer), estimate.view(t_s, observer))
-        told = self._pointer(observer).pointing(t_s, estimate, outlook, strategy.aim(t_s, self.present_s, outlook))
+        aim = strategy.aim(t_s, self.present_s, outlook)
+        told = self._pointer(observer).pointing(t_s, estimate, outlook, aim)
         told.fire_allowed[slice(None) if self._controls[observer].inhibited else asked_s < EARLIEST_S] = False
-        return Pointing(asked_s, *told[1:])
+        return Pointing(asked_s, *told[1:]), aim
 
     def gates(self, t_s: Floats, observer: int = 0) -> tuple[Floats, Floats]:
         """The gate's opening and closing in calibrated time of flight: as it was ordered, for past times."""

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from rangegate.server.console.thinning import POINTS_PER_KIND, clustered, thin
+from rangegate.server.console.thinning import clustered, thin
 from rangegate_kernel.filtering.verdicts import Verdict
+from rangegate_kernel.residual_plot import POINTS_PER_KIND
 
 
 def second_of_daylight(rng, slope_ns_s, detections=2000, signal=20):

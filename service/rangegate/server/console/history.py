@@ -18,11 +18,12 @@ from rangegate.server.live import LiveTrack
 from rangegate.track.outputs import Event, Returns
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.filtering.verdicts import Verdict
+from rangegate_kernel.residual_plot import residuals_from_cubic_ns, runs_by_second
 
 KEPT_S = 3600
 _RECENT_S = 2
 _ROWS_AT_ONCE = 16_384
+"""Returns counted in one step. More would catch up sooner, and keep the station waiting longer."""
 _GATE_SAMPLES_S = np.arange(0.05, 1.0, 0.1)
 _NODES = np.linspace(0.0, 1.0, 4)
 _NODES_TO_CUBIC = np.linalg.inv(np.vander(_NODES))
@@ -55,7 +56,7 @@ class Second:
     revision: int = 0
 
     def residuals_ns(self, t_s: Floats, tof_s: Floats) -> Floats:
-        return 1e9 * (tof_s - np.polyval(_NODES_TO_CUBIC @ self.prior_tof_s, t_s - self.t))
+        return residuals_from_cubic_ns(t_s, tof_s, float(self.t), _NODES_TO_CUBIC @ self.prior_tof_s)
 
     def encoded(self) -> str:
         head = {
@@ -112,6 +113,9 @@ class PlotHistory:
             if tally != before and (before is None or before.first >= returns.first):
                 async with then_rest():
                     await self._redraw(track, t, tally, returns)
+                if (second := self._seconds.get(t)) and second.gate_samples < len(_GATE_SAMPLES_S):
+                    async with then_rest():
+                        await self._trace_gate(track, second)
         if tallies:
             newest = max(tallies)
             self._recent_first = min(tally.first for t, tally in tallies.items() if t > newest - _RECENT_S)
@@ -132,7 +136,6 @@ class PlotHistory:
         self._totals.update(received=tally.received, accepted=tally.accepted)
         second.tally = tally
         self._touch(second)
-        await self._trace_gate(track, second)
 
     async def _trace_gate(self, track: LiveTrack, second: Second) -> None:
         def read(tracker: Tracker) -> tuple[Floats, tuple[Floats, ...]]:
@@ -171,16 +174,7 @@ async def _tallied(returns: Returns) -> dict[int, Tally]:
     for start in range(0, len(returns.t_s), _ROWS_AT_ONCE):
         async with then_rest():
             rows = slice(start, start + _ROWS_AT_ONCE)
-            seconds, verdicts = np.floor(returns.t_s[rows]), returns.verdicts[rows]
-            firsts = np.flatnonzero(np.diff(seconds, prepend=np.nan))  # of each run within one second
-            sizes = np.diff(firsts, append=len(seconds))
-            accepted, retracted = (
-                np.add.reduceat(verdicts == verdict, firsts, dtype=np.int64)
-                for verdict in (Verdict.ACCEPTED.value, Verdict.RETRACTED.value)
-            )
-            numbers = returns.first + start + firsts
-            runs = np.column_stack([seconds[firsts], numbers, numbers + sizes - 1, sizes, accepted, retracted])
-            for t, *values in runs.astype(np.int64).tolist():
+            for t, *values in runs_by_second(returns.t_s[rows], returns.verdicts[rows], returns.first + start).tolist():
                 run = Tally(*values)
                 tallies[t] = tallies[t].joined(run) if t in tallies else run
     return tallies

@@ -26,10 +26,11 @@ def read_present(tracker: Tracker, observer: int, present_s: float) -> dict[str,
     t_s = t_s[t_s <= tracker.setup.prior.end_s]
     if status.state is State.CLOSED or not len(t_s):
         return now
-    pointing, prior_tof_s = tracker.pointing(t_s[:1], observer), tracker.prior_tof_s(t_s, observer)
-    gate = np.column_stack([t_s, *(1e9 * (edge_s - prior_tof_s) for edge_s in tracker.gates(t_s, observer))])
-    now["pointing"] = {name: getattr(pointing, name).item() for name in _SHOWN_COLUMNS}
-    now["gate_ahead"] = gate.round(2).tolist()
+    pointing, aim = tracker.pointing_and_aim(t_s, observer)
+    middle_s, half_width_s = aim.gate_middle_s - tracker.prior_tof_s(t_s, observer), aim.gate_half_width_s
+    gate = np.array([t_s, 1e9 * (middle_s - half_width_s), 1e9 * (middle_s + half_width_s)])
+    now["pointing"] = {name: getattr(pointing, name).item(0) for name in _SHOWN_COLUMNS}
+    now["gate_ahead"] = gate.round(2).T.tolist()
     return now
 
 

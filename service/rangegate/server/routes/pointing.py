@@ -1,15 +1,16 @@
 """What a mount and a gate generator read."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Response, WebSocket
+from fastapi import APIRouter, Query, Request, Response, WebSocket
+from pydantic import BaseModel, ValidationError
 
 from rangegate.pointing.gate_polynomials import fit_gate_polynomials
 from rangegate.server import limits
 from rangegate.server.encoding import encode
 from rangegate.server.live import LiveTrack, check_observer
-from rangegate.server.refusals import Refusal
+from rangegate.server.refusals import Refusal, invalid
 from rangegate.server.replies import PointingColumns, Polynomial, Polynomials
 from rangegate.server.routes.common import ObserverQuery, TrackId, conversation
 from rangegate.server.service import Service
@@ -24,8 +25,27 @@ From = Annotated[
 Step = Annotated[float, Query(gt=0, le=limits.POINTING_S, allow_inf_nan=False, description="Seconds between rows.")]
 
 _INLINE_ROWS = 256
+"""More rows go to a thread, which costs a hop but holds up no other track."""
 _INLINE_REACH_S = 60.0
 """Rows further from the present than this may need the orbit or the mount's path worked out first."""
+
+
+class PointingQuery(BaseModel):
+    """Validated in one call: FastAPI's way, a parameter at a time, costs half as much as the pointing itself."""
+
+    t: From = None
+    step: Step = 0.1
+    count: Annotated[int, Query(ge=1, le=limits.PREDICTIONS)] = 1
+    observer: ObserverQuery = 0
+
+
+def _parameters(query: type[BaseModel]) -> dict[str, Any]:
+    """The OpenAPI description of a track's id, and of a query that a route reads for itself."""
+    parameters = [{"name": "id", "in": "path", "required": True, "schema": {"type": "string", "title": "Id"}}]
+    for name, schema in query.model_json_schema()["properties"].items():
+        described = {"description": schema["description"]} if "description" in schema else {}
+        parameters.append({"name": name, "in": "query", "required": False, "schema": schema} | described)
+    return {"parameters": parameters}
 
 
 def _rows(track: LiveTrack, first_s: float | None, step_s: float, count: int, observer: int) -> PointingRequest:
@@ -60,20 +80,19 @@ async def _until_disconnected(socket: WebSocket) -> None:
 def pointing_router(service: Service) -> APIRouter:
     router = APIRouter(prefix="/v1/tracks/{id}", tags=["pointing"])
 
-    @router.get("/pointing", response_model=PointingColumns)
-    async def read_pointing(
-        track_id: TrackId,
-        t: From = None,
-        step: Step = 0.1,
-        count: Annotated[int, Query(ge=1, le=limits.PREDICTIONS)] = 1,
-        observer: ObserverQuery = 0,
-    ) -> Response:
+    @router.get("/pointing", response_model=PointingColumns, openapi_extra=_parameters(PointingQuery))
+    async def read_pointing(request: Request) -> Response:
         """The beam, the gate and the mount for `count` shots. Reading changes nothing.
 
         A websocket on the same path sends the same from the present on: `count` rows (50) every `interval` s (0.2).
         """
-        track = await service.track(track_id)
-        return Response(await _columns(track, _rows(track, t, step, count, observer)), media_type="application/json")
+        try:
+            query = PointingQuery.model_validate(dict(request.query_params))
+        except ValidationError as error:
+            raise invalid(error.errors(include_input=False)) from None
+        track = await service.track(request.path_params["id"])
+        rows = _rows(track, query.t, query.step, query.count, query.observer)
+        return Response(await _columns(track, rows), media_type="application/json")
 
     @router.websocket("/pointing")
     async def stream_pointing(

@@ -34,18 +34,18 @@ def test_refraction_agrees_with_erfa_and_at_the_horizon_with_the_almanac():
         )
         tan_z = 1 / np.tan(np.radians(apparent))
         expected = np.degrees(a * tan_z + b * tan_z**3)
-        assert 3600 * Refraction(weather, wavelength).lift_deg(apparent - expected) == pytest.approx(
+        assert 3600 * Refraction(weather, wavelength).bending_deg(apparent - expected) == pytest.approx(
             3600 * expected, abs=0.4
         )
     # Bennett's formula gives 34.5′ and 9.9′ at apparent elevations of 0° and 5°.
-    lift = 60 * Refraction(AIR, 574).lift_deg(np.array([-34.5 / 60, 5 - 9.9 / 60]))
+    lift = 60 * Refraction(AIR, 574).bending_deg(np.array([-34.5 / 60, 5 - 9.9 / 60]))
     assert lift == pytest.approx([34.5, 9.9], rel=0.025)
 
 
 def test_a_near_target_needs_less_refraction_than_a_star():
     """Over flat ground the ray is displaced by the zenith delay times sin z / cos² z."""
     refraction, elevation = Refraction(AIR, 532), np.array([45.0])
-    less_rad = np.radians(refraction.lift_deg(elevation) - refraction.lift_deg(elevation, np.array([1e6])))
+    less_rad = np.radians(refraction.bending_deg(elevation) - refraction.bending_deg(elevation, np.array([1e6])))
     assert less_rad * 1e6 == pytest.approx(2.34 * np.sqrt(2), rel=0.02)
 
 
@@ -81,7 +81,7 @@ def test_while_following_a_command_is_the_direction_given_with_refraction_and_mo
     up = elevation >= 10
     assert (command.fire_allowed == up).all()
     assert command.azimuth_deg[up] % 360 == pytest.approx(azimuth[up] + 0.01, abs=1e-9)
-    lifted = elevation + Refraction(AIR, 532).lift_deg(elevation) - 0.02
+    lifted = elevation + Refraction(AIR, 532).bending_deg(elevation) - 0.02
     assert command.elevation_deg[up] == pytest.approx(lifted[up], abs=1e-9)
     bare = plan_for(orbit, refraction=False).command(T, azimuth, elevation)
     assert bare.elevation_deg[up] == pytest.approx(elevation[up], abs=1e-9)

@@ -39,8 +39,8 @@ def test_crd_angles_are_used_only_when_asked_for(tmp_path):
 
 def test_refraction_is_taken_out_of_crd_angles(tmp_path):
     seen, range_m = camera(), 0.5 * LIGHT_M_S * sky().truth.tof_s(T_S)
-    lift_deg = Refraction(sky().weather, 532.0).lift_deg(seen.elevation_deg, range_m)
-    text = crd(angles=[Angles(T_S, seen.azimuth_deg, seen.elevation_deg + lift_deg, 2.0)])
+    bending_deg = Refraction(sky().weather, 532.0).bending_deg(seen.elevation_deg, range_m)
+    text = crd(angles=[Angles(T_S, seen.azimuth_deg, seen.elevation_deg + bending_deg, 2.0)])
     assert (
         late_aim_error_arcsec(replay(tmp_path, text.replace(" 2 3 0 na", " 2 3 1 na"), "--angles", 2), detections().t_s)
         < 1

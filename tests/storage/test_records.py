@@ -9,7 +9,7 @@ from rangegate.errors import InputError
 from rangegate.storage import codec
 from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording
-from rangegate.storage.records import Clock, Closing, Memory, Opening, Witness, pack, unpack
+from rangegate.storage.records import Clock, Closing, Memory, Opening, PointingSample, pack, unpack
 from rangegate.timescales import Instant
 from rangegate.track import inputs
 from rangegate.track.inputs import Shots
@@ -52,7 +52,7 @@ RECORDS = [
     inputs.RejectLock(),
     inputs.Reset(observer=1),
     inputs.Inhibit(on=True, reason="aircraft"),
-    Witness(PointingRequest(1.0, 0.1, 50, 0), *rng.random(5).tolist()),
+    PointingSample(PointingRequest(1.0, 0.1, 50, 0), *rng.random(5).tolist()),
     Closing(),
 ]
 

@@ -17,7 +17,7 @@ from rangegate.storage import checkpoints
 from rangegate.storage import store as module
 from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording, audit, restore
-from rangegate.storage.records import Closing, Witness, pack
+from rangegate.storage.records import Closing, PointingSample, pack
 from rangegate.storage.store import Store
 from rangegate.timescales import Instant
 from rangegate.track.inputs import Inhibit, SetOffsets, Shots
@@ -106,7 +106,7 @@ def test_an_audit_finds_a_prediction_that_differs(tmp_path, stopped):
     store, told = Store(tmp_path), stopped[1].pointing(AHEAD_S)
     journal = store.resume(TRACK)[2]
     for pointing in (told, told._replace(gate_open_s=told.gate_open_s + 2e-9)):
-        journal.append(pack(Witness.of(PointingRequest(AHEAD_S[0], 1.0, len(AHEAD_S), 0), pointing)))
+        journal.append(pack(PointingSample.of(PointingRequest(AHEAD_S[0], 1.0, len(AHEAD_S), 0), pointing)))
     assert audit(Recording(journal.path)) == (2, 1, pytest.approx(2.0), 0.0)
 
 

@@ -11,7 +11,9 @@ from rangegate.client._pointing import Aim, Pointing
 from rangegate.client._replies import TrackState
 
 _CLOCK_MEMORY = 50
+"""The messages among which the quickest sets the clock. More would find a quicker one, and follow a step later."""
 _CLOCKS_AGREE_S = 0.05
+"""More would trust a good local clock across a slower network, and a wrong one too. A judgement."""
 
 
 class _Newest(NamedTuple):

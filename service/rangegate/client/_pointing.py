@@ -58,7 +58,14 @@ class Pointing(Record):
         return f"<Pointing: {self.state}, {len(self.t)} rows from {self.t[0]:.3f} to {self.t[-1]:.3f} s>"
 
     def at(self, t: float) -> Aim:
-        """Interpolates, and never extrapolates. Firing is allowed only if the rows on both sides allow it."""
+        """Interpolates, and never extrapolates. Firing is allowed only if the rows on both sides allow it.
+
+        The time of flight and the axis angles are cubic Hermite splines. A fraction x of the way between rows that are
+        h apart, with values y₀, y₁, rates v₀, v₁ and m = (y₁ − y₀)/h:
+            y = y₀ + h x (v₀ + x (3m − 2v₀ − v₁) + x² (v₀ + v₁ − 2m))
+        Rates are linear. A direction is that of u₀ + x (u₁ − u₀) for the rows' unit vectors, so the zenith does no
+        harm.
+        """
         if not self.t[0] - _ROUNDING_S <= t <= self.t[-1] + _ROUNDING_S:
             raise Stale(f"the predictions run from {self.t[0]:.3f} to {self.t[-1]:.3f} s, not to {t:.3f} s")
         i = max(bisect.bisect_right(self.t, t) - 1, 0)

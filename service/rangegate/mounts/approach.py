@@ -15,7 +15,7 @@ _OVERSHOOT_DEG = 0.01
 def plan_approach(mount: Mount, sun: SunZone, now_s: float, position_deg: Axes, future: Pointing) -> Motion:
     """The earliest way to join `future`, within the mount's limits and round the Sun."""
     here = Knot(now_s, np.array(position_deg), np.zeros(2))
-    if sun.room_deg(np.array([now_s]), here.axes_deg[None])[0] < 0.0:
+    if sun.clearance_deg(np.array([now_s]), here.axes_deg[None])[0] < 0.0:
         raise MountError(f"the mount points within {mount.sun_avoidance_deg:g}° of the Sun: move it away by hand")
     # A mount is often parked just beyond the limits for tracking.
     limits = {

@@ -20,9 +20,11 @@ from rangegate_stations.schema import Station
 ASTRAY_DEG = 3.0
 """Further than this from its course, the mount is on a path that nobody has checked against the Sun."""
 _MOST_STRAYS = 3
+"""Failed slews in a row. More would ride out a longer disturbance, and move a faulty mount for longer."""
 _LONGEST_TRACK_S = 13 * 3600.0
 _FUTURE_ROWS = 600
 _PLANNING_S = 0.3
+"""The time first allowed for planning a slew. More would start later; with less it is more often planned twice."""
 _REPORT_EVERY_S = 5.0
 
 
@@ -68,7 +70,7 @@ class Controller:
         """Until the track closes, an interrupt comes or a fault is raised. In each case the mount is stopped."""
         sun = SunZone(self.station, Instant.from_iso(self.track.state().start), _LONGEST_TRACK_S)
         # Compiling or loading a kernel takes too long to do with the mount in motion.
-        sun.room_deg(np.zeros(1), Slews(self.station.mount, sun).parked(0.0).at(np.zeros(1))[0])
+        sun.clearance_deg(np.zeros(1), Slews(self.station.mount, sun).parked(0.0).at(np.zeros(1))[0])
         count = math.ceil(10.0 * (self.max_age_s + 3.0))
         with self.track.follow(
             0.1, count, min(0.2, self.max_age_s / 4.0), max_age_s=self.max_age_s, websocket=False

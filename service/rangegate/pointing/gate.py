@@ -11,12 +11,17 @@ from rangegate_stations.schema import Station
 METRES_PER_NS = 0.5e-9 * LIGHT_M_S
 """Of range, for a nanosecond of flight."""
 MARGIN = 3.0
-"""In lock the hardware gate is this many statistical ones, so that the noise beside the track can be counted."""
+"""In lock the hardware gate is this many statistical ones, so that the noise beside the track can be counted. A wider
+one counts it better, and loses more echoes to noise that fires the detector first. A judgement."""
 
 _NOISE_BEFORE_ECHO = 0.6
-"""The mean count of noise allowed between the gate's opening and its middle. The detector then sees 55% of echoes."""
+"""The mean count of noise allowed between the gate's opening and its middle. The detector then sees exp(−0.6), or 55%,
+of echoes. More would search more range at once, and see fewer."""
 _NOISE_MEMORY_S = 10.0
+"""A longer memory gives a steadier noise rate, which follows the sky more slowly. A judgement."""
 _SURGE = 20
+"""Detections beyond twice those expected that clear the memory. With fewer, chance alone would clear it. A
+judgement."""
 
 
 def widest_half_m(station: Station, noise_rate_hz: float) -> float:
@@ -39,7 +44,12 @@ def echo_overlaps(station: Station, t_s: Floats, open_s: Floats, close_s: Floats
 
 @dataclass
 class NoiseMeter:
-    """The noise rate of a detector that stops at its first photon, from the share of gates in which it fired."""
+    """The noise rate λ of a detector that stops at its first photon, corrected for that dead time.
+
+    Poisson noise fires it in a gate of width w with probability 1 − exp(−λ w). So from D detections in N shots:
+        λ = −ln(1 − D/(N + 1)) / w̄
+    for the mean width w̄. The sums fade exponentially, and the 1 keeps λ finite when every gate fires.
+    """
 
     _detections: float = 0.0
     _shots: float = 0.0

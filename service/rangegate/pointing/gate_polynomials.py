@@ -10,6 +10,7 @@ from rangegate.errors import InputError
 from rangegate_kernel.arrays import Floats
 
 DEGREE = 4
+"""A higher degree would allow longer pieces, and cost a gate generator more at each shot."""
 TOLERANCE_PS = 5.0
 """Half of what is promised, for what may lie between the samples."""
 SHORTEST_S = 1e-4
@@ -35,6 +36,9 @@ def fit_gate_polynomials(
     tof_s: Callable[[Floats], Floats], first_s: float, span_s: float, longest_s: float = 1.0
 ) -> list[GatePolynomial]:
     """Pieces that cover the span with no gap, none longer than `longest_s`, each halved until it fits.
+
+    On a piece of length L from t₀, least squares fits Σ aₖ xᵏ to tof(t₀ + L x) − tof(t₀) at the Chebyshev–Lobatto nodes
+    xⱼ = (1 − cos(π j/24))/2. The coefficients are then aₖ/Lᵏ, with tof(t₀) added to the first.
 
     A step in `tof_s` fits no polynomial. It ends up in a piece under `SHORTEST_S` long, whose `error_ps` says so.
     """

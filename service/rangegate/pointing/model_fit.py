@@ -12,8 +12,10 @@ from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.pointing.axes import TERMS
 
 USUAL_TERMS = ("IA", "IE", "CA", "NPAE", "AN", "AW", "TF")
-_WILD_SIGMAS = 5.0
+_OUTLIER_SIGMAS = 5.0
+"""Fewer would catch nearer misidentifications, and drop good stars where the model lacks a term. A judgement."""
 _FINEST_ARCSEC = 0.01
+"""A floor under σ, so that rounding makes no outlier among perfect stars."""
 _MOST_MAGNIFIED = 100.0
 """A fit whose error somewhere on the sky is this many times a star's is no fit."""
 
@@ -31,7 +33,11 @@ class ModelFit(NamedTuple):
 
 
 def fit_mount_model(stars: Stars, terms: Sequence[str] = USUAL_TERMS) -> ModelFit:
-    """Wild stars, which were probably taken for others, are left out one at a time."""
+    """Linear least squares on (ΔA cos E, ΔE), with outliers, probably misidentified stars, left out one at a time.
+
+    Leaving out a star with residuals r and design rows H lowers the sum of squares by rᵀ (I − H C Hᵀ)⁻¹ r, where C is
+    the inverse of the normal matrix. The star for which that is largest is tested against the others' variance.
+    """
     for term in terms:
         if term not in TERMS:
             raise InputError(f"{term[:20]!r} is not a term; the terms are {', '.join(TERMS)}")
@@ -43,12 +49,12 @@ def fit_mount_model(stars: Stars, terms: Sequence[str] = USUAL_TERMS) -> ModelFi
     sizes, sigma_arcsec, covariance = _solve(design, measured)
     _check_coverage(terms, covariance)
     while used.sum() > len(terms) + 2:
-        # Each star is judged against the fit without it: one wild star would widen the spread enough to hide in it.
+        # Each star is judged against the fit without it: one outlier would inflate σ enough to hide in it.
         left = measured - design @ sizes
         freedom = np.eye(2) - design @ covariance @ design.transpose(0, 2, 1)
         saved = np.einsum("ki,kij,kj->k", left, np.linalg.pinv(freedom), left) * used
         others = ((left[used] ** 2).sum() - saved.max()) / (2 * used.sum() - 2 - len(terms))
-        if saved.max() <= _WILD_SIGMAS**2 * max(others, _FINEST_ARCSEC**2):
+        if saved.max() <= _OUTLIER_SIGMAS**2 * max(others, _FINEST_ARCSEC**2):
             break
         used[saved.argmax()] = False
         sizes, sigma_arcsec, covariance = _solve(design[used], measured[used])
@@ -74,13 +80,13 @@ def _design(terms: Sequence[str], azimuth_deg: Floats, elevation_deg: Floats) ->
 
 
 def _solve(design: Floats, measured: Floats) -> tuple[Floats, float, Floats]:
-    """The terms, the spread about them, and their covariance for a spread of 1."""
+    """The terms, the residuals' σ, and the terms' covariance for a σ of 1."""
     rows, values = design.reshape(measured.size, -1), measured.ravel()
     left, singular, right = np.linalg.svd(rows, full_matrices=False)
     inverse = right.T / np.maximum(singular, 1e-9)
     sizes = inverse @ (left.T @ values)
-    spread = np.sqrt(((values - rows @ sizes) ** 2).sum() / (len(values) - len(sizes)))
-    return sizes, float(spread), inverse @ inverse.T
+    sigma_arcsec = np.sqrt(((values - rows @ sizes) ** 2).sum() / (len(values) - len(sizes)))
+    return sizes, float(sigma_arcsec), inverse @ inverse.T
 
 
 def _check_coverage(terms: Sequence[str], covariance: Floats) -> None:

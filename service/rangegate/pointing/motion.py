@@ -24,7 +24,7 @@ class Knot(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """Knots joined by cubics. A steady acceleration between two knots is drawn exactly."""
+    """A cubic Hermite spline through knots. A steady acceleration between two knots is drawn exactly."""
 
     t_s: Floats
     axes_deg: Floats
@@ -63,7 +63,12 @@ def at_rest(knot: Knot, drive: Drive, direction: int) -> Knot:
 
 
 def leg_times_s(length_deg: Floats, drive: Drive) -> tuple[Floats, Floats]:
-    """How long a move from rest to rest accelerates, and how long it takes. Its length is the longer axis's."""
+    """How long a move from rest to rest accelerates, and how long it takes. Its length is the longer axis's.
+
+    The rate profile is a trapezoid. For the length L, the rate limit v and the acceleration limit a:
+        ramp = min(√(L/a), v/a)
+        whole = 2 ramp + max(L − a ramp², 0)/v
+    """
     rate_deg_s, acceleration_deg_s2 = drive
     ramp_s = np.minimum(np.sqrt(length_deg / acceleration_deg_s2), rate_deg_s / acceleration_deg_s2)
     return ramp_s, 2.0 * ramp_s + np.maximum(length_deg - acceleration_deg_s2 * ramp_s**2, 0.0) / rate_deg_s
@@ -106,6 +111,12 @@ def direct(leave: Knot, join: Knot, drive: Drive) -> Motion | None:
 
 
 def _cruise_deg_s(distance_deg: float, span_s: float, first: float, last: float, drive: Drive) -> float | None:
+    """The steady rate c that covers the distance in the time T, between the rates v₀ and v₁, by bisection.
+
+    With ramps at the acceleration a, the distance grows with c for as long as both ramps fit in T:
+        c T − ((c − v₀)|c − v₀| + (c − v₁)|c − v₁|) / 2a
+    """
+
     def reach_deg(cruise: float) -> float:
         lost = (cruise - first) * abs(cruise - first) + (cruise - last) * abs(cruise - last)
         return cruise * span_s - 0.5 * lost / drive.acceleration_deg_s2

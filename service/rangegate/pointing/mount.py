@@ -73,15 +73,15 @@ class MountPlan:
         """Without `range_m`, the refraction is a star's."""
         t_s, azimuth_deg, elevation_deg = np.array([t_s, azimuth_deg, elevation_deg], float)
         planned_deg, planned_deg_s = self._path.motion.at(t_s)
-        room_deg = self._sun.room_deg(t_s, planned_deg)
-        if len(t_s) and room_deg[nearest := room_deg.argmin()] < -_SUN_TOLERANCE_DEG:
+        clearance_deg = self._sun.clearance_deg(t_s, planned_deg)
+        if len(t_s) and clearance_deg[nearest := clearance_deg.argmin()] < -_SUN_TOLERANCE_DEG:
             raise InputError(
                 f"at t = {t_s[nearest]:.0f} s no path within the mount's limits keeps "
                 f"{self._station.mount.sun_avoidance_deg:g}° from the Sun"
             )
         wanted_deg = axis_angles_deg(self._rays, self._terms_arcsec, azimuth_deg, elevation_deg, range_m)
         rows, allowed = corrected_path(
-            self._limits, self._path.stretches_s, t_s, planned_deg, planned_deg_s, room_deg, wanted_deg
+            self._limits, self._path.stretches_s, t_s, planned_deg, planned_deg_s, clearance_deg, wanted_deg
         )
         lowest_deg = float(self._station.horizon.min_elevation_deg)
         highest_deg = -math.inf if self._target.no_go else float(self._target.max_elevation_deg)

@@ -15,7 +15,8 @@ from rangegate_kernel.arrays import Flags, Floats
 from rangegate_stations.schema import Station
 
 # The prior may use this much of the mount's rate and acceleration, and come this near a limit or the Sun's zone.
-# The rest is kept for the corrections that tracking brings.
+# The rest is kept for the corrections that tracking brings: keeping less would lose less of a high pass, and cut more
+# corrections short. All three are judgements.
 RATE_SHARE = 0.85
 ACCELERATION_SHARE = 0.75
 _MARGIN_DEG = 0.25
@@ -23,8 +24,10 @@ _MARGIN_DEG = 0.25
 _COARSE_STEP_S = 32.0
 _FINEST_STEP_S = 0.05
 _KNOT_SPACING_DEG = 0.5
+"""Closer knots would place the ends of a stretch more exactly, and take longer to plan."""
 _RATE_STEP_S = 0.005
 _SHORTEST_STRETCH_S = 1.0
+"""A shorter stretch of tracking is not worth its two slews."""
 
 
 class Path(NamedTuple):
@@ -83,12 +86,14 @@ def _stretches(prior: Motion, station: Station, slews: Slews) -> Iterator[Motion
     mount = station.mount
     step_s = np.diff(prior.t_s)[:, None]
     first, last, mean = prior.rates_deg_s[:-1], prior.rates_deg_s[1:], np.diff(prior.axes_deg, axis=0) / step_s
-    # The larger of a cubic's accelerations at its two ends, and a bound on its rate.
+    # Between knots h apart, with rates ω₀, ω₁ and mean rate m, and with b = |ω₀ + ω₁ − 2m|, a cubic's acceleration
+    # is at most (|ω₁ − ω₀| + 3b)/h and its rate at most max(|ω₀|, |ω₁|) + 3b/4.
     acceleration_deg_s2 = (np.abs(last - first) + 3.0 * np.abs(first + last - 2.0 * mean)) / step_s
     rate_deg_s = np.maximum(np.abs(first), np.abs(last)) + 0.75 * np.abs(first + last - 2.0 * mean)
     too_quick = rate_deg_s > RATE_SHARE * mount.max_rate_deg_s
     too_fast = (too_quick | (acceleration_deg_s2 > ACCELERATION_SHARE * mount.max_acceleration_deg_s2)).any(axis=1)
 
+    # Braking from a rate ω takes ω/a and covers ω²/2a, which must fit before a limit or the Sun's zone.
     braking_s = np.abs(prior.rates_deg_s).max(axis=1) / slews.drive.acceleration_deg_s2
     braking_deg = 0.5 * braking_s[:, None] * np.abs(prior.rates_deg_s)
     lowest_deg, highest_deg = (
@@ -99,7 +104,7 @@ def _stretches(prior: Motion, station: Station, slews: Slews) -> Iterator[Motion
     level = np.cos(np.radians(np.maximum(elevation_deg - braking_deg[:, 1], 0.0)))
     sun_margin_deg = _MARGIN_DEG + np.hypot(level * braking_deg[:, 0], braking_deg[:, 1]) + SUN_RATE_DEG_S * braking_s
     followed = (lowest_deg[:, 1] <= elevation_deg) & (elevation_deg <= highest_deg[:, 1])
-    followed &= slews.sun.room_deg(prior.t_s, prior.axes_deg) >= sun_margin_deg
+    followed &= slews.sun.clearance_deg(prior.t_s, prior.axes_deg) >= sun_margin_deg
     followed &= ~(np.append(too_fast, False) | np.insert(too_fast, 0, False))
     worth_s = np.gradient(prior.t_s) * (elevation_deg > horizon_deg(station, azimuth_deg) - 2.0 * _MARGIN_DEG)
 

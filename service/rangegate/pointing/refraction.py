@@ -43,12 +43,12 @@ class Refraction:
         invariant_m = index[0] * _EARTH_RADIUS_M * np.cos(np.radians(_APPARENT_DEG))
         sin_z = invariant_m[:, None] / (middle_index * (_EARTH_RADIUS_M + middle_m))
         tan_z = sin_z / np.sqrt(np.maximum(1.0 - sin_z**2, 1e-12))
-        bend_deg = np.degrees(tan_z @ -np.diff(np.log(index)))
-        vacuum_deg = np.maximum.accumulate(_APPARENT_DEG - bend_deg)
-        self.rays = np.array([vacuum_deg, bend_deg, invariant_m - _EARTH_RADIUS_M * np.cos(np.radians(vacuum_deg))])
+        star_deg = np.degrees(tan_z @ -np.diff(np.log(index)))
+        vacuum_deg = np.maximum.accumulate(_APPARENT_DEG - star_deg)
+        self.rays = np.array([vacuum_deg, star_deg, invariant_m - _EARTH_RADIUS_M * np.cos(np.radians(vacuum_deg))])
         """Three rows: E, R and d."""
 
-    def lift_deg(self, vacuum_elevation_deg: Floats, range_m: Floats | None = None) -> Floats:
+    def bending_deg(self, vacuum_elevation_deg: Floats, range_m: Floats | None = None) -> Floats:
         """How much higher the telescope must point. Below the horizon it keeps the horizon's value."""
         azimuth_deg = np.zeros(len(vacuum_elevation_deg))
         axes_deg = axis_angles_deg(self.rays, NO_MODEL, azimuth_deg, vacuum_elevation_deg, range_m)

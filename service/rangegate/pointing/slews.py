@@ -11,10 +11,12 @@ from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Mount
 
 _SLEW_SHARE = 0.98
+"""Of the rate and acceleration limits. The rest lets a mount that lags catch up, and lengthens a slew by 2%."""
 _BRIEF_S = 60.0
-"""A gap up to this long is crossed without a stop, where that can be done."""
+"""A gap up to this long is crossed without a stop, where that can be done. In a longer one the mount parks."""
 _SUN_CHECK_S = 60.0
-_BERTH_DEG = 1.0
+_DETOUR_MARGIN_DEG = 1.0
+"""How far a detour clears the zone. Less would shorten it, and more of its legs would fail their check. A judgement."""
 
 
 class Slews:
@@ -68,7 +70,7 @@ class Slews:
         t_s = np.union1d(np.linspace(motion.t_s[0], motion.t_s[-1], count), _turning_times_s(motion))
         axes_deg, _ = motion.at(t_s)
         inside = (self.lowest_deg <= axes_deg) & (axes_deg <= self.highest_deg)
-        return bool(inside.all() and self.sun.room_deg(t_s, axes_deg).min() >= 0.0)
+        return bool(inside.all() and self.sun.clearance_deg(t_s, axes_deg).min() >= 0.0)
 
     def _parks(self, first_s: float, last_s: float, *wishes_deg: Floats) -> list[Floats]:
         """For each wish, the nearest place that the Sun's zone does not reach in that time."""
@@ -85,7 +87,7 @@ class Slews:
     def _route(self, anchor: Knot, park_deg: Floats, direction: int) -> Motion | None:
         """The quickest way from `anchor` to the park (`direction` 1), or from the park to arrive at `anchor` (−1).
 
-        It is Dijkstra's search over the corners of a polygon around the zone, with the Sun moving meanwhile.
+        It is Dijkstra's search on the visibility graph of a polygon around the zone, with the Sun moving meanwhile.
         """
         corners_deg = np.array([anchor.axes_deg, park_deg])
         if not np.isfinite(self._legs_s(anchor.axes_deg, anchor.t_s, corners_deg[1:], direction)[0]):
@@ -115,7 +117,7 @@ class Slews:
 
     def _waypoints_deg(self, t_s: float) -> Floats:
         _, half_turn_s = leg_times_s(np.array(180.0), self.drive)
-        ring_deg = self.sun.ring_deg(t_s, _BERTH_DEG + SUN_RATE_DEG_S * float(half_turn_s))
+        ring_deg = self.sun.ring_deg(t_s, _DETOUR_MARGIN_DEG + SUN_RATE_DEG_S * float(half_turn_s))
         turns_deg = np.vstack([ring_deg + np.array([360.0 * turn, 0.0]) for turn in range(-2, 2)])
         near = (self.lowest_deg[0] - 30.0 < turns_deg[:, 0]) & (turns_deg[:, 0] < self.highest_deg[0] + 30.0)
         return np.asarray(np.clip(turns_deg[near], self.lowest_deg, self.highest_deg))
@@ -133,8 +135,8 @@ class Slews:
         from_end_s = np.sqrt(2.0 * ramp_deg / self.drive.acceleration_deg_s2)
         from_end_s += (from_end_deg - ramp_deg) / self.drive.rate_deg_s
         t_s = now_s + direction * np.where(share < 0.5, from_end_s, whole_s - from_end_s)
-        room_deg = self.sun.room_deg(t_s, here_deg + share[:, None] * moves_deg[:, None])
-        return np.where(room_deg.min(axis=1) >= 0.0, whole_s[:, 0], np.inf)
+        clearance_deg = self.sun.clearance_deg(t_s, here_deg + share[:, None] * moves_deg[:, None])
+        return np.where(clearance_deg.min(axis=1) >= 0.0, whole_s[:, 0], np.inf)
 
 
 def _turning_times_s(motion: Motion) -> Floats:

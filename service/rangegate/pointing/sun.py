@@ -16,6 +16,7 @@ from rangegate_stations.schema import Station
 
 SUN_RATE_DEG_S = 360.0 / 86_400.0
 _TABLE_STEP_S = 300.0
+"""The Sun moves 1.25° in this time, and the chord between two rows is within 0.002° of its path."""
 _TABLE_SPARE_S = 3600.0
 _SPARE_DEG = 0.1
 """For the error of the table, and for what a path may cut off between the points at which it is checked."""
@@ -32,7 +33,11 @@ def sun_direction_deg(station: Station, start: Instant, t_s: ArrayLike) -> tuple
 
 
 class SunZone:
-    """The zone in axis angles. It is widened by refraction and the mount model, so that it holds for the optics too."""
+    """The Sun's avoidance zone in axis angles: a cone about its direction in a vacuum.
+
+    So that it holds for the optics too, its radius r is the profile's, plus a spare width, the mount model's largest
+    offset and a bound on refraction at the Sun's elevation.
+    """
 
     def __init__(self, station: Station, start: Instant, end_s: float) -> None:
         t_s = np.arange(-_TABLE_SPARE_S, end_s + _TABLE_SPARE_S, _TABLE_STEP_S)
@@ -44,7 +49,7 @@ class SunZone:
             radii_deg[:] = -360.0
         self._table = np.array([t_s, *towards, radii_deg])
         self.check_step_deg = min(max(math.sqrt(0.2 * radius_deg), 0.2), 2.0)
-        """A chord of this length dips into the zone by a quarter of its spare width."""
+        """A chord of length c dips c²/8r into the zone: at this length, a quarter of its spare width."""
 
     def towards(self, t_s: Floats) -> Floats:
         chord = np.stack([np.interp(t_s, self._table[0], part) for part in self._table[1:4]], axis=-1)
@@ -53,7 +58,7 @@ class SunZone:
     def radius_deg(self, t_s: Floats) -> Floats:
         return np.asarray(np.interp(t_s, self._table[0], self._table[4]))
 
-    def room_deg(self, t_s: Floats, axes_deg: Floats) -> Floats:
+    def clearance_deg(self, t_s: Floats, axes_deg: Floats) -> Floats:
         """How far outside the zone the mount points; negative inside it."""
         rows_deg = np.ascontiguousarray(axes_deg, float).reshape(-1, 2)
         if t_s.size != len(rows_deg):
@@ -61,7 +66,7 @@ class SunZone:
         return sun_clearance_deg(self._table, np.ascontiguousarray(t_s, float).ravel(), rows_deg).reshape(t_s.shape)
 
     def ring_deg(self, t_s: float, beyond_deg: float, corners: int = 12) -> Floats:
-        """The corners of a polygon whose sides clear the zone by `beyond_deg`."""
+        """The corners of a polygon whose sides clear the zone by `beyond_deg`: n lie at (r + beyond)/cos(π/n)."""
         when = np.array([t_s])
         azimuth_deg, elevation_deg = angles_deg(self.towards(when))[0]
         centre, above, beside = unit_vectors(

@@ -144,8 +144,8 @@ def _measured_angles(crd: CrdPass, observer: Observer, sigma_arcsec: float) -> A
     refraction = Refraction(weather, station.laser.wavelength_nm)
     elevation_deg = apparent_deg = log.elevation_deg[rows]
     range_m = 0.5 * LIGHT_M_S * np.interp(log.t_s[rows], crd.t_s, crd.tof_s)
-    for _ in range(4):  # the lift is tabled by the vacuum's elevation
-        elevation_deg = apparent_deg - log.refracted[rows] * refraction.lift_deg(elevation_deg, range_m)
+    for _ in range(4):  # the bending is tabled by the vacuum's elevation
+        elevation_deg = apparent_deg - log.refracted[rows] * refraction.bending_deg(elevation_deg, range_m)
     return Angles(log.t_s[rows], log.azimuth_deg[rows], elevation_deg, sigma_arcsec)
 
 

@@ -15,7 +15,7 @@ from rangegate.server import limits
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import TrackState
 from rangegate.storage.journal import Journal
-from rangegate.storage.records import Clock, Closing, Opening, Witness, pack
+from rangegate.storage.records import Clock, Closing, Opening, PointingSample, pack
 from rangegate.timescales import Instant
 from rangegate.track.inputs import (
     Angles,
@@ -36,13 +36,15 @@ from rangegate.tracking.tracker import Tracker
 Result = TypeVar("Result")
 
 _INLINE_RETURNS = 2_000
+"""A longer list goes to a thread, which costs a hop but holds up no other track."""
 _INLINE_OBSERVATIONS = 2
 """An angle or a range rate costs as much as a thousand returns."""
 _REBUILDING = PathReport, TrackIsHere, RejectLock, Reset
 """Inputs that make the tracker work its estimate out again."""
 _INLINE_LEAP_S = 30.0
 """A message that moves the present further than this may have much to catch up on."""
-_WITNESS_EVERY_S = 1.0
+_SAMPLE_EVERY_S = 1.0
+"""More often would check a replay more closely, and lengthen the journal."""
 
 
 def closed_refusal(track_id: str) -> Refusal:
@@ -71,7 +73,7 @@ class LiveTrack:
         self.events_logged = 0
         self._tracker = tracker
         self._lock = asyncio.Lock()
-        self._witnessed_s = -_WITNESS_EVERY_S
+        self._sampled_s = -_SAMPLE_EVERY_S
         self._wall_zero = (0.0, 0.0)
 
     @property
@@ -157,9 +159,9 @@ class LiveTrack:
     def pointing(self, rows: PointingRequest) -> Pointing:
         """Also journals a row of what is given out, about once a second. Call it with the lock held."""
         pointing, present_s = self._tracker.pointing(rows.t_s, rows.observer), self._tracker.present_s
-        if self.journal and not self.closed and present_s >= self._witnessed_s + _WITNESS_EVERY_S:
-            self._witnessed_s = present_s
-            self.journal.append(pack(Witness.of(rows, pointing)))
+        if self.journal and not self.closed and present_s >= self._sampled_s + _SAMPLE_EVERY_S:
+            self._sampled_s = present_s
+            self.journal.append(pack(PointingSample.of(rows, pointing)))
         return pointing
 
     def snapshot(self) -> tuple[int, bytes] | None:

@@ -12,7 +12,7 @@ import numpy as np
 from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
 from rangegate.storage.journal import read_journal
-from rangegate.storage.records import LONE_RETURN, SHOTS, Closing, Opening, Record, Witness, unpack
+from rangegate.storage.records import LONE_RETURN, SHOTS, Closing, Opening, PointingSample, Record, unpack
 from rangegate.track.inputs import ClockTick, Input, Shots, WeatherReport
 from rangegate.tracking.tracker import Tracker
 
@@ -60,7 +60,7 @@ class Recording:
             yield Shots(np.array(t_s), np.array(tof_s), observer=run_observer)
 
     def inputs(self, offset: int = 0) -> Iterator[Input]:
-        return (record for record in self.records(offset) if not isinstance(record, Opening | Witness | Closing))
+        return (record for record in self.records(offset) if not isinstance(record, Opening | PointingSample | Closing))
 
     def weather_changes(self, observer: int) -> list[tuple[float, Weather]]:
         """Each report, at the newest time that the data had reached when it came."""
@@ -95,8 +95,8 @@ def audit(recording: Recording) -> Audit:
     """Replays a track, and compares its pointing with what was given out live. The same version agrees exactly."""
     tracker, differences = Tracker(recording.setup), []
     for record in recording.records():
-        if isinstance(record, Witness):
-            again = Witness.of(record.asked, tracker.pointing(record.asked.t_s, record.asked.observer))
+        if isinstance(record, PointingSample):
+            again = PointingSample.of(record.asked, tracker.pointing(record.asked.t_s, record.asked.observer))
             differences.append(np.subtract(astuple(again)[1:], astuple(record)[1:]))
         elif not isinstance(record, Opening | Closing):
             apply_stored(tracker, record)

@@ -46,7 +46,7 @@ class Opening:
 
 
 @dataclass(frozen=True)
-class Witness:
+class PointingSample:
     """The first row of some pointing that was given out live, against which a replay can be checked."""
 
     asked: PointingRequest
@@ -58,10 +58,10 @@ class Witness:
 
     @classmethod
     def of(cls, asked: PointingRequest, pointing: Pointing) -> Self:
-        return cls(asked, *(getattr(pointing, name).item(0) for name in _WITNESSED))
+        return cls(asked, *(getattr(pointing, name).item(0) for name in _SAMPLED))
 
 
-_WITNESSED = [column.name for column in fields(Witness)[1:]]
+_SAMPLED = [column.name for column in fields(PointingSample)[1:]]
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,12 @@ class Closing:
     """A journal's last record."""
 
 
-Record = Opening | Input | Witness | Closing
+Record = Opening | Input | PointingSample | Closing
 
 SHOTS, TICK = 2, 3
 _KINDS: dict[int, type[Any]] = {
     1: Opening,
-    4: Witness,
+    4: PointingSample,
     5: Closing,
     6: inputs.Firing,
     7: inputs.Angles,

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 _REST_PER_WORK = 9
+"""Less would draw a backlog sooner, and delay more of the station's replies."""
 
 
 @asynccontextmanager

@@ -20,7 +20,7 @@ from rangegate_kernel.constants import DAY_S, LIGHT_M_S
 from rangegate_kernel.dynamics.arc import states_in_pass_frame, states_itrf
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
 from rangegate_kernel.sorka.ekf import EkfState, Tuning, expected_range_m
-from rangegate_kernel.sorka.shots import sight_from
+from rangegate_kernel.sorka.shots import station_at
 from rangegate_stations.schema import Target
 
 COVARIANCE = np.diag([300.0**2] * 3 + [0.3**2] * 3)
@@ -46,7 +46,7 @@ def setup_for(campaign, prior):
 def shots(campaign, t_s, wrong_m=0.0):
     nodes_s = np.arange(-5.0, SPAN_S)
     true_m = [
-        expected_range_m(x, sight_from(campaign.post, t))
+        expected_range_m(x, station_at(campaign.fixed, t))
         for t, x in zip(nodes_s, campaign.states(nodes_s), strict=True)
     ]
     range_m = np.random.default_rng(2).normal(CubicSpline(nodes_s, true_m)(t_s) + wrong_m, 0.25)

@@ -1,6 +1,7 @@
 """SORKA, the extended Kalman filter of Wakker, Ambrosius and van Hulzen (Delft report LR-301, 1980).
 
-Its state is a position and velocity in the pass frame. Nothing here allocates: the caller lends a `Scratch`.
+The EKF's state X is a position and velocity in the pass frame, and P is its covariance. Sections and equation numbers
+in this package are the report's. Nothing here allocates: the caller lends a `Scratch`.
 """
 
 import math
@@ -16,11 +17,14 @@ from rangegate_kernel.measurements.light_time import flight
 from rangegate_kernel.measurements.troposphere import Air, mapping
 from rangegate_kernel.sorka.gravity import PAPER_FIELD, ZonalField
 from rangegate_kernel.sorka.rk4 import propagate
-from rangegate_kernel.sorka.stm import element_transition, series_transition
+from rangegate_kernel.sorka.stm import element_stm, series_stm
 from rangegate_kernel.vectors import dot, norm, plus, unit, vector
 
 ATTEMPTS = ((1.0, 1.0), (10.0, 1.0), (10.0, 10.0))
-"""Multiples of the damping and of the range's σ, tried in turn until the iteration settles."""
+"""Multiples of the damping and of the range's σ, tried in turn until the iteration settles.
+
+Section 6 names these remedies and no sizes. Tenfold is a judgement: more settles more, and learns less.
+"""
 
 
 class Tuning(NamedTuple):
@@ -34,6 +38,7 @@ class Tuning(NamedTuple):
     iterations: int = 10
     """With 1, the update is the plain one."""
     settled_m: float = 0.01
+    """These two trade time against how exactly the iteration ends. Both are judgements: 1 cm turns H by 10⁻⁸ rad."""
     gate_sigmas: float = 5.0
     series_up_to_s: float = 2.0
     """Longer steps, and so all those at the paper's 15 shots a minute, go through mean elements."""
@@ -52,11 +57,12 @@ class EkfState(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    transition: Floats
+    stm: Floats
     product: Floats
-    slope: Floats
-    leverage: Floats
-    """The damped covariance times the slope."""
+    h: Floats
+    """H, the range's derivative by the state."""
+    pht: Floats
+    """P Hᵀ, with P damped."""
 
     @classmethod
     def new(cls) -> "Scratch":
@@ -78,7 +84,7 @@ class UpdateResult(NamedTuple):
     residual_m: float
     """Measured less predicted, before the update."""
     sigma_m: float
-    """The spread that the residual was expected to have."""
+    """The residual's predicted σ, √(H P Hᵀ + R)."""
     attempts: int
 
 
@@ -88,25 +94,30 @@ def position_and_velocity(state: Floats) -> tuple[Vector, Vector]:
 
 
 @kernel
-def advance(tuning: Tuning, estimate: EkfState, t_s: float, ahead: EkfState, scratch: Scratch) -> None:
-    """The time update, in one step however long, into `ahead`. That may be `estimate` itself."""
-    from_s, transition, product = estimate.t_s[0], scratch.transition, scratch.product
+def time_update(tuning: Tuning, estimate: EkfState, t_s: float, ahead: EkfState, scratch: Scratch) -> None:
+    """The time update (section 3), in one step however long, into `ahead`. That may be `estimate` itself.
+
+    RK4 integrates X (equation 1). With the STM Φ and the process noise Q:
+        P ← Φ P Φᵀ + Q
+    An unmodelled acceleration a gives Q = (a Δt)² in each component of the velocity (section 5).
+    """
+    from_s, stm, product = estimate.t_s[0], scratch.stm, scratch.product
     position_m, velocity_m_s = position_and_velocity(estimate.state)
     if abs(t_s - from_s) <= tuning.series_up_to_s:
-        series_transition(tuning.field, position_m, from_s, t_s, transition, product)
+        series_stm(tuning.field, position_m, from_s, t_s, stm, product)
     else:
-        element_transition(tuning.field, position_m, velocity_m_s, t_s - from_s, transition, product)
+        element_stm(tuning.field, position_m, velocity_m_s, t_s - from_s, stm, product)
     for i in range(6):
         for j in range(6):
             total = 0.0
             for k in range(6):
-                total += transition[i, k] * estimate.covariance[k, j]
+                total += stm[i, k] * estimate.covariance[k, j]
             product[i, j] = total
     for i in range(6):
         for j in range(i + 1):
             total = 0.0
             for k in range(6):
-                total += product[i, k] * transition[j, k]
+                total += product[i, k] * stm[j, k]
             ahead.covariance[i, j] = ahead.covariance[j, i] = total
 
     position_m, velocity_m_s = propagate(tuning.field, position_m, velocity_m_s, from_s, t_s)
@@ -117,50 +128,58 @@ def advance(tuning: Tuning, estimate: EkfState, t_s: float, ahead: EkfState, scr
 
 
 @kernel
-def expected_range_m(state: Floats, sight: StationAtFiring) -> float:
-    """Half the time of flight that the station would measure, in metres."""
+def expected_range_m(state: Floats, station: StationAtFiring) -> float:
+    """G(X, t) of equation 2: half the time of flight that the station would measure, in metres."""
     position_m, velocity_m_s = position_and_velocity(state)
-    path = flight(position_m, velocity_m_s, sight.position_m, sight.velocity_m_s)
-    delay_m = sight.air.zenith_m * mapping(sight.air, dot(path.transmit, sight.up))
-    return path.range_m + delay_m - sight.centre_of_mass_m
+    path = flight(position_m, velocity_m_s, station.position_m, station.velocity_m_s)
+    delay_m = station.air.zenith_m * mapping(station.air, dot(path.transmit, station.up))
+    return path.range_m + delay_m - station.centre_of_mass_m
 
 
 @kernel
 def range_variance_m2(covariance: Floats, damping: float, line_m: Vector, scratch: Scratch) -> float:
-    """H P Hᵀ for a range along a line of sight, with P damped. It leaves H and P Hᵀ in the scratch."""
+    """H P Hᵀ for a range along a line of sight, with P damped. It leaves H and P Hᵀ in the scratch.
+
+    With the line's direction u and its light time τ, H = [uᵀ, τ uᵀ]. Correlation damping (section 6) multiplies the
+    diagonal of P by `damping`.
+    """
     toward, light_s = unit(line_m), norm(line_m) / LIGHT_M_S
     for axis in range(3):
-        scratch.slope[axis], scratch.slope[3 + axis] = toward[axis], toward[axis] * light_s
+        scratch.h[axis], scratch.h[3 + axis] = toward[axis], toward[axis] * light_s
     variance_m2 = 0.0
     for i in range(6):
-        total = (damping - 1.0) * covariance[i, i] * scratch.slope[i]
+        total = (damping - 1.0) * covariance[i, i] * scratch.h[i]
         for j in range(6):
-            total += covariance[i, j] * scratch.slope[j]
-        scratch.leverage[i] = total
-        variance_m2 += total * scratch.slope[i]
+            total += covariance[i, j] * scratch.h[j]
+        scratch.pht[i] = total
+        variance_m2 += total * scratch.h[i]
     return variance_m2
 
 
 @kernel
-def correct(
+def joseph_update(
     ahead: EkfState, damping: float, residual: float, noise_variance: float, scratch: Scratch, estimate: EkfState
 ) -> None:
-    """The scalar update of `ahead` into `estimate`, by the slope and leverage in the scratch.
+    """The scalar Kalman update of `ahead` into `estimate`, by the H and P Hᵀ in the scratch.
 
-    It takes Joseph's form, whose second stage makes good the rounding of the first, and mirrors one triangle.
+    With the residual z and its noise variance R:
+        K = P Hᵀ / (H P Hᵀ + R)                  (equation 3)
+        X ← X + K z
+        P ← (I − K H) P (I − K H)ᵀ + K R Kᵀ
+    The paper has P ← (I − K H) P. Joseph's form equals that, and its second stage makes good the first's rounding.
     """
-    slope, leverage, product = scratch.slope, scratch.leverage, scratch.product
+    h, pht, product = scratch.h, scratch.pht, scratch.product
     variance = noise_variance
     for i in range(6):
-        variance += slope[i] * leverage[i]
+        variance += h[i] * pht[i]
     weight = 1.0 / variance
     for i in range(6):
-        gain, left = leverage[i] * weight, 0.0
+        gain, left = pht[i] * weight, 0.0
         for j in range(6):
-            product[i, j] = ahead.covariance[i, j] * (damping if i == j else 1.0) - gain * leverage[j]
-            left += product[i, j] * slope[j]
+            product[i, j] = ahead.covariance[i, j] * (damping if i == j else 1.0) - gain * pht[j]
+            left += product[i, j] * h[j]
         for j in range(6):
-            product[i, j] += (noise_variance * gain - left) * leverage[j] * weight
+            product[i, j] += (noise_variance * gain - left) * pht[j] * weight
         estimate.state[i] = ahead.state[i] + gain * residual
     for i in range(6):
         for j in range(i + 1):
@@ -169,16 +188,16 @@ def correct(
 
 
 @kernel
-def update(
-    tuning: Tuning, ahead: EkfState, sight: StationAtFiring, range_m: float, estimate: EkfState, scratch: Scratch
+def observation_update(
+    tuning: Tuning, ahead: EkfState, station: StationAtFiring, range_m: float, estimate: EkfState, scratch: Scratch
 ) -> UpdateResult:
-    """The observation update of `ahead` into `estimate`, which a range that is not accepted leaves as it was.
+    """The iterated update (section 6) of `ahead` into `estimate`, which a range that is not accepted leaves as it was.
 
-    With the residual and the covariance held, the slope is taken again half way to the corrected state, until that
-    reference stops moving.
+    With the residual z and P held, H and K are taken again at the reference state X + K z / 2, until that stops moving.
+    Half way, H is the range's mean derivative over the correction, which takes in the second-order range term.
     """
-    line_m = plus(vector(ahead.state), sight.position_m, -1.0)
-    residual_m = range_m - expected_range_m(ahead.state, sight)
+    line_m = plus(vector(ahead.state), station.position_m, -1.0)
+    residual_m = range_m - expected_range_m(ahead.state, station)
     sigma_m = math.sqrt(range_variance_m2(ahead.covariance, tuning.damping, line_m, scratch) + tuning.range_sigma_m**2)
     if not abs(residual_m) <= tuning.gate_sigmas * sigma_m:
         return UpdateResult(Verdict.OUTLIER.value, residual_m, sigma_m, 0)
@@ -189,8 +208,8 @@ def update(
         reference_m = line_m
         for _ in range(tuning.iterations):
             variance_m2 = range_variance_m2(ahead.covariance, damping, reference_m, scratch) + noise_m2
-            last_m, reference_m = reference_m, plus(line_m, vector(scratch.leverage), 0.5 * residual_m / variance_m2)
+            last_m, reference_m = reference_m, plus(line_m, vector(scratch.pht), 0.5 * residual_m / variance_m2)
             if tuning.iterations == 1 or norm(plus(reference_m, last_m, -1.0)) < tuning.settled_m:
-                correct(ahead, damping, residual_m, noise_m2, scratch, estimate)
+                joseph_update(ahead, damping, residual_m, noise_m2, scratch, estimate)
                 return UpdateResult(Verdict.ACCEPTED.value, residual_m, sigma_m, attempt + 1)
     return UpdateResult(Verdict.UNCONVERGED.value, residual_m, sigma_m, len(ATTEMPTS))

@@ -1,4 +1,4 @@
-"""The 1980 paper's gravity, zonal harmonics and J22, with its analytic gradient. Vectors are in the pass frame."""
+"""The 1980 paper's gravity, J2–J6 + J22 (section 3), with its analytic gradient (section 4), in the pass frame."""
 
 from typing import NamedTuple
 
@@ -34,18 +34,21 @@ def _sectoral(field: ZonalField, toward: Vector, t_s: float) -> tuple[float, flo
 
 @kernel
 def zonal_acceleration(field: ZonalField, position_m: Vector, t_s: float) -> Vector:
-    """In m/s². Degree n adds GM/r² Jn (R/r)ⁿ (P′ₙ₊₁ r̂ − P′ₙ ẑ), where P is Legendre's in the sine of the latitude."""
+    """In m/s². Degree n adds GM/r² Jn (R/r)ⁿ (P′ₙ₊₁ r̂ − P′ₙ ẑ), where P is Legendre's in the sine of the latitude.
+
+    J22 adds the gradient of 3 GM R² (C22 (x² − y²) + 2 S22 x y) / r⁵, with x and y fixed in the Earth.
+    """
     radius_m = norm(position_m)
     toward = scaled(position_m, 1.0 / radius_m)
     sine, ratio = toward[2], EARTH_RADIUS_M / radius_m
     outward, northward, power = -1.0, 0.0, ratio
-    before, legendre, slope = sine, 1.5 * sine * sine - 0.5, 3.0 * sine
+    before, legendre, derivative = sine, 1.5 * sine * sine - 0.5, 3.0 * sine
     for n in range(2, 2 + len(field.zonals)):
         power *= ratio
-        next_slope = (n + 1) * legendre + sine * slope
-        outward += field.zonals[n - 2] * power * next_slope
-        northward -= field.zonals[n - 2] * power * slope
-        before, legendre, slope = legendre, ((2 * n + 1) * sine * legendre - n * before) / (n + 1), next_slope
+        next_derivative = (n + 1) * legendre + sine * derivative
+        outward += field.zonals[n - 2] * power * next_derivative
+        northward -= field.zonals[n - 2] * power * derivative
+        before, legendre, derivative = legendre, ((2 * n + 1) * sine * legendre - n * before) / (n + 1), next_derivative
 
     _, _, rise = _sectoral(field, toward, t_s)
     sectoral = plus(rise, toward, -2.5 * dot(rise, toward))
@@ -63,17 +66,17 @@ def zonal_gradient(field: ZonalField, position_m: Vector, t_s: float, gradient_s
     toward = scaled(position_m, 1.0 / radius_m)
     sine, ratio = toward[2], EARTH_RADIUS_M / radius_m
     radial, mixed, polar, diagonal, power = 3.0, 0.0, 0.0, -1.0, ratio
-    before, legendre, slope, bend = sine, 1.5 * sine * sine - 0.5, 3.0 * sine, 3.0
+    before, legendre, derivative, second = sine, 1.5 * sine * sine - 0.5, 3.0 * sine, 3.0
     for n in range(2, 2 + len(field.zonals)):
         power *= ratio
         size = field.zonals[n - 2] * power
-        next_slope, next_bend = (n + 1) * legendre + sine * slope, (n + 2) * slope + sine * bend
-        radial -= size * ((n + 3) * next_slope + sine * next_bend)
-        mixed += size * next_bend
-        polar -= size * bend
-        diagonal += size * next_slope
+        next_derivative, next_second = (n + 1) * legendre + sine * derivative, (n + 2) * derivative + sine * second
+        radial -= size * ((n + 3) * next_derivative + sine * next_second)
+        mixed += size * next_second
+        polar -= size * second
+        diagonal += size * next_derivative
         before, legendre = legendre, ((2 * n + 1) * sine * legendre - n * before) / (n + 1)
-        slope, bend = next_slope, next_bend
+        derivative, second = next_derivative, next_second
 
     c, s, rise = _sectoral(field, toward, t_s)
     size = 3.0 * ratio * ratio

@@ -1,4 +1,4 @@
-"""The 1980 paper's integrator: the classical fourth-order Runge–Kutta method, in the pass frame."""
+"""The 1980 paper's integrator: RK4, the classical fourth-order Runge–Kutta method, in the pass frame."""
 
 import math
 
@@ -10,13 +10,19 @@ from rangegate_kernel.sorka.gravity import ZonalField, zonal_acceleration
 from rangegate_kernel.vectors import plus
 
 LONGEST_STEP_S = 40.0
+"""The published limit (section 3)."""
 
 
 @kernel
 def propagate(
     field: ZonalField, position_m: Vector, velocity_m_s: Vector, from_s: float, to_s: float
 ) -> tuple[Vector, Vector]:
-    """The state at another time, earlier or later, in the fewest equal steps."""
+    """The state at another time, earlier or later, in the fewest equal steps.
+
+    For dX/dt = F(X, t) (equation 1) and a step h:
+        k₁ = F(X, t), k₂ = F(X + h k₁/2, t + h/2), k₃ = F(X + h k₂/2, t + h/2), k₄ = F(X + h k₃, t + h)
+        X ← X + h (k₁ + 2 k₂ + 2 k₃ + k₄) / 6
+    """
     steps = math.ceil(abs(to_s - from_s) / LONGEST_STEP_S)
     step_s = (to_s - from_s) / max(steps, 1)
     half_s = 0.5 * step_s

@@ -1,4 +1,4 @@
-"""SORKA over a pass: batches of returns from a fixed station go in, and predictions come out."""
+"""The SORKA EKF over a pass: batches of returns from a fixed station go in, and predictions come out."""
 
 from typing import NamedTuple
 
@@ -18,11 +18,11 @@ from rangegate_kernel.sorka.ekf import (
     Scratch,
     StationAtFiring,
     Tuning,
-    advance,
     expected_range_m,
+    observation_update,
     position_and_velocity,
     range_variance_m2,
-    update,
+    time_update,
 )
 from rangegate_kernel.vectors import cross, dot, plus, spun
 
@@ -30,6 +30,7 @@ RUNAWAY = 1e4
 """Growth of the position's variance, from its first or from 1 km², that counts as divergence.
 
 The damping inflates what ranges cannot see by this much in 92,000 returns, which the paper's laser never gave.
+It is a judgement: lower restarts a sound filter, and higher lets the aim wander for longer.
 """
 _KILOMETRE_M2 = 1e6
 
@@ -55,63 +56,65 @@ class FixedStation(NamedTuple):
 
 
 @kernel
-def sight_from(post: FixedStation, t_s: float) -> StationAtFiring:
-    position_m, velocity_m_s = state_itrf(post.path, t_s)
+def station_at(station: FixedStation, t_s: float) -> StationAtFiring:
+    position_m, velocity_m_s = state_itrf(station.path, t_s)
     position_m, velocity_m_s = into_pass_frame(position_m, velocity_m_s, t_s)
     return StationAtFiring(
-        position_m, velocity_m_s, spun(post.up_itrf, EARTH_SPIN_RAD_S * t_s), post.air, post.centre_of_mass_m
+        position_m, velocity_m_s, spun(station.up_itrf, EARTH_SPIN_RAD_S * t_s), station.air, station.centre_of_mass_m
     )
 
 
 @kernel
-def look_ahead(sorka: Ekf, t_s: float) -> None:
-    advance(sorka.tuning, sorka.estimate, t_s, sorka.ahead, sorka.scratch)
-    if sorka.first_variance_m2[0] == 0.0:
-        position_m, velocity_m_s = state_itrf(sorka.prior, t_s)
+def look_ahead(ekf: Ekf, t_s: float) -> None:
+    time_update(ekf.tuning, ekf.estimate, t_s, ekf.ahead, ekf.scratch)
+    if ekf.first_variance_m2[0] == 0.0:
+        position_m, velocity_m_s = state_itrf(ekf.prior, t_s)
         position_m, velocity_m_s = into_pass_frame(position_m, velocity_m_s, t_s)
         for axis in range(3):
-            sorka.ahead.state[axis], sorka.ahead.state[3 + axis] = position_m[axis], velocity_m_s[axis]
+            ekf.ahead.state[axis], ekf.ahead.state[3 + axis] = position_m[axis], velocity_m_s[axis]
 
 
 @kernel
-def fill(sorka: Ekf, post: FixedStation, forecast: Forecast, until_s: float) -> None:
+def fill(ekf: Ekf, station: FixedStation, forecast: Forecast, until_s: float) -> None:
     """Makes the rows that are due."""
     while is_due(forecast, until_s):
         t_s = forecast.t_s[forecast.made[0]]
-        look_ahead(sorka, t_s)
-        sight = sight_from(post, t_s)
-        position_m, velocity_m_s = position_and_velocity(sorka.ahead.state)
-        line_m = plus(position_m, sight.position_m, -1.0)
-        variance_m2 = range_variance_m2(sorka.ahead.covariance, sorka.tuning.damping, line_m, sorka.scratch)
-        transmit = flight(position_m, velocity_m_s, sight.position_m, sight.velocity_m_s).transmit
-        east = spun(post.east_itrf, EARTH_SPIN_RAD_S * t_s)
+        look_ahead(ekf, t_s)
+        firing = station_at(station, t_s)
+        position_m, velocity_m_s = position_and_velocity(ekf.ahead.state)
+        line_m = plus(position_m, firing.position_m, -1.0)
+        variance_m2 = range_variance_m2(ekf.ahead.covariance, ekf.tuning.damping, line_m, ekf.scratch)
+        transmit = flight(position_m, velocity_m_s, firing.position_m, firing.velocity_m_s).transmit
+        east = spun(station.east_itrf, EARTH_SPIN_RAD_S * t_s)
         write_row(
             forecast,
-            expected_range_m(sorka.ahead.state, sight),
-            variance_m2 + sorka.tuning.range_sigma_m**2,
-            (dot(transmit, east), dot(transmit, cross(sight.up, east)), dot(transmit, sight.up)),
+            expected_range_m(ekf.ahead.state, firing),
+            variance_m2 + ekf.tuning.range_sigma_m**2,
+            (dot(transmit, east), dot(transmit, cross(firing.up, east)), dot(transmit, firing.up)),
         )
 
 
 @kernel
-def absorb(sorka: Ekf, post: FixedStation, batch: Batch, forecast: Forecast, monitors: Records) -> tuple[int, bool]:
+def absorb(ekf: Ekf, station: FixedStation, batch: Batch, forecast: Forecast, monitors: Records) -> tuple[int, bool]:
     """Takes returns until one trips the first of the monitors. Gives how many it took, and whether one did."""
     for k in range(len(batch.t_s)):
         t_s = batch.t_s[k]
         if is_due(forecast, t_s):
-            fill(sorka, post, forecast, t_s)
+            fill(ekf, station, forecast, t_s)
         if batch.marks[k] == Mark.NOISE.value:
             batch.verdicts[k] = Verdict.NOISE.value
             continue
-        look_ahead(sorka, t_s)
+        look_ahead(ekf, t_s)
         range_m = 0.5 * LIGHT_M_S * batch.tof_s[k]
-        outcome = update(sorka.tuning, sorka.ahead, sight_from(post, t_s), range_m, sorka.estimate, sorka.scratch)
+        outcome = observation_update(
+            ekf.tuning, ekf.ahead, station_at(station, t_s), range_m, ekf.estimate, ekf.scratch
+        )
         batch.verdicts[k] = outcome.verdict
         accepted = outcome.verdict == Verdict.ACCEPTED.value
-        variance_m2 = sorka.ahead.covariance[0, 0] + sorka.ahead.covariance[1, 1] + sorka.ahead.covariance[2, 2]
-        if accepted and sorka.first_variance_m2[0] == 0.0:
-            sorka.first_variance_m2[0] = variance_m2
-        if accepted and variance_m2 > RUNAWAY * max(sorka.first_variance_m2[0], _KILOMETRE_M2):
+        variance_m2 = ekf.ahead.covariance[0, 0] + ekf.ahead.covariance[1, 1] + ekf.ahead.covariance[2, 2]
+        if accepted and ekf.first_variance_m2[0] == 0.0:
+            ekf.first_variance_m2[0] = variance_m2
+        if accepted and variance_m2 > RUNAWAY * max(ekf.first_variance_m2[0], _KILOMETRE_M2):
             return k + 1, True
         watched = accepted or batch.marks[k] == Mark.DATA.value
         if watched and diverges(monitors[0], t_s, outcome.residual_m / outcome.sigma_m):
@@ -120,22 +123,22 @@ def absorb(sorka: Ekf, post: FixedStation, batch: Batch, forecast: Forecast, mon
 
 
 @kernel
-def ranges_m(sorka: Ekf, post: FixedStation, t_s: Floats) -> Floats:
+def ranges_m(ekf: Ekf, station: FixedStation, t_s: Floats) -> Floats:
     expected_m = np.empty(len(t_s))
     for k in range(len(t_s)):
-        look_ahead(sorka, t_s[k])
-        expected_m[k] = expected_range_m(sorka.ahead.state, sight_from(post, t_s[k]))
+        look_ahead(ekf, t_s[k])
+        expected_m[k] = expected_range_m(ekf.ahead.state, station_at(station, t_s[k]))
     return expected_m
 
 
 @kernel
-def estimates(sorka: Ekf, t_s: Floats) -> tuple[Floats, Floats]:
+def estimates(ekf: Ekf, t_s: Floats) -> tuple[Floats, Floats]:
     """The state and its covariance at each time."""
     states, covariances = np.empty((len(t_s), 6)), np.empty((len(t_s), 6, 6))
     for k in range(len(t_s)):
-        look_ahead(sorka, t_s[k])
+        look_ahead(ekf, t_s[k])
         for i in range(6):
-            states[k, i] = sorka.ahead.state[i]
+            states[k, i] = ekf.ahead.state[i]
             for j in range(6):
-                covariances[k, i, j] = sorka.ahead.covariance[i, j]
+                covariances[k, i, j] = ekf.ahead.covariance[i, j]
     return states, covariances

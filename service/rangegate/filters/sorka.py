@@ -41,28 +41,28 @@ _WIDEST = 4.0**6
 
 @dataclass(frozen=True, eq=False)
 class SorkaEstimate:
-    sorka: Ekf
+    ekf: Ekf
     sites: tuple[Site, ...]
-    posts: list[FixedStation]
+    stations: list[FixedStation]
 
     def fill(self, forecast: Forecast, until_s: float, observer: int) -> None:
-        shots.fill(self.sorka, self.posts[observer], forecast, float(until_s))
+        shots.fill(self.ekf, self.stations[observer], forecast, float(until_s))
 
     def residuals_m(self, t_s: Floats, tof_s: Floats, observer: int) -> Floats:
-        return 0.5 * LIGHT_M_S * tof_s - shots.ranges_m(self.sorka, self.posts[observer], t_s)
+        return 0.5 * LIGHT_M_S * tof_s - shots.ranges_m(self.ekf, self.stations[observer], t_s)
 
     def view(self, t_s: Floats, observer: int) -> View:
-        states, covariances = shots.estimates(self.sorka, t_s)
-        errors = np.linalg.cholesky(covariances * (1.0 + (self.sorka.tuning.damping - 1.0) * np.eye(6))).mT
-        stms = np.concatenate([errors, (states - states_in_pass_frame(self.sorka.prior, t_s))[:, None]], axis=1)
-        sites, air = self.sites[observer].at(t_s), self.posts[observer].air
-        rows = tabulate(self.sorka.prior, t_s, np.ascontiguousarray(stms), sites, air)
+        states, covariances = shots.estimates(self.ekf, t_s)
+        errors = np.linalg.cholesky(covariances * (1.0 + (self.ekf.tuning.damping - 1.0) * np.eye(6))).mT
+        stms = np.concatenate([errors, (states - states_in_pass_frame(self.ekf.prior, t_s))[:, None]], axis=1)
+        sites, air = self.sites[observer].at(t_s), self.stations[observer].air
+        rows = tabulate(self.ekf.prior, t_s, np.ascontiguousarray(stms), sites, air)
         transmit, along, receive = (rows[:, first : first + 3] for first in (TRANSMIT, ALONG, RECEIVE))
         roots = [rows[:, first : first + 6] for first in (ALONG_PARTIALS, ACROSS_PARTIALS, RANGE_PARTIALS)]
         return View(transmit, along, receive, np.stack(roots, axis=1))
 
 
-def post_at(site: Site, end_s: float, centre_of_mass_m: float) -> FixedStation:
+def fixed_station(site: Site, end_s: float, centre_of_mass_m: float) -> FixedStation:
     nodes = math.ceil(end_s / _TIDE_STEP_S) + POINTS
     t_s = _TIDE_STEP_S * (np.arange(nodes, dtype=float) - POINTS // 2)
     sites = site.at(t_s)
@@ -84,10 +84,10 @@ class SorkaEstimator:
         self.monitors = np.zeros(len(setup.observers), MONITOR)
         self._first_prior = self._prior = setup.prior
         self._widening = 1.0
-        self._sorka = _new_filter(setup.prior)
+        self._ekf = _new_filter(setup.prior)
         self._sites = tuple(Site(observer, setup.start) for observer in setup.observers)
-        self._posts = [
-            post_at(site, setup.prior.end_s, -offset_m(observer, setup.target))
+        self._stations = [
+            fixed_station(site, setup.prior.end_s, -offset_m(observer, setup.target))
             for observer, site in zip(setup.observers, self._sites, strict=True)
         ]
         self._kept: list[dict[int, tuple[float, float]]] = [{} for _ in setup.observers]
@@ -105,15 +105,15 @@ class SorkaEstimator:
 
     @property
     def estimate(self) -> SorkaEstimate:
-        return SorkaEstimate(self._sorka, self._sites, self._posts)
+        return SorkaEstimate(self._ekf, self._sites, self._stations)
 
     def frozen(self) -> SorkaEstimate:
-        first, estimate = copy.deepcopy((self._sorka.first_variance_m2, self._sorka.estimate))
-        still = self._sorka._replace(first_variance_m2=first, estimate=estimate)
-        return SorkaEstimate(still, self._sites, list(self._posts))
+        first, estimate = copy.deepcopy((self._ekf.first_variance_m2, self._ekf.estimate))
+        still = self._ekf._replace(first_variance_m2=first, estimate=estimate)
+        return SorkaEstimate(still, self._sites, list(self._stations))
 
     def absorb(self, batch: Batch, forecast: Forecast, observer: int) -> tuple[int, bool]:
-        taken, tripped = shots.absorb(self._sorka, self._posts[observer], batch, forecast, self.monitors[observer:])
+        taken, tripped = shots.absorb(self._ekf, self._stations[observer], batch, forecast, self.monitors[observer:])
         accepted = np.flatnonzero(batch.verdicts[:taken] == Verdict.ACCEPTED)
         slots, firsts = np.unique(batch.t_s[accepted] // KEPT_EVERY_S, return_index=True)
         for slot, k in zip(slots, accepted[firsts], strict=True):
@@ -141,22 +141,22 @@ class SorkaEstimator:
             self._restart(self._first_prior, 1.0)
         for t_s, tof_s, who in sorted((*kept, who) for who, its in enumerate(self._kept) for kept in its.values()):
             batch = Batch(np.array([t_s]), np.array([tof_s]), np.full(1, Mark.NONE, np.uint8), np.zeros(1, np.uint8))
-            shots.absorb(self._sorka, self._posts[who], batch, blank_forecast(np.empty(0)), np.zeros(1, MONITOR))
+            shots.absorb(self._ekf, self._stations[who], batch, blank_forecast(np.empty(0)), np.zeros(1, MONITOR))
 
     def set_air(self, air: Air, observer: int) -> None:
-        self._posts[observer] = self._posts[observer]._replace(air=air)
+        self._stations[observer] = self._stations[observer]._replace(air=air)
 
     def return_sigma_m(self, observer: int) -> float:
-        return self._sorka.tuning.range_sigma_m
+        return self._ekf.tuning.range_sigma_m
 
     def smoothed(self) -> Smoothed:
         """The paper has no smoother, so this is its last state integrated back and on."""
         t_s, tof_s = zip(*(np.reshape(sorted(its.values()), (-1, 2)).T.copy() for its in self._kept), strict=True)
-        if not self._sorka.first_variance_m2[0] or not any(self._kept):
+        if not self._ekf.first_variance_m2[0] or not any(self._kept):
             return Smoothed(self._prior.arc, None, 0.0, t_s, tof_s)
-        last = self._sorka.estimate
+        last = self._ekf.estimate
         residuals_m = np.concatenate([self.estimate.residuals_m(t_s[who], tof_s[who], who) for who in range(len(t_s))])
-        arc = arc_from(self._sorka.tuning, last, self._first_prior.arc)
+        arc = arc_from(self._ekf.tuning, last, self._first_prior.arc)
         return Smoothed(
             arc,
             2e12 * math.sqrt(np.mean(residuals_m**2)) / LIGHT_M_S,
@@ -167,7 +167,7 @@ class SorkaEstimator:
         )
 
     def _restart(self, prior: Prior, widening: float) -> None:
-        self._prior, self._widening, self._sorka = prior, widening, _new_filter(prior, widening)
+        self._prior, self._widening, self._ekf = prior, widening, _new_filter(prior, widening)
         self.monitors[:] = 0
 
     def _would_accept(self, t_s: Floats, tof_s: Floats, observer: int) -> bool:
@@ -176,4 +176,4 @@ class SorkaEstimator:
             return True
         sigma_m = np.linalg.norm(self.estimate.view(t_s, observer).covariance_root[:, 2], axis=1)
         normalised = self.estimate.residuals_m(t_s, tof_s, observer) / np.hypot(sigma_m, self.return_sigma_m(observer))
-        return bool(np.median(np.abs(normalised)) <= self._sorka.tuning.gate_sigmas)
+        return bool(np.median(np.abs(normalised)) <= self._ekf.tuning.gate_sigmas)

@@ -1,4 +1,4 @@
-"""The 1980 paper's way from one pass to the next: the filter's last state, integrated on, with noise added."""
+"""The 1980 paper's way from one pass to the next: the filter's last state, integrated on, with process noise added."""
 
 import numpy as np
 
@@ -9,21 +9,24 @@ from rangegate.track.prior import Prior
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_SPIN_RAD_S
 from rangegate_kernel.dynamics.arc import Arc, into_pass_frame
-from rangegate_kernel.sorka.ekf import EkfState, Scratch, Tuning, advance
+from rangegate_kernel.sorka.ekf import EkfState, Scratch, Tuning, time_update
 from rangegate_kernel.sorka.rk4 import trajectory
 from rangegate_kernel.vectors import vector
 
 RADIAL_AND_ACROSS_M = 400.0
 ALONG_M_PER_DAY = 200.0
 VELOCITY_PER_POSITION_PER_S = 1e-3
+"""These three are the published values (section 5)."""
 CORRELATION = -0.9
 """Of a radial error with the along-track velocity's, and of an along-track error with the radial velocity's.
 
 The paper has "a few dominant correlations" and no values. These two keep the orbit's energy and its form.
+The size is a judgement: nearer −1 trusts the period more, and −1 makes Q singular.
 """
 
 
 def noise_between_passes_rac(gap_s: float) -> Floats:
+    """Q for the gap between two passes (section 5), on the radial, along-track and across-track axes."""
     position_m = np.array([RADIAL_AND_ACROSS_M, ALONG_M_PER_DAY * abs(gap_s) / DAY_S, RADIAL_AND_ACROSS_M])
     sigmas = np.concatenate([position_m, VELOCITY_PER_POSITION_PER_S * position_m])
     correlations = np.eye(6)
@@ -39,7 +42,7 @@ def state_axes(state: Floats) -> Floats:
 def across_gap(tuning: Tuning, last: EkfState, t_s: float) -> EkfState:
     """The time update between passes, where their own noise takes the place of the unmodelled acceleration."""
     ahead = EkfState.of(t_s, last.state, last.covariance)
-    advance(tuning._replace(unmodelled_m_s2=0.0), last, t_s, ahead, Scratch.new())
+    time_update(tuning._replace(unmodelled_m_s2=0.0), last, t_s, ahead, Scratch.new())
     axes = state_axes(ahead.state)
     return EkfState.of(t_s, ahead.state, ahead.covariance + axes.T @ noise_between_passes_rac(t_s - last.t_s[0]) @ axes)
 

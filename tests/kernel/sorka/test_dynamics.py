@@ -11,16 +11,19 @@ from rangegate_kernel.constants import EARTH_GM_M3_S2 as GM
 from rangegate_kernel.sorka.gravity import PAPER_FIELD, ZonalField, zonal_acceleration, zonal_gradient
 from rangegate_kernel.sorka.mean_elements import SMALLEST, mean_elements
 from rangegate_kernel.sorka.rk4 import trajectory
-from rangegate_kernel.sorka.stm import element_transition, series_transition
+from rangegate_kernel.sorka.stm import element_stm, series_stm
 
 POINT_MASS = ZonalField(np.zeros(0))
 EXAGGERATED = ZonalField(np.array([0.1, -0.2, 0.15, 0.3, -0.25]), 0.12, -0.07)
 PLACES = [(4.1e6, -3.3e6, 4.9e6), (7.2e6, 0.0, 0.0), (0.0, 0.0, -7.0e6)]
 
 
-def orbit(axis_m, e, inclination_deg, node_deg=0.0, perigee_deg=0.0, true_rad=0.0):
-    latus_m, cos, sin = axis_m * (1 - e * e), np.cos(true_rad), np.sin(true_rad)
-    flat = [np.array([cos, sin, 0]) * latus_m / (1 + e * cos), np.array([-sin, e + cos, 0]) * np.sqrt(GM / latus_m)]
+def orbit(semi_major_axis_m, e, inclination_deg, node_deg=0.0, perigee_deg=0.0, true_rad=0.0):
+    semi_latus_rectum_m, cos, sin = semi_major_axis_m * (1 - e * e), np.cos(true_rad), np.sin(true_rad)
+    flat = [
+        np.array([cos, sin, 0]) * semi_latus_rectum_m / (1 + e * cos),
+        np.array([-sin, e + cos, 0]) * np.sqrt(GM / semi_latus_rectum_m),
+    ]
     return Rotation.from_euler("ZXZ", [node_deg, inclination_deg, perigee_deg], degrees=True).apply(flat).ravel()
 
 
@@ -61,7 +64,7 @@ def mismatch(transition, field, state, span_s):
 
 def by_elements(field, state, span_s):
     transition = np.empty((6, 6))
-    element_transition(field, tuple(state[:3]), tuple(state[3:]), span_s, transition, np.empty((6, 6)))
+    element_stm(field, tuple(state[:3]), tuple(state[3:]), span_s, transition, np.empty((6, 6)))
     return transition
 
 
@@ -93,7 +96,7 @@ def test_a_pass_is_integrated_to_the_paper_s_range_noise(span_s):
 @pytest.mark.parametrize(("span_s", "tolerance"), [(0.5, 5e-4), (4.0, 4e-3), (40.0, 4e-2)])
 def test_series_is_off_only_by_the_turn_of_the_gradient(state, span_s, tolerance):
     transition = np.empty((6, 6))
-    series_transition(PAPER_FIELD, tuple(state[:3]), 0.0, span_s, transition, np.empty((6, 6)))
+    series_stm(PAPER_FIELD, tuple(state[:3]), 0.0, span_s, transition, np.empty((6, 6)))
     assert mismatch(transition, PAPER_FIELD, state, span_s) < tolerance
 
 

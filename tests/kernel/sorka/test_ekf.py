@@ -13,29 +13,31 @@ from rangegate_kernel.sorka.ekf import (
     Scratch,
     StationAtFiring,
     Tuning,
-    advance,
-    correct,
     expected_range_m,
+    joseph_update,
+    observation_update,
     range_variance_m2,
-    update,
+    time_update,
 )
 from rangegate_kernel.sorka.rk4 import trajectory
 
 STATE = np.array([7.0e6, -1.2e6, 0.8e6, 1400.0, 7000.0, 2000.0])
-SIGHT = StationAtFiring((6.371e6, 0.0, 0.0), (0.0, 464.0, 0.0), (1.0, 0.0, 0.0), VACUUM, 0.0)
-LINE_M = STATE[:3] - SIGHT.position_m
+STATION = StationAtFiring((6.371e6, 0.0, 0.0), (0.0, 464.0, 0.0), (1.0, 0.0, 0.0), VACUUM, 0.0)
+LINE_M = STATE[:3] - STATION.position_m
 SIGMAS = np.repeat([1000.0, 1.0], 3)
 
 
-def slope_along(line_m):
+def h_along(line_m):
     scratch = Scratch.new()
     range_variance_m2(np.eye(6), 1.0, tuple(line_m), scratch)
-    return scratch.slope
+    return scratch.h
 
 
 def updated(tuning, covariance, residual_m):
     ahead, estimate = EkfState.of(7.0, STATE, covariance), EkfState.of(0.0, np.zeros(6), np.eye(6))
-    return update(tuning, ahead, SIGHT, expected_range_m(STATE, SIGHT) + residual_m, estimate, Scratch.new()), estimate
+    return observation_update(
+        tuning, ahead, STATION, expected_range_m(STATE, STATION) + residual_m, estimate, Scratch.new()
+    ), estimate
 
 
 def after_three_ranges():
@@ -46,33 +48,33 @@ def after_three_ranges():
     return np.outer(wide, wide) + 1e-4 * np.eye(6)
 
 
-def test_the_slope_is_that_of_the_expected_range():
-    changes = [expected_range_m(STATE + step, SIGHT) - expected_range_m(STATE - step, SIGHT) for step in np.eye(6)]
-    assert slope_along(LINE_M) == pytest.approx(np.array(changes) / 2, abs=3e-5)
+def test_h_is_the_derivative_of_the_expected_range():
+    changes = [expected_range_m(STATE + step, STATION) - expected_range_m(STATE - step, STATION) for step in np.eye(6)]
+    assert h_along(LINE_M) == pytest.approx(np.array(changes) / 2, abs=3e-5)
 
 
 @pytest.mark.parametrize("step_s", [0.5, 12.0])
 def test_the_time_update_adds_the_paper_s_noise_to_the_velocity_alone(step_s):
     estimate = EkfState.of(0.0, STATE, np.zeros((6, 6)))
-    advance(Tuning(), estimate, step_s, estimate, Scratch.new())
+    time_update(Tuning(), estimate, step_s, estimate, Scratch.new())
     assert estimate.covariance == pytest.approx(np.diag([0, 0, 0, 1, 1, 1]) * (10 / 86400 * step_s) ** 2, abs=1e-20)
 
 
 def test_one_iteration_is_the_textbook_update_of_the_damped_covariance():
     covariance = after_three_ranges()
     outcome, estimate = updated(Tuning(iterations=1), covariance, 3.0)
-    damped, slope = covariance + 1e-4 * np.diag(np.diag(covariance)), slope_along(LINE_M)
-    variance = slope @ damped @ slope + 0.25**2
-    gain = damped @ slope / variance
+    damped, h = covariance + 1e-4 * np.diag(np.diag(covariance)), h_along(LINE_M)
+    variance = h @ damped @ h + 0.25**2
+    gain = damped @ h / variance
     assert (outcome.residual_m, outcome.sigma_m) == pytest.approx((3.0, math.sqrt(variance)))
     assert estimate.state - STATE == pytest.approx(3.0 * gain, abs=1e-6)
-    assert estimate.covariance == pytest.approx(damped - np.outer(gain, slope @ damped), rel=1e-6, abs=1e-9)
+    assert estimate.covariance == pytest.approx(damped - np.outer(gain, h @ damped), rel=1e-6, abs=1e-9)
 
 
 def test_the_iteration_takes_in_the_range_s_curvature():
     def left_m(iterations):
         _, estimate = updated(Tuning(iterations=iterations), np.diag([1e8, 1e6, 1e6, 1, 1, 1]), 9000.0)
-        return abs(expected_range_m(STATE, SIGHT) + 9000.0 - expected_range_m(estimate.state, SIGHT))
+        return abs(expected_range_m(STATE, STATION) + 9000.0 - expected_range_m(estimate.state, STATION))
 
     assert left_m(1) > 50.0
     assert left_m(10) < 1.0
@@ -103,8 +105,10 @@ def mean_square_error(damping, sigmas):
     for _ in range(100):
         estimate = EkfState.of(0.0, rng.normal(STATE, sigmas), np.diag(sigmas**2))
         for t, state in zip(t_s, truth, strict=True):
-            advance(tuning, estimate, t, estimate, scratch)
-            update(tuning, estimate, SIGHT, rng.normal(expected_range_m(state, SIGHT), 0.25), estimate, scratch)
+            time_update(tuning, estimate, t, estimate, scratch)
+            observation_update(
+                tuning, estimate, STATION, rng.normal(expected_range_m(state, STATION), 0.25), estimate, scratch
+            )
         error = estimate.state - truth[-1]
         squares.append(error @ np.linalg.solve(estimate.covariance, error))
     return np.mean(squares)
@@ -125,7 +129,7 @@ def sweep(estimate, scratch, shots, noise_m2):
     for k in range(shots):
         cos, sin = math.cos(k / shots), math.sin(k / shots)
         range_variance_m2(estimate.covariance, 1.0, (6e5 * cos, 8e5 * cos, 1e6 * sin), scratch)
-        correct(estimate, 1.0, 0.0, noise_m2, scratch, estimate)
+        joseph_update(estimate, 1.0, 0.0, noise_m2, scratch, estimate)
 
 
 def test_the_covariance_stays_symmetric_and_positive_over_ten_million_shots():
@@ -134,8 +138,8 @@ def test_the_covariance_stays_symmetric_and_positive_over_ten_million_shots():
     assert np.array_equal(estimate.covariance, estimate.covariance.T)
     assert np.linalg.eigvalsh(estimate.covariance).min() > 0
 
-    unseen, slope = np.array([0.8, -0.6, 0, 0, 0, 0]), slope_along((6e5, 8e5, 0.0))
+    unseen, h = np.array([0.8, -0.6, 0, 0, 0, 0]), h_along((6e5, 8e5, 0.0))
     cos2, sin2, both = 0.5 + math.sin(2) / 4, 0.5 - math.sin(2) / 4, math.sin(1) ** 2 / 2
     assert unseen @ estimate.covariance @ unseen == pytest.approx(1e6)
     # Beside 1 km, 64 bits stop counting at about 2 mm. That errs on the safe side.
-    assert 0.95 * 0.25**2 / shots / (cos2 - both**2 / sin2) < slope @ estimate.covariance @ slope < 0.005**2
+    assert 0.95 * 0.25**2 / shots / (cos2 - both**2 / sin2) < h @ estimate.covariance @ h < 0.005**2

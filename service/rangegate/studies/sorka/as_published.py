@@ -8,8 +8,8 @@ import numpy as np
 from rangegate.priors.carry_over import across_gap, state_axes
 from rangegate.studies.sorka.campaigns import Campaign
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.sorka.ekf import EkfState, Scratch, Tuning, advance, range_variance_m2, update
-from rangegate_kernel.sorka.shots import sight_from
+from rangegate_kernel.sorka.ekf import EkfState, Scratch, Tuning, observation_update, range_variance_m2, time_update
+from rangegate_kernel.sorka.shots import station_at
 from rangegate_kernel.vectors import vector
 
 DIVERGED_SIGMAS = 5.0
@@ -70,8 +70,10 @@ def filter_passes(
         estimates, residuals_m = [across_gap(tuning, ends[-1], t_s[0]) if ends else first], []
         for t, range_m in zip(t_s, measured_m, strict=True):
             now = EkfState(*(part.copy() for part in estimates[-1]))
-            advance(tuning, now, t, now, scratch)
-            residuals_m.append(update(tuning, now, sight_from(campaign.post, t), range_m, now, scratch).residual_m)
+            time_update(tuning, now, t, now, scratch)
+            residuals_m.append(
+                observation_update(tuning, now, station_at(campaign.fixed, t), range_m, now, scratch).residual_m
+            )
             estimates.append(now)
         histories.append(history(campaign, estimates, np.array(residuals_m)))
         ends.append(estimates[-1])
@@ -97,13 +99,13 @@ def fourth_gains(
     tuning, scratch = paper_tuning(campaign)._replace(damping=1.0, iterations=1), Scratch.new()
     t_s, now = campaign.passes[0], EkfState.of(0.0, first.state, first.covariance)
     for k in range(3):
-        update(tuning, now, sight_from(campaign.post, t_s[k]), ranges_m[k], now, scratch)
-        advance(tuning, now, t_s[k + 1], now, scratch)
-    line_m = now.state[:3] - sight_from(campaign.post, t_s[3]).position_m
+        observation_update(tuning, now, station_at(campaign.fixed, t_s[k]), ranges_m[k], now, scratch)
+        time_update(tuning, now, t_s[k + 1], now, scratch)
+    line_m = now.state[:3] - station_at(campaign.fixed, t_s[3]).position_m
 
     def gain(reference_m: Floats, sigma_m: float, factor: float) -> Floats:
         variance_m2 = range_variance_m2(now.covariance, 1.0 / factor, vector(reference_m), scratch)
-        return scratch.leverage[:3] / (variance_m2 + sigma_m**2)
+        return scratch.pht[:3] / (variance_m2 + sigma_m**2)
 
     correction = gain(line_m, tuning.range_sigma_m, 1.0)
     references_m = line_m + np.outer(shifts_m, correction / np.linalg.norm(correction))

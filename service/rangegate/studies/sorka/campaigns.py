@@ -8,7 +8,7 @@ import numpy as np
 from rangegate.astro.dynamics import ForceModel, Orbit, Trajectory, propagate
 from rangegate.astro.frames import EarthFrame
 from rangegate.astro.geodesy import geodetic, horizon_axes
-from rangegate.filters.sorka import post_at
+from rangegate.filters.sorka import fixed_station
 from rangegate.simulation.truth import SPAN_S
 from rangegate.timescales import Instant
 from rangegate.track.setup import Observer
@@ -17,7 +17,7 @@ from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import EARTH_GM_M3_S2
 from rangegate_kernel.dynamics.arc import Arc, states_in_pass_frame, states_itrf
 from rangegate_kernel.sorka.ekf import expected_range_m
-from rangegate_kernel.sorka.shots import FixedStation, sight_from
+from rangegate_kernel.sorka.shots import FixedStation, station_at
 from rangegate_stations.profiles import resolve_profile
 from rangegate_stations.schema import Station
 
@@ -32,7 +32,7 @@ class CampaignPlan(NamedTuple):
     name: str
     norad: int
     mass_kg: float
-    axis_m: float
+    semi_major_axis_m: float
     eccentricity: float
     inclination_deg: float
     first_pass: str
@@ -60,7 +60,7 @@ class Campaign:
 
     plan: CampaignPlan
     station: Station
-    post: FixedStation
+    fixed: FixedStation
     start: Instant
     trajectory: Trajectory
     truth: Arc
@@ -73,7 +73,7 @@ class Campaign:
     def draw_ranges_m(self, rng: np.random.Generator) -> list[Floats]:
         return [
             np.array(
-                [expected_range_m(x, sight_from(self.post, t)) for t, x in zip(t_s, self.states(t_s), strict=True)]
+                [expected_range_m(x, station_at(self.fixed, t)) for t, x in zip(t_s, self.states(t_s), strict=True)]
             )
             + rng.normal(0.0, self.plan.range_sigma_m, len(t_s))
             for t_s in self.passes
@@ -86,10 +86,10 @@ def _northernmost(plan: CampaignPlan, longitude_rad: float, when: Instant) -> Fl
     meridian = np.array([np.cos(longitude_rad), np.sin(longitude_rad), 0.0])
     up = abs(np.cos(inclination_rad)) * meridian + [0.0, 0.0, np.sin(inclination_rad)]
     forward = np.sign(np.cos(inclination_rad)) * np.cross([0.0, 0.0, 1.0], meridian)
-    latus_m = plan.axis_m * (1.0 - plan.eccentricity**2)
-    velocity_m_s = np.sqrt(EARTH_GM_M3_S2 / latus_m) * (forward + plan.eccentricity * up)
+    semi_latus_rectum_m = plan.semi_major_axis_m * (1.0 - plan.eccentricity**2)
+    velocity_m_s = np.sqrt(EARTH_GM_M3_S2 / semi_latus_rectum_m) * (forward + plan.eccentricity * up)
     to_gcrs = EarthFrame(when, 0.0, 0.0).to_gcrs(0.0)[0]
-    return np.concatenate([to_gcrs @ (latus_m * up), to_gcrs @ velocity_m_s])
+    return np.concatenate([to_gcrs @ (semi_latus_rectum_m * up), to_gcrs @ velocity_m_s])
 
 
 def simulate(plan: CampaignPlan, rng: np.random.Generator) -> Campaign:
@@ -115,5 +115,5 @@ def simulate(plan: CampaignPlan, rng: np.random.Generator) -> Campaign:
     first_s = passes[0][0]
     start = epoch.plus(first_s)
     truth = trajectory.arc(start, -HOUR_S, last_s - first_s)
-    post = post_at(Site(Observer(station), start), last_s - first_s, 0.0)
-    return Campaign(plan, station, post, start, trajectory, truth, [shots_s - first_s for shots_s in passes])
+    fixed = fixed_station(Site(Observer(station), start), last_s - first_s, 0.0)
+    return Campaign(plan, station, fixed, start, trajectory, truth, [shots_s - first_s for shots_s in passes])

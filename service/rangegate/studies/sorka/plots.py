@@ -27,7 +27,7 @@ def draw_gains(shifts_m: Floats, gains: dict[tuple[float, float], Floats], canva
 def draw_ground_track(campaign: Campaign, canvas: "Canvas") -> None:
     panel = canvas.subplots()
     places = [(f"pass {k}", ".", states_itrf(campaign.truth, t_s)) for k, t_s in enumerate(campaign.passes, 1)]
-    for label, marker, position_m in [*places, ("Kootwijk", "k^", campaign.post.path.position_itrf_m[:1])]:
+    for label, marker, position_m in [*places, ("Kootwijk", "k^", campaign.fixed.path.position_itrf_m[:1])]:
         x, y, z = position_m.T[:3]
         panel.plot(np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y))), marker, label=label)
     panel.set(xlabel="longitude (°)", ylabel="geocentric latitude (°)")

@@ -29,7 +29,7 @@ lint: $(VENV)/.has-lint
 
 referee: install
 	$(BIN)/rangegate compile
-	$(MAKE) --jobs 2 --output-sync referee-memory referee-tracking referee-noise
+	$(MAKE) --jobs 2 --output-sync referee-memory referee-tracking referee-noise referee-sorka
 
 referee-%:
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python ../shared/referee/referee.py --check $*

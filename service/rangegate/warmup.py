@@ -33,7 +33,7 @@ def warm_up(report: Callable[[str], None]) -> None:
         overhead_m = states_itrf(prior.arc, np.array([60.0]))[0, :3]
         site = Site(position_itrf_m=tuple(overhead_m * (EARTH_RADIUS_M - 2e3) / np.linalg.norm(overhead_m)))
         station = Station(name="made up", site=site, laser=Laser(rate_hz=100.0, beam_half_angle_arcsec=15.0))
-        for preset in (Preset.DEFAULT, Preset.SORKA_1980):
+        for preset in (Preset.DEFAULT, Preset.SORKA_1980):  # `sorka` runs the kernels of these two
             setup = TrackSetup(start, target, prior, (Observer(station),), preset)
             passes = remember(setup, _track(setup).close())
             resolve_prior(sets, target, start.plus(6000.0), 120.0, remembered=passes, station=station, preset=preset)

@@ -18,6 +18,7 @@ from rangegate.track.setup import Observer, Preset, TrackSetup
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.constants import DAY_S, LIGHT_M_S
 from rangegate_kernel.dynamics.arc import states_in_pass_frame, states_itrf
+from rangegate_kernel.filtering.forecast import GATE_SIGMAS
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
 from rangegate_kernel.sorka.ekf import EkfState, Tuning, expected_range_m
 from rangegate_kernel.sorka.shots import station_at
@@ -122,7 +123,7 @@ def test_a_rejected_lock_leaves_the_prior(campaign):
 
 def test_the_view_agrees_with_the_forecast(campaign):
     prior, t_s = prior_off_by(campaign, 0.05), np.array([10.0, 200.0])
-    view = SorkaEstimator(setup_for(campaign, prior)).estimate.view(t_s, 0)
+    view = SorkaEstimator(setup_for(campaign, prior), Tuning()).estimate.view(t_s, 0)
     predicted = tracked(campaign, prior).predict(t_s)
     assert np.degrees(np.arcsin(view.transmit[:, 2])) == pytest.approx(predicted.elevation_deg, abs=1e-8)
     assert np.linalg.norm(view.covariance_root[0, 2]) == pytest.approx(300.0, rel=0.01)
@@ -145,3 +146,12 @@ def test_the_noise_between_passes_is_the_published_one(campaign):
     assert np.sqrt(np.diag(covariance_rac)) == pytest.approx([400, 400, 400, 0.4, 0.4, 0.4])
     assert np.sqrt(noise_between_passes_rac(DAY_S / 2)[1, 1]) == pytest.approx(100)
     assert np.linalg.eigvalsh(covariance_rac).min() > 0
+
+
+@pytest.mark.parametrize(("sigmas", "verdict"), [(4.9, Verdict.ACCEPTED), (-5.1, Verdict.OUTLIER)])
+def test_a_return_is_tested_against_its_predicted_sigma(campaign, sigmas, verdict):
+    tracker, t_s = tracked(campaign, prior_off_by(campaign, 0.05), shots(campaign, np.arange(0.0, 40.0, 4.0))), [40.0]
+    predicted = tracker.predict(np.array(t_s))
+    tof_s = predicted.tof_s + sigmas * 1e-9 * predicted.half_width_ns / GATE_SIGMAS
+    tracker.apply(Shots(np.array(t_s), tof_s, marks=np.full(1, Mark.DATA, np.uint8)))
+    assert tracker.returns().verdicts[-1] == verdict

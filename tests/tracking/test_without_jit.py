@@ -18,7 +18,7 @@ from rangegate.tracking.tracker import Tracker
 from support import world
 
 t_s, rows = np.arange(0.0, 8.0, 0.1), {}
-for preset in (Preset.DEFAULT, Preset.SORKA_1980):
+for preset in (Preset.DEFAULT, Preset.SORKA, Preset.SORKA_1980):
     tracker = Tracker(world.setup(world.observer(), preset=preset))
     tracker.apply(Shots(t_s, tracker.prior_tof_s(t_s) + 1e-7, 8.0))
     told = tracker.pointing(np.array([9.0]))

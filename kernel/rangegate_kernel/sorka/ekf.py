@@ -4,7 +4,6 @@ The EKF's state X is a position and velocity in the pass frame, and P is its cov
 in this package are the report's. Nothing here allocates: the caller lends a `Scratch`.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +11,12 @@ import numpy as np
 from rangegate_kernel.arrays import Floats, Vector
 from rangegate_kernel.compiling import inner_kernel, kernel
 from rangegate_kernel.constants import DAY_S, LIGHT_M_S
-from rangegate_kernel.filtering.verdicts import Verdict
 from rangegate_kernel.measurements.light_time import flight
 from rangegate_kernel.measurements.troposphere import Air, mapping
 from rangegate_kernel.sorka.gravity import PAPER_FIELD, ZonalField
 from rangegate_kernel.sorka.rk4 import propagate
 from rangegate_kernel.sorka.stm import element_stm, series_stm
-from rangegate_kernel.vectors import dot, norm, plus, unit, vector
+from rangegate_kernel.vectors import cross, dot, norm, plus, unit, vector
 
 ATTEMPTS = ((1.0, 1.0), (10.0, 1.0), (10.0, 10.0))
 """Multiples of the damping and of the range's σ, tried in turn until the iteration settles.
@@ -28,18 +26,27 @@ Section 6 names these remedies and no sizes. Tenfold is a judgement: more settle
 
 
 class Tuning(NamedTuple):
-    """The first four are the published values. The paper gives none for the rest."""
+    """All that sets one preset apart from another. The defaults are the paper's; it gives values for the first four."""
 
     field: ZonalField = PAPER_FIELD
     range_sigma_m: float = 0.25
+    """Of every return. With 0 it is measured, and an unmarked return is weighted by its odds against the noise."""
     unmodelled_m_s2: float = 10.0 / DAY_S
+    """Process noise by the step, which vanishes as the steps get short."""
     damping: float = 1.0001
-    """Multiplies the covariance's diagonal before each update, which weakens every correlation."""
+    """Multiplies the diagonal of P before each update, which weakens every correlation."""
+    process_noise_m2_s3: float = 0.0
+    """Process noise by the time: the spectral density of a white acceleration."""
+    damping_per_s: float = 0.0
+    """What each second since the last update adds to the damping."""
+    damping_per_rad2: float = 0.0
+    """More damping, after an update, for the square of the angle through which it turned the line of sight."""
+    signed_low_pass: bool = False
+    """Whether the second divergence detector takes the residual itself, and not its square."""
     iterations: int = 10
     """With 1, the update is the plain one."""
     settled_m: float = 0.01
     """These two trade time against how exactly the iteration ends. Both are judgements: 1 cm turns H by 10⁻⁸ rad."""
-    gate_sigmas: float = 5.0
     series_up_to_s: float = 2.0
     """Longer steps, and so all those at the paper's 15 shots a minute, go through mean elements."""
 
@@ -79,15 +86,6 @@ class StationAtFiring(NamedTuple):
     centre_of_mass_m: float
 
 
-class UpdateResult(NamedTuple):
-    verdict: int
-    residual_m: float
-    """Measured less predicted, before the update."""
-    sigma_m: float
-    """The residual's predicted σ, √(H P Hᵀ + R)."""
-    attempts: int
-
-
 @inner_kernel
 def position_and_velocity(state: Floats) -> tuple[Vector, Vector]:
     return vector(state), (state[3], state[4], state[5])
@@ -99,7 +97,10 @@ def time_update(tuning: Tuning, estimate: EkfState, t_s: float, ahead: EkfState,
 
     RK4 integrates X (equation 1). With the STM Φ and the process noise Q:
         P ← Φ P Φᵀ + Q
-    An unmodelled acceleration a gives Q = (a Δt)² in each component of the velocity (section 5).
+    On each axis, Q of the position and velocity comes from the paper's unmodelled acceleration a (section 5), and from
+    a white one of density q, which gives the same sum however a span is cut into steps:
+        Q = [[0, 0], [0, (a Δt)²]] + q |Δt| [[Δt²/3, Δt/2], [Δt/2, 1]]
+    It leaves Φ in the scratch.
     """
     from_s, stm, product = estimate.t_s[0], scratch.stm, scratch.product
     position_m, velocity_m_s = position_and_velocity(estimate.state)
@@ -121,10 +122,20 @@ def time_update(tuning: Tuning, estimate: EkfState, t_s: float, ahead: EkfState,
             ahead.covariance[i, j] = ahead.covariance[j, i] = total
 
     position_m, velocity_m_s = propagate(tuning.field, position_m, velocity_m_s, from_s, t_s)
-    ahead.t_s[0] = t_s
+    ahead.t_s[0], step_s = t_s, t_s - from_s
+    white_m2_s2 = tuning.process_noise_m2_s3 * abs(step_s)
     for axis in range(3):
         ahead.state[axis], ahead.state[3 + axis] = position_m[axis], velocity_m_s[axis]
-        ahead.covariance[3 + axis, 3 + axis] += (tuning.unmodelled_m_s2 * (t_s - from_s)) ** 2
+        ahead.covariance[3 + axis, 3 + axis] += (tuning.unmodelled_m_s2 * step_s) ** 2 + white_m2_s2
+        ahead.covariance[axis, axis] += white_m2_s2 * step_s**2 / 3.0
+        ahead.covariance[axis, 3 + axis] += white_m2_s2 * step_s / 2.0
+        ahead.covariance[3 + axis, axis] = ahead.covariance[axis, 3 + axis]
+
+
+@inner_kernel
+def damping_between(tuning: Tuning, estimate: EkfState, ahead: EkfState) -> float:
+    """The factor on the diagonal of P, for an update at the time of `ahead`."""
+    return float(tuning.damping + tuning.damping_per_s * abs(ahead.t_s[0] - estimate.t_s[0]))
 
 
 @kernel
@@ -187,29 +198,45 @@ def joseph_update(
     estimate.t_s[0] = ahead.t_s[0]
 
 
+@inner_kernel
+def _damp_for_turn(tuning: Tuning, before_m: Vector, after_m: Vector, estimate: EkfState) -> None:
+    """Multiplies the diagonal of P by 1 + c θ², where a correction has turned the line of sight by θ.
+
+    P is thin along the old line and σ wide across it. The next H would see θ σ of that width, and take it for news of
+    the position across the line. With c near 1 the damping hides just that much. The θ² of a pass add up to about
+    (σ / range)² at any rate of returns.
+    """
+    turn = cross(unit(before_m), unit(after_m))
+    for i in range(6):
+        estimate.covariance[i, i] *= 1.0 + tuning.damping_per_rad2 * dot(turn, turn)
+
+
 @kernel
 def observation_update(
-    tuning: Tuning, ahead: EkfState, station: StationAtFiring, range_m: float, estimate: EkfState, scratch: Scratch
-) -> UpdateResult:
-    """The iterated update (section 6) of `ahead` into `estimate`, which a range that is not accepted leaves as it was.
+    tuning: Tuning,
+    ahead: EkfState,
+    station: StationAtFiring,
+    residual_m: float,
+    noise_m2: float,
+    estimate: EkfState,
+    scratch: Scratch,
+) -> int:
+    """The iterated update (section 6) of `ahead` into `estimate`, by a residual z whose noise has the variance R.
 
-    With the residual z and P held, H and K are taken again at the reference state X + K z / 2, until that stops moving.
-    Half way, H is the range's mean derivative over the correction, which takes in the second-order range term.
+    With z and P held, H and K are taken again at the reference state X + K z / 2, until that stops moving. Half way, H
+    is the range's mean derivative over the correction, which takes in the second-order range term.
+
+    It gives the number of the attempt that settled. If none did it gives 0, and leaves `estimate` as it was.
     """
     line_m = plus(vector(ahead.state), station.position_m, -1.0)
-    residual_m = range_m - expected_range_m(ahead.state, station)
-    sigma_m = math.sqrt(range_variance_m2(ahead.covariance, tuning.damping, line_m, scratch) + tuning.range_sigma_m**2)
-    if not abs(residual_m) <= tuning.gate_sigmas * sigma_m:
-        return UpdateResult(Verdict.OUTLIER.value, residual_m, sigma_m, 0)
-
+    excess = damping_between(tuning, estimate, ahead) - 1.0
     for attempt, (more_damping, more_noise) in enumerate(ATTEMPTS):
-        damping = 1.0 + more_damping * (tuning.damping - 1.0)
-        noise_m2 = (more_noise * tuning.range_sigma_m) ** 2
-        reference_m = line_m
+        damping, assumed_m2, reference_m = 1.0 + more_damping * excess, more_noise**2 * noise_m2, line_m
         for _ in range(tuning.iterations):
-            variance_m2 = range_variance_m2(ahead.covariance, damping, reference_m, scratch) + noise_m2
+            variance_m2 = range_variance_m2(ahead.covariance, damping, reference_m, scratch) + assumed_m2
             last_m, reference_m = reference_m, plus(line_m, vector(scratch.pht), 0.5 * residual_m / variance_m2)
             if tuning.iterations == 1 or norm(plus(reference_m, last_m, -1.0)) < tuning.settled_m:
-                joseph_update(ahead, damping, residual_m, noise_m2, scratch, estimate)
-                return UpdateResult(Verdict.ACCEPTED.value, residual_m, sigma_m, attempt + 1)
-    return UpdateResult(Verdict.UNCONVERGED.value, residual_m, sigma_m, len(ATTEMPTS))
+                joseph_update(ahead, damping, residual_m, assumed_m2, scratch, estimate)
+                _damp_for_turn(tuning, line_m, plus(vector(estimate.state), station.position_m, -1.0), estimate)
+                return attempt + 1
+    return 0

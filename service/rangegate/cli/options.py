@@ -62,7 +62,7 @@ LeapSecondsOption = Annotated[
     ),
 ]
 PresetOption = Annotated[
-    Preset, typer.Option("--preset", help="The filter: today's, the 1980 paper's, or none (the prior as it is).")
+    Preset, typer.Option("--preset", help="The filter: linearised, the SORKA EKF, that as published, or none.")
 ]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="Of the random numbers; the same seed repeats a run.")]
 UrlOption = Annotated[str | None, typer.Option("--url", help="A running service, as in http://127.0.0.1:8000.")]

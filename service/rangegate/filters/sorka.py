@@ -1,4 +1,4 @@
-"""The 1980 paper's filter as the tracker's estimator. It takes ranges from fixed stations."""
+"""The SORKA EKF as the tracker's estimator, under any tuning. It takes ranges from fixed stations."""
 
 import copy
 import math
@@ -8,14 +8,16 @@ import numpy as np
 
 from rangegate.astro.time_bias import time_bias_ms
 from rangegate.filters.estimator import View, blank_forecast
+from rangegate.filters.scatter import scatter_about_parabola
 from rangegate.priors.carry_over import arc_from, final_state, state_axes
 from rangegate.track.outputs import Smoothed
 from rangegate.track.prior import Prior
 from rangegate.track.setup import TrackSetup
 from rangegate.track.site import Site, offset_m
-from rangegate_kernel.arrays import Floats
+from rangegate_kernel.arrays import Floats, Records
 from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_kernel.dynamics.arc import POINTS, Arc, states_in_pass_frame
+from rangegate_kernel.filtering.association import REFUSE_SIGMAS
 from rangegate_kernel.filtering.divergence import MONITOR
 from rangegate_kernel.filtering.forecast import Batch, Forecast
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
@@ -31,12 +33,15 @@ from rangegate_kernel.measurements.sightlines import (
 from rangegate_kernel.measurements.troposphere import Air
 from rangegate_kernel.sorka import shots
 from rangegate_kernel.sorka.ekf import EkfState, Scratch, Tuning
-from rangegate_kernel.sorka.shots import Ekf, FixedStation
+from rangegate_kernel.sorka.shots import SENSOR, Ekf, FixedStation
 
 KEPT_EVERY_S = 4.0
 """One accepted return in so long is kept, for memory and to run the filter again. It is the paper's firing rate."""
 _TIDE_STEP_S = 1200.0
 _WIDEST = 4.0**6
+"""The most that a prior's σ is multiplied by: it takes an element set's to the size of the orbit."""
+_FIRST_SAMPLES = 4.0
+"""How many returns a first guess at R is worth against the measured one, as in the default filter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +49,32 @@ class SorkaEstimate:
     ekf: Ekf
     sites: tuple[Site, ...]
     stations: list[FixedStation]
+    sensors: Records
 
     def fill(self, forecast: Forecast, until_s: float, observer: int) -> None:
-        shots.fill(self.ekf, self.stations[observer], forecast, float(until_s))
+        shots.fill(self.ekf, self.stations[observer], self.sensors[observer:], forecast, float(until_s))
 
     def residuals_m(self, t_s: Floats, tof_s: Floats, observer: int) -> Floats:
         return 0.5 * LIGHT_M_S * tof_s - shots.ranges_m(self.ekf, self.stations[observer], t_s)
 
     def view(self, t_s: Floats, observer: int) -> View:
-        states, covariances = shots.estimates(self.ekf, t_s)
-        errors = np.linalg.cholesky(covariances * (1.0 + (self.ekf.tuning.damping - 1.0) * np.eye(6))).mT
-        stms = np.concatenate([errors, (states - states_in_pass_frame(self.ekf.prior, t_s))[:, None]], axis=1)
-        sites, air = self.sites[observer].at(t_s), self.stations[observer].air
-        rows = tabulate(self.ekf.prior, t_s, np.ascontiguousarray(stms), sites, air)
+        """The root's seventh column is what process noise and damping add to the range. They hardly move the aim."""
+        station = self.stations[observer]
+        deviations, added_m = shots.deviations(self.ekf, station, _square_root(self.ekf.estimate.covariance), t_s)
+        rows = tabulate(self.ekf.prior, t_s, deviations, self.sites[observer].at(t_s), station.air)
         transmit, along, receive = (rows[:, first : first + 3] for first in (TRANSMIT, ALONG, RECEIVE))
-        roots = [rows[:, first : first + 6] for first in (ALONG_PARTIALS, ACROSS_PARTIALS, RANGE_PARTIALS)]
-        return View(transmit, along, receive, np.stack(roots, axis=1))
+        root = np.zeros((len(t_s), 3, 7))
+        for axis, first in enumerate((ALONG_PARTIALS, ACROSS_PARTIALS, RANGE_PARTIALS)):
+            root[:, axis, :6] = rows[:, first : first + 6]
+        root[:, 2, 6] = added_m
+        return View(transmit, along, receive, root)
+
+
+def _square_root(covariance: Floats) -> Floats:
+    """S with P = S Sᵀ, by the correlations' eigenvectors: at 100 kHz P can be too near singular for Cholesky's."""
+    sigmas = np.sqrt(covariance.diagonal())
+    variances, directions = np.linalg.eigh(covariance / np.outer(sigmas, sigmas))
+    return np.ascontiguousarray(sigmas[:, None] * directions * np.sqrt(variances.clip(min=0.0)))
 
 
 def fixed_station(site: Site, end_s: float, centre_of_mass_m: float) -> FixedStation:
@@ -71,25 +86,30 @@ def fixed_station(site: Site, end_s: float, centre_of_mass_m: float) -> FixedSta
     return FixedStation(path, east, up, site.air, float(centre_of_mass_m))
 
 
-def _new_filter(prior: Prior, widening: float = 1.0) -> Ekf:
+def _new_filter(tuning: Tuning, prior: Prior, widening: float = 1.0) -> Ekf:
     state = states_in_pass_frame(prior.arc, np.zeros(1))[0]
     axes = state_axes(state)
     covariance = widening**2 * axes.T @ prior.covariance_rac @ axes
     estimate, ahead = (EkfState.of(0.0, state, covariance) for _ in range(2))
-    return Ekf(Tuning(), prior.arc, np.zeros(1), estimate, ahead, Scratch.new())
+    return Ekf(tuning, prior.arc, np.zeros(1), estimate, ahead, Scratch.new())
 
 
 class SorkaEstimator:
-    def __init__(self, setup: TrackSetup) -> None:
+    def __init__(self, setup: TrackSetup, tuning: Tuning) -> None:
         self.monitors = np.zeros(len(setup.observers), MONITOR)
         self._first_prior = self._prior = setup.prior
         self._widening = 1.0
-        self._ekf = _new_filter(setup.prior)
+        self._ekf = _new_filter(tuning, setup.prior)
         self._sites = tuple(Site(observer, setup.start) for observer in setup.observers)
         self._stations = [
             fixed_station(site, setup.prior.end_s, -offset_m(observer, setup.target))
             for observer, site in zip(setup.observers, self._sites, strict=True)
         ]
+        self._first_sensors = np.zeros(len(setup.observers), SENSOR)
+        jitter_m = np.array([0.5e-12 * LIGHT_M_S * each.station.detector.jitter_ps for each in setup.observers])
+        self._first_sensors["variance_m2"] = (tuning.range_sigma_m or jitter_m) ** 2
+        self._first_sensors["samples"] = _FIRST_SAMPLES
+        self._sensors = self._first_sensors.copy()
         self._kept: list[dict[int, tuple[float, float]]] = [{} for _ in setup.observers]
 
     @property
@@ -101,19 +121,21 @@ class SorkaEstimator:
         return None
 
     def expect_noise(self, noise_per_m: float, observer: int) -> None:
-        """The paper takes every return that passes its test at full weight."""
+        if not self._ekf.tuning.range_sigma_m:
+            self._sensors["noise_per_m"][observer] = noise_per_m
 
     @property
     def estimate(self) -> SorkaEstimate:
-        return SorkaEstimate(self._ekf, self._sites, self._stations)
+        return SorkaEstimate(self._ekf, self._sites, self._stations, self._sensors)
 
     def frozen(self) -> SorkaEstimate:
         first, estimate = copy.deepcopy((self._ekf.first_variance_m2, self._ekf.estimate))
         still = self._ekf._replace(first_variance_m2=first, estimate=estimate)
-        return SorkaEstimate(still, self._sites, list(self._stations))
+        return SorkaEstimate(still, self._sites, list(self._stations), self._sensors.copy())
 
     def absorb(self, batch: Batch, forecast: Forecast, observer: int) -> tuple[int, bool]:
-        taken, tripped = shots.absorb(self._ekf, self._stations[observer], batch, forecast, self.monitors[observer:])
+        station, sensors = self._stations[observer], self._sensors[observer:]
+        taken, tripped = shots.absorb(self._ekf, station, sensors, batch, forecast, self.monitors[observer:])
         accepted = np.flatnonzero(batch.verdicts[:taken] == Verdict.ACCEPTED)
         slots, firsts = np.unique(batch.t_s[accepted] // KEPT_EVERY_S, return_index=True)
         for slot, k in zip(slots, accepted[firsts], strict=True):
@@ -122,6 +144,7 @@ class SorkaEstimator:
 
     def inflate_covariance(self, t_s: Floats, tof_s: Floats, observer: int, diverged: bool) -> str | None:
         """The paper only detects divergence. Here the filter starts again, from a prior that holds the returns."""
+        self._expect_scatter(t_s, tof_s, observer)
         if not diverged and self._would_accept(t_s, tof_s, observer):
             return None
         self._restart(self._prior, 1.0)
@@ -139,15 +162,18 @@ class SorkaEstimator:
             self._restart(self._prior, self._widening)
         else:
             self._restart(self._first_prior, 1.0)
+        if not self._kept[observer]:
+            self._sensors[observer] = self._first_sensors[observer]
         for t_s, tof_s, who in sorted((*kept, who) for who, its in enumerate(self._kept) for kept in its.values()):
-            batch = Batch(np.array([t_s]), np.array([tof_s]), np.full(1, Mark.NONE, np.uint8), np.zeros(1, np.uint8))
-            shots.absorb(self._ekf, self._stations[who], batch, blank_forecast(np.empty(0)), np.zeros(1, MONITOR))
+            batch = Batch(np.array([t_s]), np.array([tof_s]), np.full(1, Mark.DATA, np.uint8), np.zeros(1, np.uint8))
+            sensors, monitors = self._sensors[who:].copy(), np.zeros(1, MONITOR)  # both have seen these returns
+            shots.absorb(self._ekf, self._stations[who], sensors, batch, blank_forecast(np.empty(0)), monitors)
 
     def set_air(self, air: Air, observer: int) -> None:
         self._stations[observer] = self._stations[observer]._replace(air=air)
 
     def return_sigma_m(self, observer: int) -> float:
-        return self._ekf.tuning.range_sigma_m
+        return math.sqrt(self._sensors["variance_m2"][observer])
 
     def smoothed(self) -> Smoothed:
         """The paper has no smoother, so this is its last state integrated back and on."""
@@ -167,8 +193,15 @@ class SorkaEstimator:
         )
 
     def _restart(self, prior: Prior, widening: float) -> None:
-        self._prior, self._widening, self._ekf = prior, widening, _new_filter(prior, widening)
+        self._prior, self._widening, self._ekf = prior, widening, _new_filter(self._ekf.tuning, prior, widening)
         self.monitors[:] = 0
+
+    def _expect_scatter(self, t_s: Floats, tof_s: Floats, observer: int) -> None:
+        """Returns that scatter about a parabola by more than the measured σ show that it was too small."""
+        if not self._ekf.tuning.range_sigma_m and len(t_s) >= 6 and 0.0 < np.ptp(t_s) < 30.0:
+            sigma_m = scatter_about_parabola(t_s, self.estimate.residuals_m(t_s, tof_s, observer))[0]
+            if sigma_m > self.return_sigma_m(observer):
+                self._sensors["variance_m2"][observer], self._sensors["samples"][observer] = sigma_m**2, _FIRST_SAMPLES
 
     def _would_accept(self, t_s: Floats, tof_s: Floats, observer: int) -> bool:
         """Whether most of the returns would pass the test."""
@@ -176,4 +209,4 @@ class SorkaEstimator:
             return True
         sigma_m = np.linalg.norm(self.estimate.view(t_s, observer).covariance_root[:, 2], axis=1)
         normalised = self.estimate.residuals_m(t_s, tof_s, observer) / np.hypot(sigma_m, self.return_sigma_m(observer))
-        return bool(np.median(np.abs(normalised)) <= self._ekf.tuning.gate_sigmas)
+        return bool(np.median(np.abs(normalised)) <= REFUSE_SIGMAS)

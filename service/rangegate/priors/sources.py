@@ -134,7 +134,7 @@ def resolve_prior(
         for one in reversed(passes):
             if final := one.final_state():
                 return carry_over(final, one.start, start, plain)
-    elif preset is Preset.DEFAULT and passes:
+    elif preset is not Preset.PRIOR and passes:
         try:
             return request.recall(reference()).with_passes(plain, passes, station)
         except InputError as error:

@@ -14,7 +14,10 @@ from rangegate_stations.schema import Section, Station, Target
 
 class Preset(StrEnum):
     DEFAULT = "default"
+    SORKA = "sorka"
+    """The SORKA EKF, tuned for any rate of returns."""
     SORKA_1980 = "sorka-1980"
+    """The same EKF, tuned as published."""
     PRIOR = "prior"
     """No filter: the prior as it is, for comparison."""
 

@@ -85,7 +85,7 @@ def pointing(orekit, t_s, preset):
 
 
 @each_pass
-@pytest.mark.parametrize("preset", [Preset.DEFAULT, Preset.SORKA_1980])
+@pytest.mark.parametrize("preset", [Preset.DEFAULT, Preset.SORKA, Preset.SORKA_1980])
 def test_the_whole_tracker(orekit, preset):
     rows = [pointing(orekit, t_s, preset) for t_s in orekit["t_s"]]
     ours = type(rows[0])(*np.concatenate(rows, axis=1))

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from rangegate.astro.weather import VACUUM
-from rangegate_kernel.filtering.verdicts import Verdict
 from rangegate_kernel.sorka.ekf import (
     EkfState,
     Scratch,
@@ -35,9 +34,7 @@ def h_along(line_m):
 
 def updated(tuning, covariance, residual_m):
     ahead, estimate = EkfState.of(7.0, STATE, covariance), EkfState.of(0.0, np.zeros(6), np.eye(6))
-    return observation_update(
-        tuning, ahead, STATION, expected_range_m(STATE, STATION) + residual_m, estimate, Scratch.new()
-    ), estimate
+    return observation_update(tuning, ahead, STATION, residual_m, 0.25**2, estimate, Scratch.new()), estimate
 
 
 def after_three_ranges():
@@ -62,11 +59,10 @@ def test_the_time_update_adds_the_paper_s_noise_to_the_velocity_alone(step_s):
 
 def test_one_iteration_is_the_textbook_update_of_the_damped_covariance():
     covariance = after_three_ranges()
-    outcome, estimate = updated(Tuning(iterations=1), covariance, 3.0)
+    _, estimate = updated(Tuning(iterations=1), covariance, 3.0)
     damped, h = covariance + 1e-4 * np.diag(np.diag(covariance)), h_along(LINE_M)
     variance = h @ damped @ h + 0.25**2
     gain = damped @ h / variance
-    assert (outcome.residual_m, outcome.sigma_m) == pytest.approx((3.0, math.sqrt(variance)))
     assert estimate.state - STATE == pytest.approx(3.0 * gain, abs=1e-6)
     assert estimate.covariance == pytest.approx(damped - np.outer(gain, h @ damped), rel=1e-6, abs=1e-9)
 
@@ -80,21 +76,26 @@ def test_the_iteration_takes_in_the_range_s_curvature():
     assert left_m(10) < 1.0
 
 
-@pytest.mark.parametrize(
-    ("sigmas", "verdict"), [(4.9, Verdict.ACCEPTED), (-5.1, Verdict.OUTLIER), (np.nan, Verdict.OUTLIER)]
-)
-def test_a_return_is_tested_against_its_spread(sigmas, verdict):
-    outcome, estimate = updated(Tuning(), 4.0 * np.eye(6), sigmas * math.hypot(2.0, 0.25))
-    assert outcome.verdict == verdict
-    assert estimate.state.any() == (verdict == Verdict.ACCEPTED)
-
-
 def test_harder_returns_get_more_damping_then_a_larger_sigma_and_then_are_refused():
-    tuning = Tuning(damping=1 + 1e-7, gate_sigmas=np.inf)
+    tuning = Tuning(damping=1 + 1e-7)
     results = [updated(tuning, after_three_ranges(), -residual_m) for residual_m in np.geomspace(0.01, 1000.0, 40)]
-    steps = list(dict.fromkeys((outcome.verdict, outcome.attempts) for outcome, _ in results))
-    assert steps == [(Verdict.ACCEPTED, 1), (Verdict.ACCEPTED, 2), (Verdict.ACCEPTED, 3), (Verdict.UNCONVERGED, 3)]
+    assert list(dict.fromkeys(attempt for attempt, _ in results)) == [1, 2, 3, 0]
     assert not results[-1][1].state.any()
+
+
+@pytest.mark.parametrize(("steps", "span_s"), [(1, 2.0), (2000, 2.0), (10, -2.0)])
+def test_white_process_noise_adds_up_the_same_in_any_steps(steps, span_s):
+    tuning = Tuning(unmodelled_m_s2=0.0, process_noise_m2_s3=3.0)
+    estimate = EkfState.of(0.0, STATE, np.zeros((6, 6)))
+    for t_s in np.linspace(0.0, span_s, steps + 1)[1:]:
+        time_update(tuning, estimate, t_s, estimate, Scratch.new())
+    assert estimate.covariance == pytest.approx(np.kron([[8, 3 * span_s], [3 * span_s, 6]], np.eye(3)), abs=1e-3)
+
+
+def test_damping_grows_with_the_time_since_the_last_update():
+    _, by_time = updated(Tuning(damping=1.0, damping_per_s=1e-4 / 7), after_three_ranges(), 3.0)
+    _, by_return = updated(Tuning(damping=1.0001), after_three_ranges(), 3.0)
+    assert by_time.covariance == pytest.approx(by_return.covariance)
 
 
 def mean_square_error(damping, sigmas):
@@ -106,9 +107,8 @@ def mean_square_error(damping, sigmas):
         estimate = EkfState.of(0.0, rng.normal(STATE, sigmas), np.diag(sigmas**2))
         for t, state in zip(t_s, truth, strict=True):
             time_update(tuning, estimate, t, estimate, scratch)
-            observation_update(
-                tuning, estimate, STATION, rng.normal(expected_range_m(state, STATION), 0.25), estimate, scratch
-            )
+            residual_m = rng.normal(expected_range_m(state, STATION) - expected_range_m(estimate.state, STATION), 0.25)
+            observation_update(tuning, estimate, STATION, residual_m, 0.25**2, estimate, scratch)
         error = estimate.state - truth[-1]
         squares.append(error @ np.linalg.solve(estimate.covariance, error))
     return np.mean(squares)

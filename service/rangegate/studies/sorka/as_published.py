@@ -8,7 +8,15 @@ import numpy as np
 from rangegate.priors.carry_over import across_gap, state_axes
 from rangegate.studies.sorka.campaigns import Campaign
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.sorka.ekf import EkfState, Scratch, Tuning, observation_update, range_variance_m2, time_update
+from rangegate_kernel.sorka.ekf import (
+    EkfState,
+    Scratch,
+    Tuning,
+    expected_range_m,
+    observation_update,
+    range_variance_m2,
+    time_update,
+)
 from rangegate_kernel.sorka.shots import station_at
 from rangegate_kernel.vectors import vector
 
@@ -57,8 +65,15 @@ def first_estimate(campaign: Campaign, rng: np.random.Generator | None) -> EkfSt
 
 
 def paper_tuning(campaign: Campaign) -> Tuning:
-    """The paper tests no return against its spread."""
-    return Tuning(range_sigma_m=campaign.plan.range_sigma_m, gate_sigmas=np.inf)
+    return Tuning(range_sigma_m=campaign.plan.range_sigma_m)
+
+
+def _take_range(campaign: Campaign, tuning: Tuning, now: EkfState, range_m: float, scratch: Scratch) -> float:
+    """Updates an estimate in place, and gives the residual. The paper refuses no return for its size."""
+    station = station_at(campaign.fixed, now.t_s[0])
+    residual_m = range_m - expected_range_m(now.state, station)
+    observation_update(tuning, now, station, residual_m, tuning.range_sigma_m**2, now, scratch)
+    return residual_m
 
 
 def filter_passes(
@@ -71,9 +86,7 @@ def filter_passes(
         for t, range_m in zip(t_s, measured_m, strict=True):
             now = EkfState(*(part.copy() for part in estimates[-1]))
             time_update(tuning, now, t, now, scratch)
-            residuals_m.append(
-                observation_update(tuning, now, station_at(campaign.fixed, t), range_m, now, scratch).residual_m
-            )
+            residuals_m.append(_take_range(campaign, tuning, now, range_m, scratch))
             estimates.append(now)
         histories.append(history(campaign, estimates, np.array(residuals_m)))
         ends.append(estimates[-1])
@@ -99,7 +112,7 @@ def fourth_gains(
     tuning, scratch = paper_tuning(campaign)._replace(damping=1.0, iterations=1), Scratch.new()
     t_s, now = campaign.passes[0], EkfState.of(0.0, first.state, first.covariance)
     for k in range(3):
-        observation_update(tuning, now, station_at(campaign.fixed, t_s[k]), ranges_m[k], now, scratch)
+        _take_range(campaign, tuning, now, ranges_m[k], scratch)
         time_update(tuning, now, t_s[k + 1], now, scratch)
     line_m = now.state[:3] - station_at(campaign.fixed, t_s[3]).position_m
 

@@ -19,9 +19,8 @@ from pathlib import Path
 import brahe as bh
 
 from rangegate.cli.replay import run
-from rangegate.replay.replayer import Memory as ReplayMemory
 from rangegate.replay.stations import StationDirectory
-from rangegate.server.jobs import Workshop
+from rangegate.server.jobs import JobRunner
 from rangegate.server.messages import TrackRequest
 from rangegate.server.settings import Settings
 from rangegate.simulation.element_sets import tle_text
@@ -62,9 +61,9 @@ def opening_holds(folder):
             prior=tle_text(NETWORK.sets), station=coming.station, start=coming.start.iso(0), memory=memory
         )
         first_s = again_s = math.inf
-        for workshop in (Workshop(settings) for _ in range(3)):
-            first_s = min(first_s, timed(workshop.open_track, request, coming.start)[0])
-            cost_s, (_, opening, _) = timed(workshop.open_track, request, coming.start)
+        for runner in (JobRunner(settings) for _ in range(3)):
+            first_s = min(first_s, timed(runner.open_track, request, coming.start)[0])
+            cost_s, (_, opening, _) = timed(runner.open_track, request, coming.start)
             again_s = min(again_s, cost_s)
         source, worst_s = opening.setup.prior.source, max(worst_s, first_s)
         print(f"  {memory:<16}{first_s:>7.2f} s{again_s:>7.2f} s   {source}")
@@ -80,7 +79,7 @@ def replay_holds(folder):
     passes.write_text(NETWORK.crd_text(chosen))
     prior.write_text(tle_text(NETWORK.sets))
     print(f"Replaying {len(chosen)} passes")
-    for memory in ReplayMemory:
+    for memory in Memory:
         with contextlib.redirect_stdout(io.StringIO()):
             cost_s, _ = timed(run, passes, prior, lead=1.0, memory=memory, out=out)
         print(f"  {memory:<16}{cost_s:>7.1f} s")

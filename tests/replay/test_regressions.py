@@ -17,11 +17,12 @@ import pytest
 from rangegate.formats.prior_file import read_prior
 from rangegate.formats.text import read_text
 from rangegate.replay.cases import missed_limits
-from rangegate.replay.replayer import Memory, Replayer, ReplayOptions
+from rangegate.replay.replayer import Replayer, ReplayOptions
 from rangegate.replay.schedule import tracks_of
 from rangegate.replay.sources import Sources
 from rangegate.replay.stations import StationDirectory
 from rangegate.replay.summary import summarise
+from rangegate.storage.records import Memory
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
 
 CASES = sorted(limits.parent for limits in (Path(__file__).parent / "cases").glob("*/limits.json"))

@@ -10,7 +10,7 @@ import pytest
 from rangegate.errors import InputError
 from rangegate.pointing import mount
 from rangegate.replay.stations import StationDirectory
-from rangegate.server.jobs import Workshop
+from rangegate.server.jobs import JobRunner
 from rangegate.server.messages import TrackRequest
 from rangegate.server.settings import Settings
 from rangegate.storage import checkpoints
@@ -31,8 +31,8 @@ AHEAD_S = np.arange(130.0, 140.0)
 
 @pytest.fixture(scope="module")
 def opened(tmp_path_factory):
-    workshop = Workshop(Settings(tmp_path_factory.mktemp("empty"), StationDirectory()))
-    return workshop.open_track(TrackRequest(**track_request()), Instant(61151, 0.0))
+    runner = JobRunner(Settings(tmp_path_factory.mktemp("empty"), StationDirectory()))
+    return runner.open_track(TrackRequest(**track_request()), Instant(61151, 0.0))
 
 
 @pytest.fixture

@@ -143,6 +143,7 @@ class Steering:
         sky_rad: Floats,
         range_m: Floats | float = 0.0,
         half_width_m: Floats | None = None,
+        *,
         outlook: Outlook | None = None,
     ) -> None:
         if len(rows) == 0:

@@ -20,18 +20,19 @@ from rangegate.formats.text import read_text
 from rangegate.priors.sources import PriorOptions
 from rangegate.replay.files import write_exports, write_reports
 from rangegate.replay.recordings import RecordedPass
-from rangegate.replay.replayer import Memory, Replayer, ReplayOptions
+from rangegate.replay.replayer import Replayer, ReplayOptions
 from rangegate.replay.rows import RowWriter
 from rangegate.replay.schedule import tracks_of
 from rangegate.replay.sources import Failure, Sources
 from rangegate.replay.stations import StationDirectory
+from rangegate.storage.records import Memory
 from rangegate.timescales import leap_second_warning
 from rangegate.track.setup import Preset
 
 _OUTPUTS, _ORBIT = "Outputs", "Orbit and filter"
 
 
-class Forces(StrEnum):
+class ReplayForces(StrEnum):
     FULL = "full"
     PAPER = "j2-j6"
 
@@ -52,7 +53,9 @@ def run(
     export: Annotated[Path | None, grouped(_OUTPUTS, "Write each pass as CPF and CRD.", "DIR")] = None,
     ignore_marks: Annotated[bool, grouped(_ORBIT, "Find the returns unaided.", None, "--ignore-marks")] = False,
     refit: Annotated[bool, grouped(_ORBIT, "Fit a numerical orbit to recent element sets.")] = True,
-    forces: Annotated[Forces, grouped(_ORBIT, "The full force model, or the paper's J2–J6 + J22.")] = Forces.FULL,
+    forces: Annotated[
+        ReplayForces, grouped(_ORBIT, "The full force model, or the paper's J2–J6 + J22.")
+    ] = ReplayForces.FULL,
     degree: Annotated[int | None, grouped(_ORBIT, "Of the full gravity field; by height unless given.", "N")] = None,
     angles: options.AnglesOption = None,
     observations: options.ObservationsOption = None,
@@ -140,9 +143,9 @@ def _replay(
     return display.replayed
 
 
-def _force_model(forces: Forces, degree: int | None) -> ForceModel:
+def _force_model(forces: ReplayForces, degree: int | None) -> ForceModel:
     if degree is None:
-        return PAPER_FORCES if forces is Forces.PAPER else ForceModel()
-    if forces is Forces.PAPER:
-        raise InputError(f"--degree is for --forces {Forces.FULL}")
+        return PAPER_FORCES if forces is ReplayForces.PAPER else ForceModel()
+    if forces is ReplayForces.PAPER:
+        raise InputError(f"--degree is for --forces {ReplayForces.FULL}")
     return replace(ForceModel(), degree=int(options.number_in("--degree", degree, 0, 120)))

@@ -9,6 +9,7 @@ from rangegate.errors import InputError
 
 TIMEOUT_S = 2.0
 _CATCH_UP_HZ = 2.0
+"""The gain from position error to rate. More would settle sooner, and ring behind a slow link. A judgement."""
 
 
 class MountError(InputError):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from rangegate.priors.sources import MEMORY_S, OrbitCache, PriorOptions, resolve
 from rangegate.replay.recordings import RecordedPass
 from rangegate.replay.schedule import Report, Series, in_time_order
 from rangegate.replay.trace import Trace
+from rangegate.storage.records import Memory
 from rangegate.timescales import Instant
 from rangegate.track.inputs import Shots, WeatherReport
 from rangegate.track.outputs import Prediction
@@ -28,12 +28,6 @@ SPAN_STEP_S = 300.0
 """A prior runs to a multiple of this, and at least as far past the last record."""
 NO_RANGE, FAILED = 254, 255
 """What else, besides a `Verdict`, may become of a record."""
-
-
-class Memory(StrEnum):
-    NONE = "none"
-    STATION = "station"
-    NETWORK = "network"
 
 
 @dataclass(frozen=True)

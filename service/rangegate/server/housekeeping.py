@@ -19,7 +19,7 @@ _SYNC_S = 0.4
 """Well under the second that a power cut may cost, since the disk takes its time too."""
 _REPLAY_BUDGET_S = 2.5
 """What a restart may spend on replaying, over all open tracks."""
-_CLERK_IDLE_S = 120.0
+_FILE_WORKER_IDLE_S = 120.0
 
 log = logging.getLogger(__name__)
 
@@ -72,8 +72,8 @@ class Housekeeper:
                 await asyncio.to_thread(self._store.checkpoint, track.journal, *snapshot)
 
     async def _rest_clerk(self) -> None:
-        if self._service.clerk.idle_s > _CLERK_IDLE_S:
-            await self._service.clerk.rest()
+        if self._service.file_worker.idle_s > _FILE_WORKER_IDLE_S:
+            await self._service.file_worker.rest()
 
     async def _prune(self) -> None:
         service, settings = self._service, self._service.settings

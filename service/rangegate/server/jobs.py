@@ -81,7 +81,7 @@ def planned(tracker: Tracker) -> Tracker:
     return tracker
 
 
-class Workshop:
+class JobRunner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._catalogue = Catalogue(settings.data_dir)

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from rangegate.errors import InputError
 from rangegate.priors.memory import RememberedPass, remember
 from rangegate.server import heap, limits
-from rangegate.server.jobs import Workshop, load_kernels, planned
+from rangegate.server.jobs import JobRunner, load_kernels, planned
 from rangegate.server.launch import Launched
 from rangegate.server.live import LiveTrack, check_observer, closed_refusal
 from rangegate.server.messages import TrackRequest
@@ -44,9 +44,9 @@ class Service:
         self.settings = settings
         self.store = Store(settings.data_dir)
         self.metrics = Metrics()
-        self.opener = Worker(settings, niceness=5, launched=worker)
+        self.track_worker = Worker(settings, niceness=5, launched=worker)
         """Always ready, and kept free of long jobs, so that a track opens at once."""
-        self.clerk = Worker(settings, niceness=15)
+        self.file_worker = Worker(settings, niceness=15)
         """For reports, downloads and the like. It ends when idle, and gives its memory back."""
         self.open_tracks: dict[str, LiveTrack] = {}
         """Oldest first."""
@@ -64,13 +64,15 @@ class Service:
         return self.store.problem
 
     async def start(self) -> None:
-        if not all(await asyncio.gather(asyncio.to_thread(load_kernels), self.opener.run(Workshop.load_kernels))):
+        if not all(
+            await asyncio.gather(asyncio.to_thread(load_kernels), self.track_worker.run(JobRunner.load_kernels))
+        ):
             # The compiler's memory is never given back, so it runs in a process that ends.
             self.activity = "compiling the numerical kernels, which happens once and may take a minute or two"
             log.info(self.activity)
-            await self.clerk.run(Workshop.compile_kernels)
-            await self.clerk.rest()
-            await asyncio.gather(asyncio.to_thread(warm_up, log.info), self.opener.run(Workshop.compile_kernels))
+            await self.file_worker.run(JobRunner.compile_kernels)
+            await self.file_worker.rest()
+            await asyncio.gather(asyncio.to_thread(warm_up, log.info), self.track_worker.run(JobRunner.compile_kernels))
             heap.settle()
         await self._resume()
         self.ready, self.activity = True, "ready"
@@ -79,7 +81,7 @@ class Service:
         """Open tracks stay open, and come back with the next service."""
         self.stopping = True
         await asyncio.gather(*self._closing.values(), return_exceptions=True)
-        await asyncio.gather(self.opener.stop(), self.clerk.stop())
+        await asyncio.gather(self.track_worker.stop(), self.file_worker.stop())
         await asyncio.to_thread(self.store.release)
 
     async def open(self, request: TrackRequest) -> LiveTrack:
@@ -87,7 +89,7 @@ class Service:
             raise Refusal(f"{limits.OPEN_TRACKS} tracks are open already: close one", status=429)
         self._opening += 1
         try:
-            record, opening, tracker = await self.opener.run(Workshop.open_track, request, now())
+            record, opening, tracker = await self.track_worker.run(JobRunner.open_track, request, now())
             track_id = self._new_id()
             journal = await asyncio.to_thread(self.store.start_journal, track_id, record)
         finally:
@@ -119,7 +121,7 @@ class Service:
         summary = await self._summary(track_id)
         async with self._rebuilding:
             if not (track := self._closed.get(track_id)):
-                track = LiveTrack(track_id, *await self.clerk.run(Workshop.rebuild, track_id), journal=None)
+                track = LiveTrack(track_id, *await self.file_worker.run(JobRunner.rebuild, track_id), journal=None)
                 track.summary = summary
                 self._keep_closed(track)
         return track

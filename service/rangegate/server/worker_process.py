@@ -9,15 +9,15 @@ from typing import Any
 
 from rangegate.errors import InputError
 from rangegate.server import heap
-from rangegate.server.jobs import Workshop
+from rangegate.server.jobs import JobRunner
 from rangegate.server.logs import start_logging
 
 LENGTH_BYTES = 8
 
 
-def _outcome(workshop: Workshop, job: Any, arguments: Any, keywords: Any) -> bytes:
+def _outcome(runner: JobRunner, job: Any, arguments: Any, keywords: Any) -> bytes:
     try:
-        return pickle.dumps(job(workshop, *arguments, **keywords), pickle.HIGHEST_PROTOCOL)
+        return pickle.dumps(job(runner, *arguments, **keywords), pickle.HIGHEST_PROTOCOL)
     except (InputError, OSError) as error:
         return pickle.dumps(error)
     except Exception:
@@ -29,10 +29,10 @@ def main() -> None:
         settings, niceness = pickle.load(requests)
         start_logging(settings.log_format)
         os.nice(niceness)
-        workshop = Workshop(settings)
+        runner = JobRunner(settings)
         heap.settle()
         while True:
-            reply = _outcome(workshop, *pickle.load(requests))
+            reply = _outcome(runner, *pickle.load(requests))
             channel.sendall(len(reply).to_bytes(LENGTH_BYTES) + reply)
             del reply
             heap.give_back()

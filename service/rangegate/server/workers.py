@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar, cast
 
 from rangegate.server import limits
-from rangegate.server.jobs import Workshop
+from rangegate.server.jobs import JobRunner
 from rangegate.server.launch import Launched, launch
 from rangegate.server.refusals import Refusal
 from rangegate.server.settings import Settings
@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 
 class Worker:
-    """One process, started on demand and again if it dies, that runs a `Workshop`'s methods in turn."""
+    """One process, started on demand and again if it dies, that runs a `JobRunner`'s methods in turn."""
 
     def __init__(self, settings: Settings, niceness: int, launched: Launched | None = None) -> None:
         self._greeting = pickle.dumps((settings, niceness))
@@ -34,7 +34,10 @@ class Worker:
         return 0.0 if self._waiting else time.monotonic() - self._used_at
 
     async def run(
-        self, job: Callable[Concatenate[Workshop, Arguments], Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+        self,
+        job: Callable[Concatenate[JobRunner, Arguments], Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
     ) -> Result:
         if self._waiting >= limits.WAITING_JOBS:
             raise Refusal(f"{limits.WAITING_JOBS} long requests are waiting already", status=429)

@@ -13,6 +13,7 @@ from rangegate.server.live import LiveTrack
 from rangegate.track.outputs import Event
 
 TICK_S = 0.2
+"""Less would make the page livelier, and delay more of the station's replies."""
 _HISTORY_TICK_S = 0.4
 """Each redrawing holds up a reply to the station, and few enough must be held up to stay out of its p99."""
 _SCENE_LASTS_S = 10.0

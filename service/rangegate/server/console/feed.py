@@ -14,6 +14,7 @@ from rangegate.server.encoding import encode
 from rangegate.server.service import Service
 
 _SECONDS_A_MESSAGE = 12
+"""More would fill a new console's plot sooner, in messages that hold the loop up for longer."""
 _EVENTS_A_MESSAGE = 200
 
 

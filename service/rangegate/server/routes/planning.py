@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request
 
-from rangegate.server.jobs import Workshop
+from rangegate.server.jobs import JobRunner
 from rangegate.server.messages import PassesRequest
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import ComingPasses, KeptPrior, KeptPriors, Remembered, Stations
@@ -27,7 +27,7 @@ def planning_router(service: Service) -> APIRouter:
     @router.post("/priors", openapi_extra=request_body(FILE_BODY))
     async def keep_prior(request: Request, name: Annotated[str, Query(max_length=200)] = "prior") -> KeptPrior:
         """Keeps a file of element sets or a CPF, in any encoding, for use by `prior_id`. The newest 20 are kept."""
-        kept = await service.clerk.run(Workshop.keep_prior, await request.body(), name, now())
+        kept = await service.file_worker.run(JobRunner.keep_prior, await request.body(), name, now())
         service.changes += 1
         return kept
 
@@ -47,7 +47,7 @@ def planning_router(service: Service) -> APIRouter:
     @router.post("/passes")
     async def list_coming_passes(request: PassesRequest) -> ComingPasses:
         """A target's coming passes, with the gate and the aim uncertainty to expect at each one's first shot."""
-        return await service.clerk.run(Workshop.coming_passes, request, now())
+        return await service.file_worker.run(JobRunner.coming_passes, request, now())
 
     @router.post("/memory", openapi_extra=request_body(FILE_BODY))
     async def remember_passes(
@@ -55,6 +55,6 @@ def planning_router(service: Service) -> APIRouter:
         prior_id: Annotated[str | None, Query(max_length=64, description="Needed for full-rate passes.")] = None,
     ) -> Remembered:
         """Adds a CRD file's passes, of any stations and targets, to those that later tracks start from."""
-        return await service.clerk.run(Workshop.remember_crd, await request.body(), prior_id)
+        return await service.file_worker.run(JobRunner.remember_crd, await request.body(), prior_id)
 
     return router

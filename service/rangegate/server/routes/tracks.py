@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
 
-from rangegate.server.jobs import Download, Workshop
+from rangegate.server.jobs import Download, JobRunner
 from rangegate.server.live import check_observer
 from rangegate.server.messages import TrackRequest
 from rangegate.server.refusals import Refusal
@@ -71,7 +71,7 @@ def tracks_router(service: Service) -> APIRouter:
     def add_download(download: Download, media_type: str, description: str) -> None:
         async def read(track_id: TrackId, observer: ObserverQuery = 0) -> Response:
             state = await service.state(track_id, observer)
-            data = await service.clerk.run(Workshop.download, state.id, download, observer)
+            data = await service.file_worker.run(JobRunner.download, state.id, download, observer)
             place = "inline" if download is Download.REPORT else "attachment"
             return Response(
                 data, 200, {"content-disposition": f'{place}; filename="{state.id}-{download}"'}, media_type

@@ -55,7 +55,7 @@ def test_through_a_cloud_the_gate_widens_and_the_track_is_picked_up_again():
     "changes",
     [
         {"rate_hz": 10, "return_share": 0.5, "noise_hz": 5e4, "beam_half_angle_arcsec": 40},
-        {"spread_m": 1.0},
+        {"target_depth_m": 1.0},
         {"mount_lag_s": 0.3, "reports_firing": True},
     ],
     ids=["10 Hz", "debris", "slow mount"],
@@ -128,7 +128,9 @@ def test_pure_noise_gives_no_lock():
 
 
 def test_in_a_cloud_the_noise_that_fills_the_gate_is_not_taken_for_debris():
-    here = under(seconds=50, rate_hz=200, return_share=0.1, spread_m=1.0, beam_half_angle_arcsec=60, clouds=[(20, 40)])
+    here = under(
+        seconds=50, rate_hz=200, return_share=0.1, target_depth_m=1.0, beam_half_angle_arcsec=60, clouds=[(20, 40)]
+    )
     steps = run(here)
     assert {step.state for step in between(steps, 26, 40)} == {State.COASTING}
     assert {step.state for step in between(steps, 48, 50)} == {State.LOCKED}

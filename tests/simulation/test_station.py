@@ -47,7 +47,7 @@ def test_the_beam_is_gaussian_with_its_half_angle_at_one_over_e_squared():
 
 
 def test_jitter_and_the_targets_depth_add_up_and_a_cloud_hides_all():
-    here = under(jitter_ps=3000, spread_m=0.6, clouds=[(1, 2)])
+    here = under(jitter_ps=3000, target_depth_m=0.6, clouds=[(1, 2)])
     steps = list(observe(here, BlindLink(here, here.truth, 50)))
     t_s, tof_s, _ = all_detections(steps)
     assert np.std(tof_s - here.truth.tof_s(t_s)) == pytest.approx(math.hypot(3e-9, 1.2 / LIGHT_M_S), rel=0.02)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rangegate.astro.time_bias import time_bias_ms
+from rangegate.astro.uncertainty import onto_rac
 from rangegate.filters.estimator import View, blank_forecast
 from rangegate.filters.scatter import scatter_about_parabola
-from rangegate.priors.carry_over import arc_from, final_state, state_axes
+from rangegate.priors.carry_over import arc_from, final_state
 from rangegate.track.outputs import Smoothed
 from rangegate.track.prior import Prior
 from rangegate.track.setup import TrackSetup
@@ -88,7 +89,7 @@ def fixed_station(site: Site, end_s: float, centre_of_mass_m: float) -> FixedSta
 
 def _new_filter(tuning: Tuning, prior: Prior, widening: float = 1.0) -> Ekf:
     state = states_in_pass_frame(prior.arc, np.zeros(1))[0]
-    axes = state_axes(state)
+    axes = onto_rac(state)
     covariance = widening**2 * axes.T @ prior.covariance_rac @ axes
     estimate, ahead = (EkfState.of(0.0, state, covariance) for _ in range(2))
     return Ekf(tuning, prior.arc, np.zeros(1), estimate, ahead, Scratch.new())

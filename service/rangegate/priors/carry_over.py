@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rangegate.astro.geodesy import rac_axes
+from rangegate.astro.uncertainty import onto_rac
 from rangegate.timescales import Instant
 from rangegate.track.outputs import FinalState
 from rangegate.track.prior import Prior
@@ -34,16 +34,11 @@ def noise_between_passes_rac(gap_s: float) -> Floats:
     return np.asarray(correlations * np.outer(sigmas, sigmas))
 
 
-def state_axes(state: Floats) -> Floats:
-    """The 6×6 rotation of a position and velocity onto their own radial, along-track and across-track axes."""
-    return np.asarray(np.kron(np.eye(2), rac_axes(state[:3], state[3:])), float)
-
-
 def across_gap(tuning: Tuning, last: EkfState, t_s: float) -> EkfState:
     """The time update between passes, where their own noise takes the place of the unmodelled acceleration."""
     ahead = EkfState.of(t_s, last.state, last.covariance)
     time_update(tuning._replace(unmodelled_m_s2=0.0), last, t_s, ahead, Scratch.new())
-    axes = state_axes(ahead.state)
+    axes = onto_rac(ahead.state)
     return EkfState.of(t_s, ahead.state, ahead.covariance + axes.T @ noise_between_passes_rac(t_s - last.t_s[0]) @ axes)
 
 
@@ -65,7 +60,7 @@ def arc_from(tuning: Tuning, estimate: EkfState, like: Arc) -> Arc:
 
 
 def final_state(estimate: EkfState) -> FinalState:
-    axes, state_itrf = state_axes(estimate.state), earth_fixed(estimate.state[None], estimate.t_s)[0]
+    axes, state_itrf = onto_rac(estimate.state), earth_fixed(estimate.state[None], estimate.t_s)[0]
     return FinalState(float(estimate.t_s[0]), state_itrf, axes @ estimate.covariance @ axes.T)
 
 
@@ -74,7 +69,7 @@ def carry_over(final: FinalState, earlier_start: Instant, start: Instant, plain:
     tuning = Tuning()
     last_s = earlier_start.seconds_since(start) + final.t_s
     state = np.concatenate(into_pass_frame(vector(final.state_itrf[:3]), vector(final.state_itrf[3:]), last_s))
-    axes = state_axes(state)
+    axes = onto_rac(state)
     carried = across_gap(tuning, EkfState.of(last_s, state, axes.T @ final.covariance_rac @ axes), 0.0)
     return Prior(
         source=f"the 1980 filter's state of {-last_s / 3600:.1f} h ago, carried over",

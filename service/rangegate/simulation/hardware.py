@@ -54,7 +54,7 @@ def first_photons(
     kept.
     """
     opens_s, closes_s = gate_s
-    sigma_s = math.hypot(1e-12 * scenario.jitter_ps, 2.0 * scenario.spread_m / LIGHT_M_S)
+    sigma_s = math.hypot(1e-12 * scenario.jitter_ps, 2.0 * scenario.target_depth_m / LIGHT_M_S)
     echo_s = tof_s + rng.normal(0.0, sigma_s, len(t_s))
     noise_s = opens_s + (rng.exponential(1.0 / scenario.noise_hz, len(t_s)) if scenario.noise_hz else np.inf)
     true = (rng.random(len(t_s)) < share) & (opens_s < echo_s) & (echo_s < np.minimum(closes_s, noise_s))

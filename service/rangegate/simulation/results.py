@@ -67,7 +67,7 @@ def result_of(sky: Sky, steps: Sequence[Step]) -> Result:
 
 
 def time_to_lock_s(sky: Sky, steps: Iterable[Step]) -> float | None:
-    near_ns = max(ON_TARGET_NS, 3.0 * 2e9 * sky.scenario.spread_m / LIGHT_M_S)
+    near_ns = max(ON_TARGET_NS, 3.0 * 2e9 * sky.scenario.target_depth_m / LIGHT_M_S)
     return next((step.t_s for step in steps if step.state is State.LOCKED and abs(step.gate_error_ns) < near_ns), None)
 
 

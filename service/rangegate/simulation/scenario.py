@@ -40,7 +40,7 @@ class Scenario(Section):
     noise_hz: float = Field(2e5, ge=0, le=1e9)
     """Counts a second while the gate is open."""
     jitter_ps: float = Field(100.0, ge=0, le=1e5)
-    spread_m: float = Field(0.0, ge=0, le=100)
+    target_depth_m: float = Field(0.0, ge=0, le=100)
     """The target's own depth (1σ in range): near a metre for debris."""
     clouds: tuple[tuple[float, float], ...] = ()
     """From one second to another, no light comes back."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rangegate.astro.geodesy import rac_axes
+from rangegate.astro.uncertainty import onto_rac
 from rangegate.filters.estimator import View
 from rangegate.track.prior import EARLIEST_S, Prior
 from rangegate.track.site import Site
@@ -47,7 +47,7 @@ def _start(deviation: Floats) -> Floats:
 def prior_root(prior: Prior) -> Floats:
     """A root of the prior's covariance, in the pass frame at the filter's epoch."""
     state = states_in_pass_frame(prior.arc, np.zeros(1))[0]
-    from_rac = np.kron(np.eye(2), rac_axes(state[:3], state[3:]).T)
+    from_rac = onto_rac(state).T
     scale = np.sqrt(np.diag(prior.covariance_rac))
     values, vectors = np.linalg.eigh(prior.covariance_rac / np.outer(scale, scale))
     back = follow(prior.arc, 0.0, _start(np.zeros(6)), np.array([EARLIEST_S]))[0, :6].T

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rangegate.astro.directions import angles_deg
+from rangegate.astro.visibility import find_passes
 from rangegate.pointing.horizon import horizon_deg
 from rangegate.pointing.sun import SunZone
 from rangegate.server.console.pacing import then_rest
@@ -22,8 +23,7 @@ async def scan_passes(track: LiveTrack, observer: int) -> list[Floats]:
     end_s = track.setup.prior.end_s
     t_s = np.arange(0.0, end_s, max(_SCAN_STEP_S, end_s / _MOST_SCANNED))
     up = (await _directions(track, observer, t_s))[:, 2] > 0
-    rises, sets = np.flatnonzero(np.diff(up, prepend=False, append=False)).reshape(-1, 2).T
-    ends_s = zip(t_s[np.maximum(rises - 1, 0)], t_s[np.minimum(sets, len(t_s) - 1)], strict=True)
+    ends_s = [(t_s[max(rows[0] - 1, 0)], t_s[min(rows[-1] + 1, len(t_s) - 1)]) for rows in find_passes(up)]
     return [await _directions(track, observer, np.linspace(rise_s, set_s, _PATH_POINTS)) for rise_s, set_s in ends_s]
 
 

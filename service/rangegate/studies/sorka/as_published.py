@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangegate.priors.carry_over import across_gap, state_axes
+from rangegate.astro.uncertainty import onto_rac
+from rangegate.priors.carry_over import across_gap
 from rangegate.studies.sorka.campaigns import Campaign
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.sorka.ekf import (
@@ -50,7 +51,7 @@ class PassLog(NamedTuple):
 def history(campaign: Campaign, estimates: list[EkfState], residuals_m: Floats) -> PassLog:
     t_s, states, covariances = (np.array(column) for column in zip(*estimates, strict=True))
     truth = campaign.states(t_s.ravel())
-    axes = np.array([state_axes(state) for state in truth])
+    axes = np.array([onto_rac(state) for state in truth])
     variances = np.einsum("kij,kjl,kil->ki", axes, covariances, axes)
     error = states[-1] - truth[-1]
     overconfidence = math.sqrt(abs(error @ np.linalg.solve(covariances[-1], error)) / 6)

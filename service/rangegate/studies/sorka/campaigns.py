@@ -7,7 +7,8 @@ import numpy as np
 
 from rangegate.astro.dynamics import ForceModel, Orbit, Trajectory, propagate
 from rangegate.astro.frames import EarthFrame
-from rangegate.astro.geodesy import geodetic, horizon_axes
+from rangegate.astro.geodesy import geodetic
+from rangegate.astro.visibility import find_passes, look_angles_deg
 from rangegate.filters.sorka import fixed_station
 from rangegate.simulation.truth import SPAN_S
 from rangegate.timescales import Instant
@@ -102,10 +103,8 @@ def simulate(plan: CampaignPlan, rng: np.random.Generator) -> Campaign:
     trajectory = propagate(orbit, *SPAN_S)
 
     t_s = np.arange(-HOUR_S, last_s, plan.interval_s)
-    line_m = states_itrf(trajectory.arc(epoch, t_s[0], last_s), t_s)[:, :3] - site_m
-    elevation_deg = np.degrees(np.arcsin(line_m @ horizon_axes(site_m)[2] / np.linalg.norm(line_m, axis=1)))
-    seen = np.flatnonzero(elevation_deg > LOWEST_ELEVATION_DEG)
-    stretches = np.split(seen, np.flatnonzero(np.diff(seen) > 1) + 1)
+    elevation_deg = look_angles_deg(site_m, states_itrf(trajectory.arc(epoch, t_s[0], last_s), t_s)[:, :3])[:, 1]
+    stretches = find_passes(elevation_deg > LOWEST_ELEVATION_DEG)
     visible = [t_s[rows] for rows in stretches if elevation_deg[rows].max() > LOWEST_CULMINATION_DEG]
     passes = [p for hour, count in plan.windows for p in [p for p in visible if p[0] > hour * HOUR_S][:count]]
     if plan.returns:

@@ -90,7 +90,9 @@ class Watcher:
         airs = (air_at(place, None, 532.0) for place in self.place(t_s))
         sines = self.enu(t_s, bounce_m - self.gcrs_m(t_s))[:, 2]
         delay_m = [air.zenith_m * mapping(air, sine) for air, sine in zip(airs, sines, strict=True)]
-        return 0.5 * LIGHT_M_S * (up_s + down_s) + delay_m
+        radii_m = np.linalg.norm(bounce_m, axis=1) + np.linalg.norm(self.gcrs_m(t_s), axis=1)
+        shapiro_m = 2 * 0.00887006 * np.arctanh(LIGHT_M_S * up_s / radii_m)
+        return 0.5 * LIGHT_M_S * (up_s + down_s) + delay_m + shapiro_m
 
     def measure(self, target, t_s):
         """The exact value of each `Observable`."""

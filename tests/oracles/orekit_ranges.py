@@ -23,7 +23,7 @@ from org.hipparchus.geometry.euclidean.threed import Vector3D
 from org.orekit.bodies import GeodeticPoint, OneAxisEllipsoid
 from org.orekit.data import DataContext, DirectoryCrawler
 from org.orekit.estimation.measurements import GroundStation, ObservableSatellite, Range
-from org.orekit.estimation.measurements.modifiers import RangeTroposphericDelayModifier
+from org.orekit.estimation.measurements.modifiers import RangeTroposphericDelayModifier, ShapiroRangeModifier
 from org.orekit.frames import FramesFactory, TopocentricFrame
 from org.orekit.models.earth.troposphere import MendesPavlisModel, TroposphericModelUtils
 from org.orekit.models.earth.weather import ConstantPressureTemperatureHumidityProvider, PressureTemperatureHumidity
@@ -97,9 +97,11 @@ def shot(propagator, site, troposphere, fired, centre_of_mass_m):
         driver.setReferenceDate(fired)
     station.getPolarOffsetYDriver().setReferenceDate(fired)
 
-    def echo(received):
+    def echo(received, through_air=True):
         measurement = Range(station, True, received, 0.0, 1.0, 1.0, ObservableSatellite(0))
-        measurement.addModifier(RangeTroposphericDelayModifier(troposphere))
+        measurement.addModifier(ShapiroRangeModifier(Constants.EGM96_EARTH_MU))
+        if through_air:
+            measurement.addModifier(RangeTroposphericDelayModifier(troposphere))
         return measurement.estimateWithoutDerivatives([in_gcrf(propagator, received)])
 
     received = fired  # Orekit dates a range by its reception, so find the one whose pulse left at `fired`.
@@ -108,11 +110,13 @@ def shot(propagator, site, troposphere, fired, centre_of_mass_m):
         received = received.shiftedBy(fired.durationFrom(estimate.getParticipants()[0].getDate()))
     left, bounced, _ = (participant.getPosition() for participant in estimate.getParticipants())
     _, source, arrived = (participant.getPosition() for participant in echo(fired).getParticipants())
+    vacuum_range_m = echo(received, through_air=False).getEstimatedValue()[0]
     return {
         "satellite_gcrs": numbers(propagator.getPVCoordinates(fired, gcrf)),
         "site_gcrs": numbers(site.getPVCoordinates(fired, gcrf)),
-        "vacuum_range_m": estimate.getOriginalEstimatedValue()[0],
-        "delay_m": estimate.getEstimatedValue()[0] - estimate.getOriginalEstimatedValue()[0],
+        "vacuum_range_m": vacuum_range_m,
+        "shapiro_m": vacuum_range_m - estimate.getOriginalEstimatedValue()[0],
+        "delay_m": estimate.getEstimatedValue()[0] - vacuum_range_m,
         "tof_s": 2 * (estimate.getEstimatedValue()[0] - centre_of_mass_m) / LIGHT_M_S,
         "transmit_deg": seen_from(site, fired, bounced.subtract(left), 1),
         "receive_deg": seen_from(site, fired, source.subtract(arrived), -1),

@@ -24,6 +24,7 @@ from rangegate.timescales import Instant
 from rangegate.track.setup import Observer, Preset, TrackSetup
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.measurements.light_time import shapiro_delay_m
 from rangegate_kernel.measurements.troposphere import mapping
 from rangegate_stations.schema import Station, Target
 
@@ -108,7 +109,7 @@ def sight_of(
     """The two-way light time by fixed-point iteration, with the target at r(t) and the station at s(t) in the GCRS.
 
     c τ_up = |r(t + τ_up) − s(t)|,   c τ_down = |r(t + τ_up) − s(t + τ_up + τ_down)|
-    time of flight = τ_up + τ_down + 2 · tropospheric delay / c
+    time of flight = τ_up + τ_down + 2 · (tropospheric delay + Shapiro delay) / c
     """
     marker_m = np.array(station.site.position_on(frame.epoch.mjd))
     site_itrf_m = marker_m + tide_displacements_itrf_m(marker_m, frame, t_s)
@@ -128,4 +129,7 @@ def sight_of(
         down_s = np.linalg.norm(bounce_m - site_gcrs_m(up_s + down_s), axis=1) / LIGHT_M_S
     transmit, air = direction(up_s), air_at(marker_m, weather, station.laser.wavelength_nm)
     delay_m = air.zenith_m * np.array([mapping(air, sine) for sine in transmit[:, 2].tolist()])
+    delay_m += [
+        shapiro_delay_m(tuple(far), tuple(near)) for far, near in zip(bounce_m, site_gcrs_m(now_s), strict=True)
+    ]
     return Sight(up_s + down_s + 2.0 * delay_m / LIGHT_M_S, transmit, direction(-up_s))

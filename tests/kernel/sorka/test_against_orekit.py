@@ -16,7 +16,7 @@ from rangegate.track.prior import Prior
 from rangegate.track.setup import Observer, Preset, TrackSetup
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
-from rangegate_kernel.measurements.light_time import flight
+from rangegate_kernel.measurements.light_time import flight, shapiro_delay_m
 from rangegate_kernel.measurements.troposphere import mapping
 from rangegate_stations.schema import Laser, Site, Station, Target
 
@@ -54,6 +54,17 @@ def test_light_time_and_point_ahead(orekit):
     assert range_m == pytest.approx(orekit["vacuum_range_m"], rel=0, abs=LIGHT_TIME_M)
     assert apart_arcsec(np.matvec(axes, transmit), orekit["transmit_deg"]) < POINT_AHEAD_ARCSEC
     assert apart_arcsec(np.matvec(axes, receive), orekit["receive_deg"]) < POINT_AHEAD_ARCSEC
+
+
+@each_pass
+def test_shapiro_delay(orekit):
+    ends = zip(orekit["satellite_gcrs"], orekit["site_gcrs"], strict=True)
+    delay_m = [shapiro_delay_m(tuple(far[:3]), tuple(site[:3])) for far, site in ends]
+    assert delay_m == pytest.approx(orekit["shapiro_m"], rel=0, abs=1e-6)
+
+
+def test_the_shapiro_delay_stays_finite_through_the_geocentre():
+    assert 0 < shapiro_delay_m((-7e6, 0.0, 0.0), (6.4e6, 0.0, 0.0)) < 0.1
 
 
 @each_pass

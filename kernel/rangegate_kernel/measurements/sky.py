@@ -1,4 +1,4 @@
-"""Directions on the sky, and where in the beam the returns come from."""
+"""Directions on the sky."""
 
 import math
 
@@ -43,33 +43,10 @@ def azimuths_elevations_deg(direction_enu: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def locate_in_beam(offsets: Floats, shots: Floats, returns: Floats) -> Floats:
-    """Where the target is, from how the returns of several looks divide among them. Lengths are beam half-angles.
-
-    A look offset by o brings returns in proportion to exp(−2|o − e|²), for a target at e. The target's brightness drops
-    out of the shares, and one Newton step from e = 0 gives e. Each row of the result is an independent measurement:
-    an axis (along, across), the target's place on it, and the information (1/σ²), which may be nought.
-    """
-    total = weight_sum = 0.0
-    mean_x = mean_y = xx = xy = yy = seen_x = seen_y = 0.0
-    for k in range(len(shots)):
-        x, y = offsets[k, 0], offsets[k, 1]
-        weight = shots[k] * math.exp(-2.0 * min(x * x + y * y, 50.0))
-        weight_sum, total = weight_sum + weight, total + returns[k]
-        mean_x, mean_y = mean_x + weight * x, mean_y + weight * y
-        xx, xy, yy = xx + weight * x * x, xy + weight * x * y, yy + weight * y * y
-        seen_x, seen_y = seen_x + returns[k] * x, seen_y + returns[k] * y
-    found = np.zeros((2, 4))
-    if total == 0.0 or weight_sum == 0.0:
-        return found
-    mean_x, mean_y = mean_x / weight_sum, mean_y / weight_sum
-    xx, xy, yy = xx / weight_sum - mean_x**2, xy / weight_sum - mean_x * mean_y, yy / weight_sum - mean_y**2
-    for axis in range(2):
-        angle_rad = 0.5 * math.atan2(2.0 * xy, xx - yy) + 0.5 * math.pi * axis
-        cos, sin = math.cos(angle_rad), math.sin(angle_rad)
-        variance = cos * cos * xx + 2.0 * cos * sin * xy + sin * sin * yy
-        found[axis, 0], found[axis, 1] = cos, sin
-        if variance > 1e-4:
-            shift = cos * (seen_x / total - mean_x) + sin * (seen_y / total - mean_y)
-            found[axis, 2], found[axis, 3] = shift / (4.0 * variance), 16.0 * variance * total
-    return found
+def circle_rad(t_s: Floats, radius_rad: float, period_s: float) -> Floats:
+    """The offsets of a conical scan, along and across."""
+    offsets_rad = np.empty((len(t_s), 2))
+    for k in range(len(t_s)):
+        phase_rad = 2.0 * math.pi * t_s[k] / period_s
+        offsets_rad[k, 0], offsets_rad[k, 1] = radius_rad * math.cos(phase_rad), radius_rad * math.sin(phase_rad)
+    return offsets_rad

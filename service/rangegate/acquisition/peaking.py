@@ -1,96 +1,122 @@
-"""Aims by the returns themselves. Ranges barely see across the track, but returns only come from inside the beam."""
+"""Peaking by conical scan. Ranges barely see across the track, but returns only come from inside the beam.
+
+The beam circles the estimate, and how the returns divide round the circle enters the filter as an angle. Lengths here
+are beam half-angles. A circle of radius ρ costs the share 2ρ² of the returns, and an error σ on each axis costs 4σ².
+With b returns a second, whose counts vary F times as much as Poisson's law says, 1/σ² grows by c ρ² a second, c = 8 b /
+F. Information thus has a fixed price, and is worth buying, at once, until σ² = 1 / √(2 c T), where T is the time left
+to use it.
+"""
 
 import math
 
 import numpy as np
 
-from rangegate.acquisition.reports import Reports
-from rangegate.acquisition.steering import DITHER_PERIOD_S, Dither, Steering, offsets_rad
-from rangegate.astro.directions import direction_enu
-from rangegate.filters.estimator import Estimator
-from rangegate.track.site import Site
+from rangegate.acquisition.exposure import Exposure
+from rangegate.acquisition.search import TICK_S, beam_rad
+from rangegate.acquisition.steering import Dither, Steering
+from rangegate.filters.estimator import Aiding, Estimator, View
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD
-from rangegate_kernel.measurements.sky import locate_in_beam
+from rangegate_kernel.detection.beam import RIVAL_AIM, locate_in_beam, locate_roughly, weigh_rival_aim
 from rangegate_stations.schema import Station
 
-_LOOK_S = 0.2
-_IN_BEAM_SIGMA = 0.6
-"""A return says that the target is this near the beam's axis, in half-angles."""
-_FADING = 1.5
-"""Scintillation and spin make the counts vary by more than Poisson's law."""
+_LOOKS = 8
+"""In a circle."""
+_RECALLED_S = 5.0
+"""The dwells of so long before a lock say where the target is not. Older ones may have had a cloud."""
 _RADII = (0.1, 0.35)
-"""The dither's least and greatest radius, in half-angles. They cost 2% and 22% of the returns."""
+"""The least radius costs 2%, and keeps watch for an error that the filter does not expect. The greatest costs 22%."""
+_USEFUL_S = 60.0
+_CYCLES_S = (2.0, 16.0)
+"""The counts go to the filter this often: at once while the aim is in doubt, and else more and more rarely."""
 _SLOWEST_LASER_HZ = 5.0
-"""Slower shots sample the dither's circle too unevenly."""
-_CIRCLES = ((0.2, 1), (0.1, 4), (0.0, 8))
-"""The better the aim is known (σ, in half-angles), the more circles it takes for the counts to add to that."""
+"""Slower shots sample the circle too unevenly."""
+_SETTLING_S = 0.2
+"""The station may already hold the next moment's pointing."""
+_FIRST_DISPERSION, _DISPERSION_MEMORY = (1.5, 6.0), 40.0
+"""F before it is measured, with the degrees of freedom that this guess is worth; and the most that F averages."""
+_MISSTATED = 0.15
+_MISSTATED_ARCSEC = 22.0
+"""The chance that the mount is far worse than the filter assumes, and its σ then: as in the search's error mixture."""
+_KNOCKED_S = 600.0
+"""The mean time until that comes true in mid-pass. A shorter one notices sooner, and dithers more."""
 
 
 class Peaking:
     def __init__(
-        self, station: Station, site: Site, observer: int, estimator: Estimator, steering: Steering, reports: Reports
-    ):
-        self._station, self.site, self._observer = station, site, observer
-        self._estimator, self._steering, self._reports = estimator, steering, reports
-        self._beam_rad = ARCSEC_RAD * (station.laser.beam_half_angle_arcsec or 0.0)
-        self._counted_s = self.due_s = math.inf
+        self,
+        station: Station,
+        observer: int,
+        estimator: Estimator,
+        aiding: Aiding,
+        steering: Steering,
+        exposure: Exposure,
+    ) -> None:
+        self._station, self._observer, self._estimator, self._aiding = station, observer, estimator, aiding
+        self._steering, self._exposure, self._beam_rad = steering, exposure, beam_rad(station)
+        # A quick circle outruns fading, which would otherwise pass for an error in the aim.
+        self._period_s = float(math.ceil(max(6.0 * station.mount.settle_time_s, 10.0 / station.laser.rate_hz)))
+        self._dispersion, self._freedom = _FIRST_DISPERSION
+        self._rival, self._cycle_s = np.zeros(1, RIVAL_AIM), 0.0
+        self._wide_variance = max(_MISSTATED_ARCSEC * ARCSEC_RAD / self._beam_rad, 1.0) ** 2
+        self.counted_s = self.due_s = math.inf
+        """From when the next cycle counts returns, and when it ends."""
 
-    def begin(self, returns_s: Floats, now_s: float, from_s: float) -> None:
-        """At a lock: takes where the beam was during these returns as a rough direction, and starts the dither."""
-        along, across = self._looks(np.sort(returns_s[-50:])).mean(axis=0)
-        self._observe(returns_s[-1], np.array([[1.0, 0.0, along, 1.0], [0.0, 1.0, across, 1.0]]), _IN_BEAM_SIGMA**2)
-        # The station may already hold the next moments' pointing.
-        self._counted_s = from_s + 2.0 * _LOOK_S + self._station.mount.settle_time_s
-        self._dither(now_s, from_s, self._counted_s)
+    def begin(self, returns_s: Floats, rate_hz: float, now_s: float, from_s: float) -> None:
+        """At a lock: takes a rough direction from the last dwells, with and without returns, and starts the scan."""
+        first_s = max(now_s - min(max(_RECALLED_S, 10.0 / rate_hz), 60.0), min(0.0, now_s))
+        looks = max(math.ceil((now_s - first_s) / TICK_S), 1)
+        middles_s = now_s + TICK_S * np.arange(0.5 - looks, 0.0)
+        offsets, fired = self._exposure.beam(middles_s, self._estimator.estimate), self._exposure.fired(middles_s)
+        self._rival[:], self._cycle_s = 0.0, 0.0
+        self._observe(now_s, locate_roughly(offsets, fired, (returns_s - now_s) / TICK_S + looks), 1.0, _MISSTATED)
+        self.counted_s = from_s + _SETTLING_S + self._station.mount.settle_time_s
+        self._scan(rate_hz, now_s, from_s)
 
-    @property
-    def counted_s(self) -> float:
-        """From when the next cycle counts returns."""
-        return self._counted_s
-
-    def finish_cycle(self, returns_s: Floats, now_s: float, from_s: float) -> None:
-        """Finds the target from how the returns followed the dither, and centres the next circle there."""
-        looks = int((now_s - self._counted_s) / _LOOK_S + 1e-6)
+    def finish_cycle(self, returns_s: Floats, rate_hz: float, now_s: float, from_s: float) -> None:
+        """Finds the target from how the returns followed the scan, and centres the next circles there."""
+        look_s = self._period_s / _LOOKS
+        looks = _LOOKS * int((now_s - self.counted_s) / self._period_s + 1e-4)
         if looks > 0 and len(returns_s):
-            middle_s = now_s - _LOOK_S * (np.arange(looks, 0, -1) - 0.5)
-            look = np.floor((returns_s - now_s) / _LOOK_S).astype(int) + looks
-            returns = np.bincount(look[(look >= 0) & (look < looks)], minlength=looks).astype(float)
-            rate_hz, reports = self._station.laser.rate_hz, self._reports
-            shots = np.array([reports.rate_hz(t, rate_hz) for t in middle_s.tolist()]) if reports else np.ones(looks)
-            self._observe(middle_s[-1], locate_in_beam(self._looks(middle_s), shots, returns), _FADING)
-        self._counted_s = max(now_s, self._counted_s)
-        self._dither(now_s, from_s + _LOOK_S, now_s)
+            middles_s = now_s + look_s * np.arange(0.5 - looks, 0.0)
+            offsets, fired = self._exposure.beam(middles_s, self._estimator.estimate), self._exposure.fired(middles_s)
+            found, squares, freedom = locate_in_beam(offsets, fired, (returns_s - now_s) / look_s + looks, _LOOKS)
+            self._dispersion = (self._dispersion * self._freedom + squares) / (self._freedom + freedom)
+            self._freedom = min(self._freedom + freedom, _DISPERSION_MEMORY)
+            self._observe(now_s - 0.5 * look_s, found, max(self._dispersion, 1.1), looks * look_s / _KNOCKED_S)
+        self.counted_s = max(now_s, self.counted_s)
+        self._scan(rate_hz, now_s, from_s + _SETTLING_S)
 
-    def _looks(self, t_s: Floats) -> Floats:
-        """Where the beam lay from the estimate at these times, in half-angles."""
-        estimate = self._estimator.estimate
-        told_s = t_s - self._station.mount.settle_time_s / 3.0
-        offsets = offsets_rad(self._steering.beam_enu(told_s, estimate), estimate.view(told_s, self._observer))
-        firings = [self._reports.at(t) for t in t_s.tolist()] if self._reports else []
-        said = [(k, f.t_s, f.beam_azimuth_deg, f.beam_elevation_deg) for k, f in enumerate(firings) if f]
-        if said := [row for row in said if None not in row]:
-            look, said_s, azimuth_deg, elevation_deg = np.array(said).T.copy()
-            beam = self.site.from_platform(direction_enu(azimuth_deg, elevation_deg), said_s)
-            offsets[look.astype(int)] = offsets_rad(beam, estimate.view(said_s, self._observer))
-        return offsets / self._beam_rad
+    def _view(self, t_s: float) -> View:
+        return self._estimator.estimate.view(np.array([t_s]), self._observer)
 
-    def _observe(self, t_s: float, found: Floats, variance: float) -> None:
-        """Gives the filter the rows of `locate_in_beam`, as directions."""
-        found = found[found[:, 3] > 0.0]
-        if len(found) and self._estimator.aiding:
-            view = self._estimator.estimate.view(np.array([t_s]), self._observer)
-            axes = found[:, :1] * view.along + found[:, 1:2] * view.across
-            axes -= self._beam_rad * found[:, 2:3] * view.transmit
-            self._estimator.aiding.observe_beam(t_s, axes, variance * self._beam_rad**2 / found[:, 3], self._observer)
+    def _observe(self, t_s: float, found: Floats, variance: float, hazard: float) -> None:
+        """Gives the filter the rows of `locate_in_beam` as directions, and widens it first if they contradict it."""
+        if not len(found):
+            return
+        view, rival = self._view(t_s), self._rival[0]
+        root = view.covariance_root[0, :2] / self._beam_rad
+        if weigh_rival_aim(self._rival, root, found, variance, hazard, self._wide_variance) > 0.5:
+            self._aiding.widen_pointing_error(self._beam_rad * math.sqrt(_mean_square(rival)), self._observer)
+            self._rival[:] = 0.0
+        axes = found[:, :1] * view.along + found[:, 1:2] * view.across - self._beam_rad * found[:, 2:3] * view.transmit
+        self._aiding.observe_beam(t_s, axes, variance * self._beam_rad**2 / found[:, 3], self._observer)
+        moved = self._view(t_s).transmit[0] / self._beam_rad
+        rival.along, rival.across = rival.along - moved @ view.along[0], rival.across - moved @ view.across[0]
 
-    def _dither(self, now_s: float, from_s: float, counted_s: float) -> None:
-        estimate = self._estimator.frozen()
-        spread = estimate.view(np.array([now_s]), self._observer).covariance_root[0, :2] / self._beam_rad
-        sigma = math.sqrt(np.sum(spread**2))
-        radius = (
-            min(max(1.2 * sigma, _RADII[0]), _RADII[1]) if self._station.laser.rate_hz >= _SLOWEST_LASER_HZ else 0.0
-        )
-        cycle_s = DITHER_PERIOD_S * next((circles for least, circles in _CIRCLES if sigma >= least), 1)
-        self.due_s = counted_s + cycle_s - 1e-6
-        self._steering.plan(Dither(estimate, radius * self._beam_rad, from_s + 2.0 * cycle_s + 5.0), from_s)
+    def _scan(self, rate_hz: float, now_s: float, from_s: float) -> None:
+        root, rival = self._view(now_s).covariance_root[0, :2].ravel(), self._rival[0]
+        variance = 0.5 * (float(root @ root) / self._beam_rad**2 + rival.probability * _mean_square(rival))
+        per_s, shortest_s = 8.0 * rate_hz / max(self._dispersion, 1.1), max(_CYCLES_S[0], self._period_s)
+        wanted = math.sqrt(2.0 * per_s * _USEFUL_S) - 1.0 / variance
+        self._cycle_s = shortest_s if wanted > 0.0 else max(min(2.0 * self._cycle_s, _CYCLES_S[1]), shortest_s)
+        self._cycle_s = self._period_s * round(self._cycle_s / self._period_s)
+        radius = min(math.sqrt(max(wanted / (per_s * 2.0 * self._cycle_s), _RADII[0] ** 2)), _RADII[1])
+        radius_rad = self._beam_rad * radius * (self._station.laser.rate_hz >= _SLOWEST_LASER_HZ)
+        self.due_s = self.counted_s + self._cycle_s
+        until_s = from_s + 2.0 * self._cycle_s + 5.0
+        self._steering.plan(Dither(self._estimator.frozen(), radius_rad, self._period_s, until_s), from_s)
+
+
+def _mean_square(rival: np.record) -> float:
+    return float(rival.along**2 + rival.across**2 + rival.p00 + rival.p11)

@@ -1,158 +1,163 @@
-"""Where to put the beam and the gate while nothing comes back.
+"""The Bayesian search: a probability map over the target's place and brightness, and the dwells that follow from it.
 
-The uncertainty is cut into cells: a beam's width on the sky, and a gate's width in range. Each fruitless visit halves a
-cell's claim, and the strongest claim goes next. So the likeliest cells come first, and come round again more and more
-rarely and for longer as the search spreads, in case the target is faint or a cloud hid it. The order is a function of
-time alone, but for a pause on a cell that gave a glimpse of a track.
+The mathematics is in the kernel's `detection/particles.py`.
 """
 
+import bisect
 import math
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from rangegate.filters.estimator import Estimate
+from rangegate.acquisition.error_mixture import ErrorMixture
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD
-from rangegate_kernel.filtering.forecast import GATE_SIGMAS
+from rangegate_kernel.detection.looks import Look
+from rangegate_kernel.detection.particles import Brightness, Candidate, Limits, choose, expose
 from rangegate_stations.schema import Station
 
-_SPACING = 1.15
-"""Between cells, in beam half-angles: the worst place between three still gets 40% of the light."""
-_REACH_SIGMAS = 4.0
-_HEAVY_TAIL = 1.3
-"""Real errors have wider tails than their covariance says."""
-_REVISIT = math.log(2.0)
-_MOST_CELLS = 20_000
-_ROUND_DWELLS = 25
-"""The cells are laid out anew this often, as the target crosses the sky."""
-_HELD_DWELLS = 4
-_BLOCK_DWELLS = 5
-"""Once patience has run out, every third block of this many dwells goes to the wide guess."""
+TICK_S = 0.2
+"""Dwells begin at multiples of this, and a search weighs its detections as often."""
+NO_CANDIDATE = Candidate(0.0, 0.0, 0.0, 0.0, 0.0)
+
+_FAINTEST_HZ, _BRIGHTEST_HZ = 0.6, 100.0
+"""The span of echo rates that a search allows for. The brightest is for a 1 kHz laser, and grows as the root of its
+rate."""
+_CLASS_WEIGHTS = np.array([0.05, 0.15, 0.2, 0.2, 0.2, 0.2])
+"""Dark, and then from the faintest to the brightest in equal ratios. More on the faint ones makes the beam stare for
+longer before it scans. A judgement, checked on the rough stations of docs/tracking.md."""
+_SEEN_CLASS_WEIGHTS = np.array([0.5, 0.05, 0.1, 0.1, 0.15, 0.1])
+"""After a lock: dark, and then from a tenth to twice its echo rate."""
+_CLOUD_S, _SEEN_CLOUD_S = 45.0, 10.0
+"""A target's brightness is forgotten in about this time, so that a place once ruled out is tried again. After
+a lock it is shorter, since the fade that ended it may be brief."""
+_STANDING_OUT = 10.0
+"""The evidence, in nats, with which a track stands out from the noise enough to hold the beam."""
+_STAYING = 0.6
+"""The beam stays while its place is worth this share of the best. So a dwell lasts as long as the targets need that are
+not yet ruled out, and their echoes come close enough together to make a curve."""
+_SLOWING_S, _SLOWEST = 120.0, 10
+"""Dwells grow by their first length in each such time, up to so many times. That bounds the cost of a long search."""
 
 
-class Guess(NamedTuple):
-    """A belief about where the target is: an estimate with its uncertainty scaled, and no less than a floor."""
-
-    estimate: Estimate
-    scale: float = 1.0
-    floor_rad: float = 0.0
-    floor_m: float = 0.0
+def on_tick_s(t_s: float) -> float:
+    """The first multiple of the tick at or after a time."""
+    return round(TICK_S * math.ceil(t_s / TICK_S - 1e-6), 6)
 
 
-class Dwells(NamedTuple):
-    """Offsets from a guess's estimate, and the gate's half-width."""
-
-    sky_rad: Floats
-    range_m: Floats
-    half_width_m: Floats
+def beam_rad(station: Station) -> float:
+    """The beam's half-angle. One that the profile does not give is too wide to miss."""
+    return ARCSEC_RAD * (station.laser.beam_half_angle_arcsec or math.inf)
 
 
 def dwell_s(station: Station) -> float:
-    """Long enough for a faint target to show, in fifths of a second."""
-    return 0.2 * math.ceil(2.0 * math.sqrt(1000.0 / station.laser.rate_hz) + 5.0 * station.mount.settle_time_s - 1e-9)
+    """The shortest dwell: five shots, and twice the mount's settling."""
+    return TICK_S * math.ceil((5.0 / station.laser.rate_hz + 2.0 * station.mount.settle_time_s) / TICK_S - 1e-9)
 
 
-def cell_order(sigmas: Floats) -> Floats:
-    """The visits in order, as places in units of the cells' size, for three independent axes with these σ."""
-    spans = _REACH_SIGMAS * sigmas
-    spans = spans * min(1.0, (_MOST_CELLS / np.prod(2.0 * spans + 1.0)) ** (1.0 / max(int(np.sum(spans > 1.0)), 1)))
-    row_gap = math.sqrt(0.75)
-    counts = (spans / (1.0, row_gap, 1.0) + 0.5).astype(int)
-    if not counts.any():
-        return np.zeros((1, 3))
-    first, second, third = np.meshgrid(*(np.arange(-n, n + 1.0) for n in counts), indexing="ij")
-    cells = np.stack([first + 0.5 * (second % 2), row_gap * second, third], axis=-1).reshape(-1, 3)
-    # A cell reaches a third of its size to either side, which counts where the uncertainty is narrower than that.
-    claims = 0.5 * np.sum(cells**2 / (sigmas**2 + 0.1), axis=1) / _HEAVY_TAIL**2
-    last_claim = 0.5 * (_REACH_SIGMAS / _HEAVY_TAIL) ** 2
-    visits = claims[:, None] + _REVISIT * np.arange(int(last_claim / _REVISIT) + 1)
-    cell, visit = np.nonzero(visits <= last_claim)
-    order = np.argsort(visits[cell, visit], kind="stable")
-    return np.asarray(cells[np.repeat(cell[order], np.minimum(1 + visit[order] // 2, 3))])
+def find_rates_hz(echo_rates_hz: Floats, noise_in_track_hz: float) -> Floats:
+    """How often tracks of these brightnesses stand out. Each echo brings ln(1 + signal / noise) of the evidence."""
+    return echo_rates_hz / (1.5 + _STANDING_OUT / np.log1p(echo_rates_hz / (noise_in_track_hz + 1e-6)))
 
 
 @dataclass(eq=False)
-class Search:
+class ProbabilityMap:
+    errors: ErrorMixture
     station: Station
-    observer: int
-    start_s: float
-    near: Guess
-    wide: Guess
-    patience_s: float
-    """How long the near guess has the beam to itself."""
-    least_half_m: float
-    """A gate must show the noise beside the returns, however well the range is known."""
-    widest_half_m: float
-    held_dwell: float = 0.0
-    held_until_s: float = -math.inf
-    _visits: dict[tuple[bool, int], tuple[Floats, Floats]] = field(default_factory=dict, init=False)
+    began_s: float
+    end_s: float
+    echo_rates_hz: Floats
+    weights: Floats
+    """By class of brightness, and by particle."""
+    limits: Limits
+    classes: Brightness
 
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_visits": {}}
+    @classmethod
+    def new(cls, errors: ErrorMixture, station: Station, span_s: tuple[float, float], seen_hz: float | None) -> Self:
+        """`seen_hz` is the echo rate of a lock that was lost. The target is then likely dark, or as bright again."""
+        laser_hz = station.laser.rate_hz
+        rates_hz = np.geomspace(
+            min(_FAINTEST_HZ, laser_hz / 20.0),
+            min(_BRIGHTEST_HZ * math.sqrt(laser_hz / 1000.0), 0.7 * laser_hz, 3.0 * _BRIGHTEST_HZ),
+            5,
+        )
+        shares, cloud_s = _CLASS_WEIGHTS, _CLOUD_S
+        if seen_hz is not None:
+            rates_hz, shares, cloud_s = seen_hz * np.geomspace(0.1, 2.0, 5), _SEEN_CLASS_WEIGHTS, _SEEN_CLOUD_S
+        unset = Limits(1.0, 1.0, 0.0, 1.0), Brightness(np.zeros(len(shares)), shares, cloud_s)
+        return cls(errors, station, *span_s, rates_hz, np.outer(shares, errors.weights()), *unset)
 
-    def held(self, seen_s: float, from_s: float) -> "Search":
-        """This search, paused from a time on the cell that it was on at another."""
-        pause_s = _HELD_DWELLS * dwell_s(self.station)
-        dwell = float(self.steps(np.array([seen_s]))[0][0])
-        return replace(self, start_s=self.start_s + pause_s, held_dwell=dwell, held_until_s=from_s + pause_s)
+    def copy(self) -> Self:
+        return replace(self, weights=self.weights.copy())
 
-    def steps(self, t_s: Floats) -> tuple[Floats, Floats]:
-        """For each time, the number of its dwell, and whether that goes to the wide guess."""
-        dwell = np.floor((t_s - self.start_s) / dwell_s(self.station) + 1e-6).clip(min=0.0)
-        dwell[t_s < self.held_until_s - 1e-6] = self.held_dwell
-        overdue = dwell - math.ceil(self.patience_s / dwell_s(self.station))
-        return dwell, (overdue >= 0) & (overdue // _BLOCK_DWELLS % 3 == 0)
+    def set_gate(self, least_half_m: float, widest_half_m: float, noise_per_m: float, sigma_m: float) -> None:
+        moving_share = _STAYING * (1.0 - self.station.mount.settle_time_s / 3.0 / dwell_s(self.station))
+        self.limits = Limits(min(least_half_m, widest_half_m), widest_half_m, noise_per_m, moving_share)
+        noise_in_track_hz = 4.0 * sigma_m * noise_per_m * self.station.laser.rate_hz
+        rates_hz = np.append(0.0, find_rates_hz(self.echo_rates_hz, noise_in_track_hz))
+        self.classes = self.classes._replace(find_rates_hz=rates_hz)
 
-    def dwells(self, dwell: Floats, wide: bool, end_s: float) -> Dwells:
-        """Where these dwells look. They must all belong to one guess."""
-        distinct, again = np.unique(dwell, return_inverse=True)
-        overdue = (distinct - math.ceil(self.patience_s / dwell_s(self.station))).clip(min=0.0)
-        cycles, into = np.divmod(overdue, 3 * _BLOCK_DWELLS)
-        wide_so_far = cycles * _BLOCK_DWELLS + into.clip(max=_BLOCK_DWELLS)
-        ranks = (wide_so_far if wide else distinct - wide_so_far).astype(int)
+    def slowing(self, t_s: float) -> int:
+        return min(1 + int(max(t_s - self.began_s, 0.0) / _SLOWING_S), _SLOWEST)
 
-        places = np.empty((len(distinct), 3))
-        rounds = distinct.astype(int) // _ROUND_DWELLS
-        for number in set(rounds.tolist()):
-            order, axes = self._round(wide, number, end_s)
-            places[rounds == number] = order[ranks[rounds == number] % len(order)] @ axes
-        following, sigma_m = self._range_given_sky(self._covariances(wide, distinct + 0.5, end_s))
-        range_m = np.vecdot(following, places[:, :2]) + places[:, 2]
-        half_width_m = np.minimum(np.maximum(GATE_SIGMAS * sigma_m, self.least_half_m), self.widest_half_m)
-        return Dwells(places[again, :2], range_m[again], half_width_m[again])
+    def expose(self, look: Look, span_s: float, places: Floats | None = None) -> float:
+        """Takes a look that found nothing, and returns the chance that it had."""
+        places = self.places(look.last_s - 0.5 * span_s) if places is None else places
+        return expose(places, self.weights, look, span_s, self.limits.noise_per_m, self.classes)
 
-    @property
-    def _spacing_rad(self) -> float:
-        return _SPACING * ARCSEC_RAD * (self.station.laser.beam_half_angle_arcsec or 0.0)
+    def places(self, t_s: float) -> Floats:
+        places = self.errors.places(min(t_s, self.end_s))
+        places[:2] /= beam_rad(self.station)
+        return places
 
-    def _covariances(self, wide: bool, dwell: Floats, end_s: float) -> Floats:
-        guess, t_s = self.wide if wide else self.near, np.minimum(self.start_s + dwell_s(self.station) * dwell, end_s)
-        spread = guess.scale * guess.estimate.view(t_s, self.observer).covariance_root
-        return np.asarray(spread @ spread.mT + np.diag([guess.floor_rad**2, guess.floor_rad**2, guess.floor_m**2]))
 
-    def _range_given_sky(self, covariances: Floats) -> tuple[Floats, Floats]:
-        """How the range follows the sky offset, and its σ for a target known to be in the beam."""
-        following = np.zeros((len(covariances), 2))
-        if self._spacing_rad:
-            seen = covariances[:, :2, :2] + (0.5 * self._spacing_rad) ** 2 * np.eye(2)
-            following[:] = np.linalg.solve(seen, covariances[:, :2, 2:])[:, :, 0]
-        return following, np.sqrt(covariances[:, 2, 2] - np.vecdot(following, covariances[:, :2, 2]))
+class Search:
+    """The dwells from a time on, were nothing to be found: each is the best after those before it.
 
-    def _round(self, wide: bool, number: int, end_s: float) -> tuple[Floats, Floats]:
-        """The order of a round's cells, and the rows that turn a place into sky offsets and a step in range."""
-        if (wide, number) not in self._visits:
-            covariance = self._covariances(wide, np.array([_ROUND_DWELLS * (number + 0.5)]), end_s)
-            sigma_m, step_m = self._range_given_sky(covariance)[1][0], 1.6 * self.widest_half_m
-            variances, directions = np.linalg.eigh(covariance[0, :2, :2])
-            sigmas, axes = np.zeros(3), np.diag([0.0, 0.0, step_m])
-            if self._spacing_rad:
-                sigmas[:2] = np.sqrt(variances[::-1].clip(min=0.0)) / self._spacing_rad
-                major = directions[:, 1] * math.copysign(self._spacing_rad, directions[0, 1])
-                axes[:2, :2] = [major, (-major[1], major[0])]
-            sigmas[2] = sigma_m / step_m if GATE_SIGMAS * sigma_m > 1.2 * self.widest_half_m else 0.0
-            if len(self._visits) > 8:
-                self._visits.clear()
-            self._visits[wide, number] = cell_order(sigmas), axes
-        return self._visits[wide, number]
+    They are worked out as they are asked for, but follow from the map alone, so reading changes nothing.
+    """
+
+    def __init__(self, ahead: ProbabilityMap, last: Look, candidate: Candidate) -> None:
+        """`ahead` is the map as it will be after the look `last`, and is used up."""
+        self.estimate, self.first_s, self.dwell_s = ahead.errors.estimate, last.last_s, dwell_s(ahead.station)
+        self._beam_rad = ARCSEC_RAD * (ahead.station.laser.beam_half_angle_arcsec or 0.0)
+        self._ahead: ProbabilityMap | None = ahead
+        self._last, self._candidate = last, candidate
+        self._ends_s: list[float] = []
+        self._dwells: list[tuple[float, float, float, float]] = []
+
+    def dwells(self, t_s: Floats) -> tuple[Floats, Floats, Floats]:
+        """At each time, the beam's and the gate's offsets from the estimate (rad and m), and the gate's half-width."""
+        self._extend(float(t_s.max()))
+        first = min(bisect.bisect_right(self._ends_s, t_s.min() + 1e-6), len(self._ends_s) - 1)
+        last = bisect.bisect_right(self._ends_s, t_s.max() + 1e-6) + 1
+        ends_s, table = np.array(self._ends_s[first:last]), np.array(self._dwells[first:last])
+        rows = table[ends_s[:-1].searchsorted(t_s + 1e-6, "right")]
+        return rows[:, :2].copy(), rows[:, 2], rows[:, 3]
+
+    def finish(self, t_s: float) -> None:
+        """Another plan takes over. This one keeps its dwells up to then, and lets go of its map."""
+        self._extend(t_s - 1e-3)
+        self._ahead = None
+
+    def _extend(self, t_s: float) -> None:
+        ahead = self._ahead
+        while ahead and (not self._ends_s or self._ends_s[-1] <= t_s + 1e-6):
+            span_s = self.dwell_s * ahead.slowing(self._last.last_s)
+            places, suspect = ahead.places(self._last.last_s + 0.5 * span_s), self._candidate
+            look = self._last = choose(places, ahead.weights, span_s, ahead.classes, ahead.limits, self._last, suspect)
+            ahead.expose(look, span_s, places)
+            self._candidate = after_look(suspect, look, span_s)
+            sky_rad = self._beam_rad * look.along, self._beam_rad * look.across
+            self._ends_s.append(look.last_s)
+            self._dwells.append((*sky_rad, 0.5 * (look.closes_m + look.opens_m), 0.5 * (look.closes_m - look.opens_m)))
+
+
+def after_look(candidate: Candidate, look: Look, span_s: float) -> Candidate:
+    """Bayes's rule for a candidate that a look does not confirm."""
+    if not (candidate.probability and look.opens_m < candidate.residual_m < look.closes_m):
+        return candidate
+    gain = math.exp(-2.0 * ((look.along - candidate.along) ** 2 + (look.across - candidate.across) ** 2))
+    kept = candidate.probability * math.exp(-candidate.find_rate_hz * gain * look.share * span_s)
+    return candidate._replace(probability=kept / (kept + 1.0 - candidate.probability))

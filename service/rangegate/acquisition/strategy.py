@@ -5,145 +5,157 @@ from dataclasses import replace
 
 import numpy as np
 
+from rangegate.acquisition.error_mixture import ErrorMixture
+from rangegate.acquisition.exposure import Exposure
 from rangegate.acquisition.peaking import Peaking
-from rangegate.acquisition.reports import Reports
-from rangegate.acquisition.search import Guess, Search
-from rangegate.acquisition.steering import Aim, Outlook, Steering
-from rangegate.filters.estimator import Estimate, Estimator, predict
-from rangegate.filters.presets import new_estimator
-from rangegate.pointing.gate import NoiseMeter, widest_half_m
+from rangegate.acquisition.search import NO_CANDIDATE, TICK_S, ProbabilityMap, Search, after_look, on_tick_s
+from rangegate.acquisition.steering import Aim, Dither, Outlook, Steering
+from rangegate.filters.estimator import Estimator, predict
+from rangegate.pointing.gate import METRES_PER_NS, NoiseMeter, widest_half_m
 from rangegate.pointing.horizon import horizon_deg
-from rangegate.track.outputs import Offsets, State
+from rangegate.track.outputs import Offsets
 from rangegate.track.setup import Preset, TrackSetup
 from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
+from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.detection.looks import Look
+from rangegate_kernel.detection.particles import Candidate
 
-_HORIZON_S = 60.0
-"""How far past the present a search is laid out. Later pointing is the estimate's own."""
-_PATIENCE_S = {"prior": 30.0, "memory": 3.0, "coasting": 10.0}
-"""How long each kind of estimate is searched alone, before a wider guess gets its turns."""
-_WIDER = 4.0
-_WIDE_FLOOR_M = 30.0
-_RECENTRE_S = 2.0
-_LEAST_GATE_SPREADS = 40.0
+_HORIZON_S = 10.0
+"""How far past what is committed a search is laid out. Later pointing is the estimate's own."""
+_LEAST_GATE_SIGMAS, _LEAST_GATE_M = 40.0, 20.0
+"""A search's gate must show the noise beside a track, however well the range is known, and beside debris too."""
+_WORTH_A_LOOK = 0.003
+"""A candidate that is less likely than this would seldom change the plan, which takes time to make again."""
 
 
 class SearchStrategy:
-    def __init__(self, setup: TrackSetup, observer: int, estimator: Estimator) -> None:
-        self._setup, self._observer, self._estimator = setup, observer, estimator
-        self._station = setup.observers[observer].station
+    def __init__(self, setup: TrackSetup, observer: int, estimator: Estimator, site: Site) -> None:
+        self._end_s, self._observer, self._estimator = setup.prior.end_s, observer, estimator
+        self._station = station = setup.observers[observer].station
         self.steers = setup.steering and setup.preset != Preset.PRIOR
-        self.steering, self.reports = Steering(self._station, observer, setup.prior.end_s), Reports()
-        self.noise = NoiseMeter()
-        self.gate_half_width_m: float | None = None
+        self.steering = Steering(station, observer, self._end_s)
+        self.exposure, self.noise = Exposure(setup, site, observer, self.steering), NoiseMeter()
+        self.gate_width_m: float | None = None
         """Of the gate last in use, where that is known."""
-        self._peaking = None
-        if self.steers and self._station.laser.beam_half_angle_arcsec and estimator.aiding:
-            site = Site(setup.observers[observer], setup.start)
-            self._peaking = Peaking(self._station, site, observer, estimator, self.steering, self.reports)
-
-    @property
-    def peaking_due_s(self) -> float:
-        return self._peaking.due_s if self._peaking else math.inf
-
-    @property
-    def counted_s(self) -> float:
-        return self._peaking.counted_s if self._peaking else math.inf
+        self.peaking: Peaking | None = None
+        if self.steers and station.laser.beam_half_angle_arcsec and estimator.aiding:
+            self.peaking = Peaking(station, observer, estimator, estimator.aiding, self.steering, self.exposure)
+        self._map: ProbabilityMap | None = None
+        self._mapped_s, self._stale = 0.0, False
 
     def aim(self, t_s: Floats, present_s: float, outlook: Outlook | None = None) -> Aim:
-        return self.steering.aim(t_s, self._estimator.estimate, present_s + _HORIZON_S, outlook)
+        return self.steering.aim(t_s, self._estimator.estimate, self.committed_s(present_s) + _HORIZON_S, outlook)
 
     def is_up(self, t_s: float) -> bool:
-        seen = predict(self._estimator.estimate, np.array([min(t_s, self._setup.prior.end_s)]), self._observer)
+        seen = predict(self._estimator.estimate, np.array([min(t_s, self._end_s)]), self._observer)
         return bool(seen.elevation_deg[0] >= horizon_deg(self._station, seen.azimuth_deg)[0])
 
-    def search(self, state: State, present_s: float) -> None:
-        if not self.steers:
-            return
-        from_s = self._committed_s(present_s) if isinstance(self.steering.latest.plan, Search) or present_s else 0.0
-        if state == State.WAITING:
-            self.steering.plan(None, from_s)
-            return
-        near = Guess(self._estimator.frozen())
-        beam_rad = ARCSEC_RAD * (self._station.laser.beam_half_angle_arcsec or 0.0)
-        wide, kind = Guess(near.estimate, _WIDER, beam_rad, _WIDE_FLOOR_M), "prior"
-        if state == State.COASTING:
-            kind = "coasting"
-        elif (plain := self._plain_prior()) is not None:
-            wide, kind = Guess(plain), "memory"
-        widest_m = widest_half_m(self._station, self.noise.rate_hz)
-        least_m = _LEAST_GATE_SPREADS * self._estimator.return_sigma_m(self._observer)
-        search = Search(self._station, self._observer, from_s, near, wide, _PATIENCE_S[kind], least_m, widest_m)
-        self.steering.plan(search, from_s)
+    def rest(self, present_s: float) -> None:
+        self._map = None
+        if self.steers:
+            self.steering.plan(None, self.committed_s(present_s) if present_s else 0.0)
 
-    def look_again(self, seen_s: float, present_s: float) -> None:
-        """Takes a search back to where it glimpsed a track, unless the glimpse is from before its last pause ended."""
-        plan = self.steering.latest.plan
-        if isinstance(plan, Search) and seen_s >= max(plan.start_s, plan.held_until_s):
-            from_s = self._committed_s(present_s)
-            self.steering.plan(plan.held(seen_s, from_s), from_s)
+    def search(self, errors: ErrorMixture, seen_hz: float | None, now_s: float, present_s: float) -> None:
+        """Begins a new search. `seen_hz` is the echo rate of the lock that was lost, if there was one."""
+        if self.steers:
+            self._map, self._mapped_s = ProbabilityMap.new(errors, self._station, (now_s, self._end_s), seen_hz), now_s
+            self._set_gate(self._map)
+            untold = not present_s and self.steering.latest.plan is None
+            self._plan(self._map, NO_CANDIDATE, 0.0 if untold else self.changeable_s(present_s))
 
-    def recentre(self, present_s: float) -> None:
-        """Goes on with the search, about the estimate as it now is."""
-        order = self.steering.latest
-        if isinstance(plan := order.plan, Search) and present_s >= order.from_s + _RECENTRE_S:
-            estimate = self._estimator.frozen()
-            wide = plan.wide._replace(estimate=estimate) if plan.wide.estimate is plan.near.estimate else plan.wide
-            self.steering.plan(replace(plan, near=Guess(estimate), wide=wide), self._committed_s(present_s))
+    def looks(self, now_s: float) -> list[Look]:
+        """What was looked at since the last tick. The map takes it that they found nothing."""
+        if self._map is None:
+            return [Look(now_s, 0.0, 0.0, -math.inf, math.inf, 1.0)]
+        looks = []
+        for look, span_s in self._looks_until(self._map, now_s):
+            chance = self._map.expose(look, span_s)
+            looks.append(look._replace(log_chance=math.log(chance / span_s + 1e-6)))
+            self._stale |= look.share < 0.5
+        self._mapped_s = now_s
+        return looks
+
+    def go_on(self, candidate: Candidate, present_s: float) -> None:
+        """After a tick without a lock: plans anew if it brought anything that the plan did not expect."""
+        suspects = candidate.probability > _WORTH_A_LOOK
+        if self._map and (suspects or self._stale or self.steering.latest.offsets != Offsets()):
+            self._plan(self._map, candidate, self.changeable_s(present_s))
+            self._stale = suspects
+
+    def recentre(self, errors: ErrorMixture, from_s: float) -> None:
+        """Goes on with the search, about a newer estimate."""
+        if self._map:
+            self._map.errors = errors
+            self._plan(self._map, NO_CANDIDATE, from_s)
 
     def follow_path(self, site: Site, present_s: float) -> None:
-        """Moves what is planned onto a platform's newest path. That cannot wait, whatever was committed."""
-        if self._peaking:
-            self._peaking.site = site
-        plan, estimate = self.steering.latest.plan, self._estimator.frozen()
-        if isinstance(plan, Search):
-            self.steering.plan(replace(plan, near=Guess(estimate), wide=Guess(estimate, _WIDER)), present_s)
-        elif plan is not None:
-            self.steering.plan(plan._replace(estimate=estimate), present_s)
+        """Moves the scan onto a platform's newest path. That cannot wait, whatever was committed."""
+        self.exposure.site = site
+        if isinstance(plan := self.steering.latest.plan, Dither):
+            self.steering.plan(plan._replace(estimate=self._estimator.frozen()), present_s)
 
-    def hold(self, returns_s: Floats, now_s: float, present_s: float) -> bool:
+    def hold(self, returns_s: Floats, rate_hz: float, now_s: float, present_s: float) -> bool:
         """Ends the search at a lock. The estimate now holds what the offsets found: says if any are dropped."""
+        self._map = None
         if not self.steers:
             return False
-        from_s, order = self._committed_s(present_s), self.steering.latest
-        if self._peaking:
-            self._peaking.begin(returns_s, now_s, from_s)
+        from_s, order = self.committed_s(present_s), self.steering.latest
+        if self.peaking:
+            self.peaking.begin(returns_s, rate_hz, now_s, from_s)
         else:
             self.steering.plan(None, from_s)
-        kept = Offsets() if self._peaking else replace(order.offsets, time_bias_ms=0.0, range_ns=0.0)
+        kept = Offsets() if self.peaking else replace(order.offsets, time_bias_ms=0.0, range_ns=0.0)
         if kept != order.offsets:
             self.steering.adjust(from_s, kept, order.half_width_ns)
         return kept != order.offsets
 
-    def peak(self, returns_s: Floats, now_s: float, present_s: float) -> None:
-        if self._peaking:
-            self._peaking.finish_cycle(returns_s, now_s, self._committed_s(present_s))
-
-    def count_noise(self, detections: int, span_s: float, now_s: float) -> None:
+    def count_noise(self, detections: int, span_s: float, now_s: float, look: Look | None = None) -> None:
         """Takes a tick's unaccepted detections, and narrows or widens a search's gate if the noise has changed."""
-        middle_s, station = now_s - 0.5 * span_s, self._station
-        width_s = self.reports.gate_width_s(middle_s) if self.reports else None
-        if width_s is None and self.steers:
-            width_s = 2e-9 * station.gate.min_half_width_ns
-            if detections:
-                width_s = 2.0 * self.aim(np.array([middle_s]), now_s).gate_half_width_s[0]
-            elif self.gate_half_width_m:
-                width_s = 4.0 * self.gate_half_width_m / LIGHT_M_S
-        if width_s is None:
+        middle_s, station = np.array([now_s - 0.5 * span_s]), self._station
+        if (width_s := self.exposure.reported_gate_s(now_s - 0.5 * span_s)) is not None:
+            self.gate_width_m = 0.5 * LIGHT_M_S * width_s
+        elif look and self._map:
+            self.gate_width_m = look.closes_m - look.opens_m
+        elif self.steers and detections:
+            self.gate_width_m = LIGHT_M_S * float(self.aim(middle_s, now_s).gate_half_width_s[0])
+        elif self.steers:
+            self.gate_width_m = self.gate_width_m or 2.0 * METRES_PER_NS * station.gate.min_half_width_ns
+        if not self.gate_width_m:
             return
-        self.gate_half_width_m = 0.25 * LIGHT_M_S * width_s
-        self.noise.count(detections, span_s * self.reports.rate_hz(middle_s, station.laser.rate_hz), width_s, span_s)
-        if isinstance(plan := self.steering.latest.plan, Search):
-            widest_m = widest_half_m(station, self.noise.rate_hz)
-            if not 0.7 < widest_m / plan.widest_half_m < 1.5:
-                self.steering.plan(replace(plan, widest_half_m=widest_m), self._committed_s(now_s) + 0.2)
+        shots = span_s * station.laser.rate_hz * float(self.exposure.fired(middle_s)[0])
+        self.noise.count(detections, shots, 2.0 * self.gate_width_m / LIGHT_M_S, span_s)
+        if self._map and not 0.7 < self._noise_per_m / self._map.limits.noise_per_m < 1.5:
+            self._set_gate(self._map)
+            self._stale = True
 
-    def _committed_s(self, present_s: float) -> float:
+    def changeable_s(self, present_s: float) -> float:
+        """When a new plan can begin. Even a station that commits to nothing holds the pointing that it is following."""
+        return on_tick_s(present_s + max(self._station.gate.commit_ahead_s, TICK_S))
+
+    def committed_s(self, present_s: float) -> float:
         return present_s + self._station.gate.commit_ahead_s
 
-    def _plain_prior(self) -> Estimate | None:
-        """The estimate to fall back on, where the present one still rests on a prior that may be wrong."""
-        if fallback := self._estimator.prior.fallback:
-            return new_estimator(replace(self._setup, prior=fallback)).estimate
-        return None
+    @property
+    def _noise_per_m(self) -> float:
+        """No sky is taken to be darker than 1,000 counts a second, so that a gate is never wide for nothing."""
+        return 2.0 * max(self.noise.rate_hz, 1e3) / LIGHT_M_S
+
+    def _set_gate(self, probabilities: ProbabilityMap) -> None:
+        sigma_m = self._estimator.return_sigma_m(self._observer)
+        least_m = max(_LEAST_GATE_SIGMAS * sigma_m, _LEAST_GATE_M, METRES_PER_NS * self._station.gate.min_half_width_ns)
+        probabilities.set_gate(least_m, widest_half_m(self._station, self.noise.rate_hz), self._noise_per_m, sigma_m)
+
+    def _looks_until(self, probabilities: ProbabilityMap, until_s: float) -> list[tuple[Look, float]]:
+        whole_s = max(until_s - self._mapped_s, 1e-6)
+        count = min(max(round(whole_s / (TICK_S * probabilities.slowing(until_s))), 1), 64)
+        edges_s = until_s + whole_s / count * np.arange(-count, 1.0)
+        return [(look, whole_s / count) for look in self.exposure.looks(edges_s, probabilities.errors.estimate)]
+
+    def _plan(self, probabilities: ProbabilityMap, candidate: Candidate, from_s: float) -> None:
+        """The looks that are committed already will have been made by then, and are taken to find nothing."""
+        ahead, last = probabilities.copy(), Look(from_s, 0.0, 0.0, 0.0, 0.0, 1.0)
+        for last, span_s in self._looks_until(ahead, from_s) if from_s > self._mapped_s else ():
+            ahead.expose(last, span_s)
+            candidate = after_look(candidate, last, span_s)
+        self.steering.plan(Search(ahead, last, candidate), from_s)

@@ -24,3 +24,10 @@ def angles_deg(vectors: Floats) -> Floats:
     east, north, up = np.moveaxis(vectors, -1, 0)
     azimuth_rad, elevation_rad = np.arctan2(east, north) % math.tau, np.arctan2(up, np.hypot(east, north))
     return np.stack([np.degrees(azimuth_rad), np.degrees(elevation_rad)], axis=-1)
+
+
+def sky_axes(towards: Floats) -> Floats:
+    """For each direction, two at right angles to it: to the right, and up."""
+    right = np.cross(towards, [0.0, 0.0, 1.0])
+    right /= np.linalg.norm(right, axis=1, keepdims=True)
+    return np.stack([right, np.cross(right, towards)], axis=1)

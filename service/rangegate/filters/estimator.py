@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rangegate.track.inputs import Angles, RangeRates
-from rangegate.track.outputs import Prediction, Smoothed
+from rangegate.track.outputs import MountErrors, Prediction, Smoothed
 from rangegate.track.prior import Prior
 from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats, Records
@@ -49,6 +49,12 @@ class Aiding(Protocol):
 
     def observe_beam(self, t_s: float, axes_enu: Floats, variances_rad2: Floats, observer: int) -> bool:
         """Likewise, that the beam hits the target when it is told a direction at right angles to each axis."""
+
+    def widen_pointing_error(self, miss_rad: float, observer: int) -> None:
+        """Takes the mount to be worse than was assumed: bad enough to put the target this far from the aim."""
+
+    def beam_errors(self, observer: int) -> MountErrors | None:
+        """How far the beam had to be told to go from the orbit that the other measurements give, if that was seen."""
 
     def take_hint(self, t_s: Floats, tof_s: Floats, sigma_m: float, observer: int) -> None:
         """Uses a range that the operator vouches for, however far it lies from the prediction."""

@@ -1,10 +1,12 @@
 """The mount model: what must be added to a refracted direction to get the encoders' readings."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from rangegate.pointing.axes import NO_REFRACTION, axis_angles_deg
+from rangegate.track.setup import Observer
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.pointing.axes import LOWEST_COT_RAD, TERMS
 
@@ -24,3 +26,40 @@ def largest_offset_deg(model_arcsec: Mapping[str, float]) -> float:
     """A bound on how far the model moves any direction on the sky."""
     gains = {"TX": 1.0 / float(np.tan(LOWEST_COT_RAD))}
     return sum(abs(size_arcsec) * gains.get(term, 1.0) for term, size_arcsec in model_arcsec.items()) / 3600.0
+
+
+def term_partials(terms: Sequence[str], azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
+    """What a unit of each term does on the sky: by direction, axis (towards rising azimuth, and up) and term."""
+    columns = np.array([model_offsets_deg({term: 3600.0}, azimuth_deg, elevation_deg) for term in terms])
+    columns[:, 0] *= np.cos(np.radians(elevation_deg))
+    return np.asarray(columns.T)
+
+
+def on_sky_arcsec(model_arcsec: Mapping[str, float], azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
+    """A row for each direction: the model's offset on the sky, towards rising azimuth and up."""
+    return np.asarray(term_partials(TERMS, azimuth_deg, elevation_deg) @ coefficients_arcsec(model_arcsec))
+
+
+class LearntCorrection:
+    """The learnt model less the profile's. It is added to the beam's direction, and the profile's then to the axes."""
+
+    def __init__(self, observer: Observer) -> None:
+        self._terms_arcsec = None
+        if observer.learnt_mount:
+            learnt, stated = observer.learnt_mount.terms_arcsec, observer.station.mount.model_arcsec
+            self._terms_arcsec = coefficients_arcsec(learnt) - coefficients_arcsec(stated)
+
+    def applied(self, azimuth_deg: Floats, elevation_deg: Floats, sign: float = 1.0) -> tuple[Floats, Floats]:
+        """With a sign of −1 it is taken off again."""
+        if self._terms_arcsec is None:
+            return azimuth_deg, elevation_deg
+        moved_deg = axis_angles_deg(NO_REFRACTION, sign * self._terms_arcsec, azimuth_deg, elevation_deg)
+        return moved_deg[:, 0] % 360.0, moved_deg[:, 1].copy()
+
+
+def pointing_sigma_arcsec(observer: Observer, azimuth_deg: Floats, elevation_deg: Floats) -> float:
+    """What the model in use leaves on each axis, over these directions."""
+    if (learnt := observer.learnt_mount) is None:
+        return observer.station.mount.pointing_error_arcsec
+    partials = term_partials(list(learnt.terms_arcsec), azimuth_deg, elevation_deg)
+    return math.sqrt(np.mean(np.vecdot(partials @ learnt.covariance_arcsec2, partials)) + learnt.residual_arcsec**2)

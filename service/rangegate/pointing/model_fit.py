@@ -7,7 +7,7 @@ import numpy as np
 
 from rangegate.errors import InputError
 from rangegate.formats.stars import Stars
-from rangegate.pointing.model import model_offsets_deg
+from rangegate.pointing.model import term_partials
 from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.pointing.axes import TERMS
 
@@ -43,7 +43,7 @@ def fit_mount_model(stars: Stars, terms: Sequence[str] = USUAL_TERMS) -> ModelFi
             raise InputError(f"{term[:20]!r} is not a term; the terms are {', '.join(TERMS)}")
     if len(stars.lines) < max(len(terms), 2):
         raise InputError(f"{len(terms)} terms need at least {max(len(terms), 2)} stars, not {len(stars.lines)}")
-    design = _design(terms, stars.azimuth_deg, stars.elevation_deg)
+    design = term_partials(terms, stars.azimuth_deg, stars.elevation_deg)
     measured = (stars.residuals_arcsec * _on_sky(stars.elevation_deg)).T
     used = np.ones(len(measured), bool)
     sizes, sigma_arcsec, covariance = _solve(design, measured)
@@ -73,12 +73,6 @@ def _on_sky(elevation_deg: Floats) -> Floats:
     return np.array([np.cos(np.radians(elevation_deg)), np.ones(len(elevation_deg))])
 
 
-def _design(terms: Sequence[str], azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
-    """By star, axis and term."""
-    columns = [model_offsets_deg({term: 3600.0}, azimuth_deg, elevation_deg) for term in terms]
-    return np.asarray((np.array(columns) * _on_sky(elevation_deg)).T)
-
-
 def _solve(design: Floats, measured: Floats) -> tuple[Floats, float, Floats]:
     """The terms, the residuals' σ, and the terms' covariance for a σ of 1."""
     rows, values = design.reshape(measured.size, -1), measured.ravel()
@@ -91,7 +85,7 @@ def _solve(design: Floats, measured: Floats) -> tuple[Floats, float, Floats]:
 
 def _check_coverage(terms: Sequence[str], covariance: Floats) -> None:
     azimuth_deg, elevation_deg = np.mgrid[0.0:360.0:30.0, 20.0:81.0:20.0].reshape(2, -1)
-    sky = _design(terms, azimuth_deg, elevation_deg)
+    sky = term_partials(terms, azimuth_deg, elevation_deg)
     if np.einsum("kai,ij,kaj->ka", sky, covariance, sky).max() > _MOST_MAGNIFIED**2:
         weakest = ", ".join(terms[k] for k in np.argsort(-np.diag(covariance))[:3])
         raise InputError(f"these stars cannot fix {weakest}: spread them over the sky, or fit fewer terms")

@@ -37,7 +37,7 @@ class Housekeeper:
             _every(1.0, self._look_after_tracks),
             _every(1.0, self._checkpoint),
             _every(1.0, self._save),
-            _every(5.0, self._rest_clerk),
+            _every(5.0, self._rest_file_worker),
             _every(60.0, self._prune),
         )
 
@@ -71,7 +71,7 @@ class Housekeeper:
             if (snapshot := await track.read_in_thread(lambda _: track.snapshot())) and track.journal:
                 await asyncio.to_thread(self._store.checkpoint, track.journal, *snapshot)
 
-    async def _rest_clerk(self) -> None:
+    async def _rest_file_worker(self) -> None:
         if self._service.file_worker.idle_s > _FILE_WORKER_IDLE_S:
             await self._service.file_worker.rest()
 
@@ -93,9 +93,9 @@ def _is_over(track: LiveTrack) -> bool:
 
 
 def _log_events(track: LiveTrack, tracker: Tracker) -> None:
-    for event in tracker.events[track.events_logged :]:
+    for event in tracker.events.since(track.events_logged):
         log.info("track event", extra={"track": track.id} | event._asdict())
-    track.events_logged = len(tracker.events)
+    track.events_logged = tracker.events.logged
 
 
 async def _every(period_s: float, chore: Callable[[], Awaitable[None]]) -> None:

@@ -12,8 +12,10 @@ STREAMED_PREDICTIONS = 2_000
 POLYNOMIALS = 600
 TRACK_S = 12 * 3600.0
 POINTING_S = TRACK_S + 3600.0
+CLOCKS_APART_S = 1.0
+"""A measurement stamped further ahead of the wall clock is not used: it would make all the true ones late."""
 AHEAD_OF_WALL_CLOCK_S = 60.0
-"""One return from further ahead would make all the true ones late."""
+"""A message that lies wholly further ahead is refused, since it is most likely of a recorded pass."""
 LONGEST_TOF_S = 3.0
 """A little more than the Moon's."""
 OBSERVERS = 16

@@ -14,6 +14,7 @@ from typing import TypeVar
 from rangegate.server import limits
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import TrackState
+from rangegate.server.wall_clock import Unused, within_clock
 from rangegate.storage.journal import Journal
 from rangegate.storage.records import Clock, Closing, Opening, PointingSample, pack
 from rangegate.timescales import Instant
@@ -75,6 +76,7 @@ class LiveTrack:
         self._lock = asyncio.Lock()
         self._sampled_s = -_SAMPLE_EVERY_S
         self._wall_zero = (0.0, 0.0)
+        self._stamped_ahead = 0
 
     @property
     def stored(self) -> bool:
@@ -86,10 +88,9 @@ class LiveTrack:
 
     @property
     def present_s(self) -> float:
-        present_s = self._tracker.present_s
         if self.clock is Clock.WALL and not self.closed:
-            return max(present_s, min(self.wall_s(), self.end_s))
-        return present_s
+            return min(max(self.wall_s(), 0.0), self.end_s)
+        return self._tracker.present_s
 
     def wall_s(self) -> float:
         """The wall clock, in seconds since the start. Leap seconds are looked up only once a second."""
@@ -100,7 +101,7 @@ class LiveTrack:
 
     def resumed(self, *, closed: bool) -> None:
         self.closed = closed
-        self.events_logged = len(self._tracker.events)
+        self.events_logged = self._tracker.events.logged
         self.replay_cost_s = math.inf  # so that the next restart does not replay the same again
 
     async def read(self, reader: Callable[[Tracker], Result]) -> Result:
@@ -115,18 +116,22 @@ class LiveTrack:
         # A thread cannot be cancelled, so its lock must outlive a caller that is.
         return await asyncio.shield(locked())
 
-    async def apply(self, items: Sequence[Input]) -> Receipt:
+    async def apply(self, items: Sequence[Input]) -> tuple[Receipt, Unused]:
         """Applies one observer's inputs and journals them, so that a reply means both."""
-        observer = getattr(items[0], "observer", 0)
+        observer, unused, long = getattr(items[0], "observer", 0), Unused(), False
         check_observer(observer, len(self.setup.observers))
-        long = False
+        if self.clock is Clock.WALL:
+            screened = [within_clock(item, self.wall_s()) for item in items]
+            items = [item for item, _ in screened if item is not None]
+            unused = next((left for _, left in reversed(screened) if left.cause), unused)
         for item in items:
             long |= self._check(item)
         self.last_input_at = time.monotonic()
+        self._stamped_ahead += unused.measurements
         if long:
-            return await self.read_in_thread(lambda _: self._apply(items, observer))
+            return await self.read_in_thread(lambda _: self._apply(items, observer, unused))
         async with self._lock:
-            return self._apply(items, observer)
+            return self._apply(items, observer, unused)
 
     async def tick(self, every_s: float) -> None:
         """Moves a wall-clock track on, if its station has not."""
@@ -141,6 +146,7 @@ class LiveTrack:
     def describe(self, observer: int) -> TrackState:
         """Call it with the lock held."""
         opening, setup, status = self.opening, self.setup, self._tracker.status(observer)
+        ahead = f"{self._stamped_ahead:,} measurements were stamped ahead of the clock, and not used"
         return TrackState(
             id=self.id,
             start=setup.start.iso(),
@@ -150,10 +156,10 @@ class LiveTrack:
             preset=setup.preset,
             target=setup.target.name,
             stations=[each.station.name for each in setup.observers],
-            notes=[*opening.notes, *setup.prior.notes],
+            notes=[*opening.notes, *setup.prior.notes, *[ahead] * bool(self._stamped_ahead)],
             stored=self.stored,
             **status.counts._asdict(),
-            **vars(status),
+            **vars(status) | {"present_s": self.present_s},
         )
 
     def pointing(self, rows: PointingRequest) -> Pointing:
@@ -178,17 +184,20 @@ class LiveTrack:
         self.closed = True
         self.version += 1
 
-    def _apply(self, items: Sequence[Input], observer: int) -> Receipt:
+    def _apply(self, items: Sequence[Input], observer: int, unused: Unused) -> tuple[Receipt, Unused]:
         if self.closed or self.journal is None:
             raise closed_refusal(self.id)
-        began = time.perf_counter()
+        began, refused = time.perf_counter(), self._tracker.refused_observations
         for item in items:
             record = pack(item)
             self._tracker.apply(item)
             self.journal.append(record)
             self.version += 1
         self.replay_cost_s += time.perf_counter() - began
-        return self._tracker.counts(observer)
+        if refused := self._tracker.refused_observations - refused:
+            causes = filter(None, [unused.cause, "too far from the prediction, given its sigma"])
+            unused = Unused(unused.measurements + refused, "; ".join(causes))
+        return self._tracker.counts(observer), unused
 
     def _check(self, item: Input) -> bool:
         """Refuses times that this track cannot have, and says whether the input may take long."""
@@ -213,6 +222,4 @@ class LiveTrack:
             raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}", field)
         if t_s > self.end_s:
             raise Refusal(f"the prior ends at {self.end_s:.0f} s", field)
-        if self.clock is Clock.WALL and (ahead_s := t_s - self.wall_s()) > limits.AHEAD_OF_WALL_CLOCK_S:
-            raise Refusal(f'is {ahead_s:.0f} s ahead of the clock; a recorded pass needs "clock": "data"', field)
         return t_s > self._tracker.present_s + _INLINE_LEAP_S

@@ -38,6 +38,15 @@ class Counts(Reply):
     """False when the disk has refused some of this track."""
 
 
+class Taken(Counts):
+    """The answer to a message of measurements."""
+
+    unused: int
+    """How many of this message's were left out: stamped ahead of the wall clock, or an angle or a rate that does not
+    fit."""
+    unused_cause: str | None
+
+
 class TrackState(Counts):
     """One observer's view of a track. Sky offsets are along and across the target's apparent path."""
 
@@ -92,6 +101,8 @@ class LoggedEvent(Reply):
 
 
 class Events(Reply):
+    first: int
+    """The number of the first of these. It is above the one asked for if the log has dropped its oldest."""
     events: list[LoggedEvent]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangegate.astro.directions import angles_deg
+from rangegate.astro.directions import angles_deg, sky_axes
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky
 from rangegate.track.inputs import Angles
@@ -60,13 +60,6 @@ def first_photons(
     true = (rng.random(len(t_s)) < share) & (opens_s < echo_s) & (echo_s < np.minimum(closes_s, noise_s))
     seen = true | (noise_s < closes_s)
     return Photons(t_s[seen], np.where(true, echo_s, noise_s)[seen], true[seen])
-
-
-def sky_axes(towards: Floats) -> Floats:
-    """For each direction, two at right angles to it: to the right, and up."""
-    right = np.cross(towards, [0.0, 0.0, 1.0])
-    right /= np.linalg.norm(right, axis=1, keepdims=True)
-    return np.stack([right, np.cross(right, towards)], axis=1)
 
 
 def offsets_arcsec(directions: Floats, towards: Floats) -> Floats:

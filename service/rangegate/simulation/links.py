@@ -57,7 +57,7 @@ class TrackerLink:
                 self.tracker.apply(item)
 
     def events(self, first: int) -> list[Event]:
-        return self.tracker.events[first:]
+        return self.tracker.events.since(first)
 
     def close(self) -> None:
         self.tracker.close()

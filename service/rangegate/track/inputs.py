@@ -1,7 +1,7 @@
 """Everything that can change a track. Its setup and these, in order, decide every prediction that it gives."""
 
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +9,7 @@ from pydantic import Field
 from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
 from rangegate.track.setup import ObserverPath
-from rangegate_kernel.arrays import Codes, Floats
+from rangegate_kernel.arrays import Codes, Flags, Floats, Ints
 from rangegate_stations.schema import Section
 
 
@@ -60,20 +60,28 @@ class RangeRates:
     observer: int = 0
 
 
+Series = TypeVar("Series", bound=Shots | Angles | RangeRates)
+
+
+def rows_of(item: Series, rows: Flags | Ints) -> Series:
+    """Some of a series' measurements."""
+    values = {field.name: getattr(item, field.name) for field in fields(item)}
+    columns: dict[str, Any] = {name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)}
+    return replace(item, **columns)
+
+
 def moments_of(item: Angles | RangeRates) -> list[tuple[float, Angles | RangeRates]]:
     """Checks a series, and cuts it into one for each distinct time, in order."""
-    names = ("azimuth_deg", "elevation_deg") if isinstance(item, Angles) else ("range_rate_m_s",)
-    columns: dict[str, Any] = {name: getattr(item, name) for name in ("t_s", *names)}
+    columns = (item.azimuth_deg, item.elevation_deg) if isinstance(item, Angles) else (item.range_rate_m_s,)
     sigma = item.sigma_arcsec if isinstance(item, Angles) else item.sigma_m_s
-    if any(len(column) != len(item.t_s) or not np.isfinite(column).all() for column in columns.values()):
+    if any(len(column) != len(item.t_s) or not np.isfinite(column).all() for column in columns):
         raise InputError("each observation needs a time and finite values")
     if not 0.0 < sigma < np.inf:
         raise InputError(f"an observation's sigma must be positive, not {sigma}")
     order = np.argsort(item.t_s, kind="stable")
     times_s, firsts = np.unique(item.t_s[order], return_index=True)
     return [
-        (t_s, replace(item, **{name: column[rows] for name, column in columns.items()}))
-        for t_s, rows in zip(times_s.tolist(), np.split(order, firsts[1:]), strict=False)
+        (t_s, rows_of(item, rows)) for t_s, rows in zip(times_s.tolist(), np.split(order, firsts[1:]), strict=False)
     ]
 
 

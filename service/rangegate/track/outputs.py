@@ -121,6 +121,18 @@ class Status:
 
 
 @dataclass(frozen=True, eq=False)
+class MountErrors:
+    """What one pass measured of a mount: how far its axes must lie from the target, at a few places on the sky."""
+
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    error_arcsec: Floats
+    """A row for each place, on the sky: towards rising azimuth, and up. Any model that was in use is included."""
+    covariance_arcsec2: Floats
+    """Of those rows laid end to end. It holds the orbit's error, which the places share."""
+
+
+@dataclass(frozen=True, eq=False)
 class FinalState:
     """Where the paper's filter ended a pass, for its carry-over to the next."""
 

@@ -48,6 +48,17 @@ class ObserverPath:
 
 
 @dataclass(frozen=True, eq=False)
+class LearntMount:
+    """The mount model that earlier passes gave. It is the whole model, and takes the place of the profile's."""
+
+    terms_arcsec: dict[str, float]
+    covariance_arcsec2: Floats
+    """Of the terms, in their order."""
+    residual_arcsec: float
+    """What no term describes (1σ on each axis)."""
+
+
+@dataclass(frozen=True, eq=False)
 class Observer:
     station: Station
     weather: Weather | None = None
@@ -57,6 +68,7 @@ class Observer:
     """For one that moves; it replaces the station's site."""
     troposphere_removed: bool = False
     centre_of_mass_applied: bool = False
+    learnt_mount: LearntMount | None = None
 
 
 @dataclass(frozen=True, eq=False)

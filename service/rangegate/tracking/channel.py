@@ -9,25 +9,28 @@ from typing import Protocol
 
 import numpy as np
 
-from rangegate.acquisition.detector import Detector, Progress
-from rangegate.acquisition.lock import Lock
+from rangegate.acquisition.detector import Detector, Sighting
+from rangegate.acquisition.error_mixture import SEEN, UNSEEN, ErrorMixture
+from rangegate.acquisition.lock import CORE_SIGMAS, Lock
 from rangegate.acquisition.return_buffer import REACH, ReturnBuffer, count_accepted
-from rangegate.acquisition.sightings import Sighting
+from rangegate.acquisition.search import TICK_S, on_tick_s
 from rangegate.acquisition.strategy import SearchStrategy
+from rangegate.astro.geodesy import horizon_axes
 from rangegate.filters.estimator import Estimator, blank_forecast
 from rangegate.pointing.gate import METRES_PER_NS
 from rangegate.track.outputs import Event, State
 from rangegate.track.setup import Preset, TrackSetup
+from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats, Ints
 from rangegate_kernel.filtering.association import REFUSE_SIGMAS
 from rangegate_kernel.filtering.forecast import Batch
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
 
-_SEARCH_TICK_S = 0.2
 _SLOW_TICK_S = 2.0
 _BACKFILL_S, _BACKFILL_GAP_RETURNS = 30.0, 8.0
+_RECENTRE_S = 2.0
 _MOST_REFUSED = 200
-_WIDEST_SPREAD_M = 10.0
+_WIDEST_SIGMA_M = 10.0
 _MARKED_RATE_HZ = 1.0 / 30.0
 _NO_FORECAST = blank_forecast(np.empty(0))
 
@@ -51,16 +54,20 @@ class Channel:
         self._track, self.observer, self.station = track, observer, track.setup.observers[observer].station
         self.buffer, self.forecast, self.divergences = ReturnBuffer(keep_all), _NO_FORECAST, 0
         self._done = self._ticked = 0
+        self.recorded = False
+        """Whether any returns came with a file's marks, and so followed no beam of this track's."""
+        self._site = Site(track.setup.observers[observer], track.setup.start)
         self.clock_s = self._ticked_s = self._due_s = 0.0
-        self._widest_spread_m = max(_WIDEST_SPREAD_M, 2.0 * track.estimator.return_sigma_m(observer))
+        self._widest_sigma_m = max(_WIDEST_SIGMA_M, 2.0 * track.estimator.return_sigma_m(observer))
         self.restart()
 
     def restart(self) -> None:
         """Forgets all but the returns themselves."""
         self._forget_since(-math.inf, Verdict.RETRACTED)
-        self.strategy = SearchStrategy(self._track.setup, self.observer, self._track.estimator)
+        self.strategy = SearchStrategy(self._track.setup, self.observer, self._track.estimator, self._site)
         self.lock: Lock | None = None
-        self._ever_locked = self._diverged = False
+        self._ever_locked = self._diverged = self._chosen_by_hand = False
+        self._seen_hz: float | None = None
         self._locked_from_s = self._lost_s = -math.inf
         self._detector = Detector(self.buffer, self.station, self.observer)
         self._search("no returns yet")
@@ -71,9 +78,8 @@ class Channel:
         while self._done < buffer.received:
             clock_s = buffer.clock_s(self._done)
             self.advance(clock_s)
-            tick_s = _SLOW_TICK_S if self.lock else _SEARCH_TICK_S
-            if self._done == self._ticked and self._due_s > clock_s + tick_s:
-                self._due_s = clock_s + tick_s
+            if self._done == self._ticked:
+                self._due_s = min(self._due_s, clock_s + _SLOW_TICK_S if self.lock else _next_tick_s(clock_s))
             last = buffer.first_after(self._due_s, self._done)
             if self._track.setup.preset == Preset.PRIOR:
                 self._done = last
@@ -106,19 +112,27 @@ class Channel:
     def reject(self, reason: str) -> None:
         """Takes back the lock, and for a while ignores what lies on it."""
         if self.lock:
+            self._chosen_by_hand = True
             self._detector.ban(self._track.estimator.frozen(), self.clock_s)
             self._retract(self._locked_from_s, Verdict.RETRACTED)
             self._search(reason)
 
     def hinted(self, t_s: Floats, tof_s: Floats, tolerance_m: float) -> None:
         """Searches again, about an estimate that the operator has narrowed."""
-        self._detector.hint(t_s, tof_s, tolerance_m, self.clock_s)
         self._search("searching where the operator pointed")
+        self._detector.hint(t_s, tof_s, tolerance_m, self.clock_s)
+        self._chosen_by_hand = True
 
     def estimate_changed(self) -> None:
         """Centres a search on what something other than its own returns has taught."""
+        if not self.lock and self._track.present_s >= self._centred_s + _RECENTRE_S:
+            self._recentre(self.strategy.changeable_s(self._track.present_s))
+
+    def follow_path(self, site: Site) -> None:
+        self._site = site
+        self.strategy.follow_path(site, self._track.present_s)
         if not self.lock:
-            self.strategy.recentre(self._track.present_s)
+            self._recentre(self._track.present_s)
 
     def _reach(self, t_s: float, just_before: bool = False) -> None:
         self.flush(t_s - 1e-6 * just_before)
@@ -130,20 +144,27 @@ class Channel:
 
     def _tick(self, now_s: float) -> None:
         batch, span_s = self.buffer.batch(max(self._ticked, self._done - REACH), self._done), now_s - self._ticked_s
-        first_new, self._ticked, self._ticked_s = self._done - len(batch.t_s), self._done, now_s
-        accepted = count_accepted(batch.verdicts)
-        self.strategy.count_noise(len(batch.t_s) - accepted, span_s, now_s)
-        idle = len(batch.t_s) == 0
+        self._ticked, self._ticked_s, idle = self._done, now_s, len(batch.t_s) == 0
         if self.lock:
+            accepted = count_accepted(batch.verdicts)
+            self.strategy.count_noise(len(batch.t_s) - accepted, span_s, now_s)
             self._check(self.lock, batch, accepted, span_s)
-        elif not idle and self._track.setup.preset != Preset.PRIOR:
-            self._look(first_new)
-        elif self.strategy.steers and self.state != self._unlocked_state(firing=False):
+        elif idle and self.strategy.steers and self.state != self._unlocked_state(firing=False):
             self._search("the target has set" if self.state != State.WAITING else "the target has risen", firing=False)
-        if idle and not self.strategy.steers:
-            self._due_s = max(self.lock.deadline_s, now_s + _SLOW_TICK_S) if self.lock else math.inf
+        elif self._track.setup.preset != Preset.PRIOR:
+            self._look(len(batch.t_s), span_s)
+        if self.lock:
+            self._due_s = self._lock_tick_s(self.lock, idle)
+        elif idle:
+            self._due_s = _next_tick_s(now_s + _SLOW_TICK_S - TICK_S) if self.strategy.steers else math.inf
         else:
-            self._due_s = now_s + (_SLOW_TICK_S if self.lock or idle else _SEARCH_TICK_S)
+            self._due_s = _next_tick_s(now_s)
+
+    def _lock_tick_s(self, lock: Lock, idle: bool) -> float:
+        due_s = self.clock_s + _SLOW_TICK_S
+        if (peaking := self.strategy.peaking) and self.clock_s < peaking.due_s - 1e-6 < due_s + 0.5 * _SLOW_TICK_S:
+            return peaking.due_s
+        return max(lock.deadline_s, due_s) if idle and not self.strategy.steers else due_s
 
     # While there is no lock
 
@@ -154,9 +175,24 @@ class Channel:
 
     def _search(self, reason: str, firing: bool | None = None) -> None:
         state = self._unlocked_state(self._done > 0 if firing is None else firing)
-        self.lock, self._searched, self._due_s = None, self._done, self.clock_s + _SEARCH_TICK_S
-        self.strategy.search(state, self._track.present_s)
+        self._seen_hz = (self.lock.rate_hz if self.lock else self._seen_hz) if self._ever_locked else None
+        self.lock, self._due_s, errors = None, _next_tick_s(self.clock_s), self._new_errors()
+        self._detector.begin(errors, self._track.estimator.return_sigma_m(self.observer), self._done)
+        if state == State.WAITING:
+            self.strategy.rest(self._track.present_s)
+        else:
+            self.strategy.search(errors, self._seen_hz, self.clock_s, self._track.present_s)
         self._enter(state, "the target is below the horizon mask" if state == State.WAITING else reason)
+
+    def _new_errors(self) -> ErrorMixture:
+        estimator, self._centred_s = self._track.estimator, self._track.present_s
+        tails, axes = SEEN if self._ever_locked else UNSEEN, horizon_axes(self._site.position_itrf_m)
+        return ErrorMixture(estimator.frozen(), self.observer, tails, estimator.prior.arc, axes)
+
+    def _recentre(self, from_s: float) -> None:
+        errors = self._new_errors()
+        self._detector.recentre(errors, self.clock_s)
+        self.strategy.recentre(errors, from_s)
 
     def _wait(self, last: int) -> None:
         """Holds returns for the next tick. One marked as data is trusted, and one that comes alone is looked at now."""
@@ -164,25 +200,26 @@ class Channel:
         marked = batch.marks.tobytes().find(Mark.DATA)
         if marked == 0:
             self._reach(self.buffer.clock_s(self._done))
-            self._lock_on(Lock(self.clock_s, self.clock_s, _MARKED_RATE_HZ, 0), "returns marked as data", batch.t_s[:1])
+            lock = Lock(self.clock_s, self.clock_s, _MARKED_RATE_HZ, 0)
+            self._lock_on(lock, "returns marked as data", batch.t_s[0], batch.t_s[:1])
             return
         if self.state == State.WAITING:
             self._search("the station is firing", firing=True)
             return
         clock_s = self.buffer.clock_s(self._done)
-        alone = self._done > 0 and clock_s - self.buffer.clock_s(self._done - 1) > 2.0 * _SEARCH_TICK_S
+        alone = self._done > 0 and clock_s - self.buffer.clock_s(self._done - 1) > 2.0 * TICK_S
         self._done = self._done + 1 if alone else last if marked < 0 else self._done + marked
         self._reach(self.buffer.clock_s(self._done - 1))
         if alone:
             self._tick(clock_s)
 
-    def _look(self, first_new: int) -> None:
-        progress = Progress(self.clock_s, self._searched, first_new, self._done)
-        seen = self._detector.look(self._track.estimator, self.strategy.gate_half_width_m, progress)
-        if isinstance(seen, Sighting):
-            self._acquire(seen)
-        elif seen is not None:
-            self.strategy.look_again(seen.t_s, self._track.present_s)
+    def _look(self, detections: int, span_s: float) -> None:
+        looks = self.strategy.looks(self.clock_s)
+        self.strategy.count_noise(detections, span_s, self.clock_s, looks[-1])
+        if sighting := self._detector.look(looks, self.strategy.gate_width_m, self._done):
+            self._acquire(sighting)
+        else:
+            self.strategy.go_on(self._detector.candidate, self._track.present_s)
 
     def _acquire(self, sighting: Sighting) -> None:
         """Uses a sighting's returns, and then those gathered about them."""
@@ -195,32 +232,35 @@ class Channel:
         before = self.buffer.accepted
         self._reconsider(members, vouched=True)
         self._expect_noise(lock)
-        gathered = Progress(now_s, self.buffer.first_from(found.t_s[0] - _BACKFILL_S, self._done), 0, self._done)
-        numbers, others = self._detector.unmatched(self._track.estimator.estimate, gathered)
-        later = others.t_s >= found.t_s[0]
+        first = self.buffer.first_from(found.t_s[0] - _BACKFILL_S, self._done)
+        t_s, _, numbers = self._detector.unmatched(self._track.estimator.estimate, first, self._done, now_s)
+        later = t_s >= found.t_s[0]
         self._reconsider(numbers[later])
-        self._backfill(numbers[~later][::-1], found.t_s[0] - others.t_s[~later][::-1], lock)
+        self._backfill(numbers[~later][::-1], found.t_s[0] - t_s[~later][::-1], lock)
         lock.confirmed_returns = self.buffer.accepted - before
         self.strategy.noise.discount(lock.confirmed_returns)
-        self._lock_on(lock, sighting.text, found.t_s)
+        since = self.buffer.batch(first, self._done)
+        self._lock_on(lock, sighting.text, found.t_s[0], since.t_s[since.verdicts == Verdict.ACCEPTED])
 
     def _backfill(self, numbers: Ints, age_s: Floats, lock: Lock) -> None:
         """Follows the track back to where it gives out. Beyond that, stray noise would bend the estimate."""
-        stretches = age_s // max(_BACKFILL_GAP_RETURNS / lock.rate_hz, _SEARCH_TICK_S)
+        stretches = age_s // max(_BACKFILL_GAP_RETURNS / lock.rate_hz, TICK_S)
         for stretch in np.split(numbers, np.flatnonzero(np.diff(stretches)) + 1):
             before = self.buffer.accepted
             self._reconsider(stretch)
             if lock.noise_count and self.buffer.accepted == before:
                 return
 
-    def _lock_on(self, lock: Lock, reason: str, returns_s: Floats) -> None:
-        self._locked_from_s = max(returns_s[0] - _BACKFILL_S, self._lost_s) if self._ever_locked else -math.inf
+    def _lock_on(self, lock: Lock, reason: str, first_s: float, returns_s: Floats) -> None:
+        self._locked_from_s = max(first_s - _BACKFILL_S, self._lost_s) if self._ever_locked else -math.inf
         self.lock, self._ever_locked, self._diverged = lock, True, False
-        self._ticked, self._ticked_s, self._due_s = self._done, self.clock_s, self.clock_s + _SLOW_TICK_S
+        self._ticked, self._ticked_s = self._done, self.clock_s
+        self._detector.end()
         self._enter(State.LOCKED, reason)
         self._track.share(self)
-        if self.strategy.hold(returns_s, self.clock_s, self._track.present_s):
+        if self.strategy.hold(returns_s, lock.rate_hz, self.clock_s, self._track.present_s):
             self._track.note(Event(self.clock_s, "command", "The estimate has taken over the offsets", self.observer))
+        self._due_s = self._lock_tick_s(lock, idle=False)
 
     # In lock
 
@@ -266,24 +306,36 @@ class Channel:
 
     def _check(self, lock: Lock, batch: Batch, accepted: int, span_s: float) -> None:
         estimator, now_s = self._track.estimator, self.clock_s
-        spread_m, refused = estimator.return_sigma_m(self.observer), 0
-        core_m = REFUSE_SIGMAS * spread_m
+        sigma_m, refused = estimator.return_sigma_m(self.observer), 0
+        core_m = REFUSE_SIGMAS * sigma_m
         side_m = max(METRES_PER_NS * self.station.gate.min_half_width_ns, 2.0 * core_m)
+        beside = np.empty(0, np.int64), np.empty(0)
         if accepted < len(batch.t_s):
-            stray = (batch.verdicts == Verdict.OUTLIER) & (batch.marks == Mark.NONE)
-            off_m = np.abs(estimator.estimate.residuals_m(batch.t_s[stray], batch.tof_s[stray], self.observer))
-            refused = int(np.count_nonzero((off_m > core_m) & (off_m < side_m)))
+            strays = np.flatnonzero((batch.verdicts == Verdict.OUTLIER) & (batch.marks == Mark.NONE))
+            off_m = estimator.estimate.residuals_m(batch.t_s[strays], batch.tof_s[strays], self.observer)
+            outside = np.abs(off_m) > core_m
+            refused = int(np.count_nonzero(outside & (np.abs(off_m) < side_m)))
+            beside = self._done - len(batch.t_s) + strays[outside], off_m[outside]
         lock.count_noise(refused, 2.0 * (side_m - core_m), span_s)
-        lock.count_accepted(accepted, spread_m, span_s, now_s, vouched=Mark.DATA in batch.marks.tobytes())
+        lock.count_accepted(accepted, sigma_m, span_s, now_s, vouched=Mark.DATA in batch.marks.tobytes())
+        if lock.good_s == now_s and (len(beside[0]) > accepted or lock.rival.count) and not self._chosen_by_hand:
+            lock.rival = lock.rival.after(*beside, accepted, CORE_SIGMAS * sigma_m)
         self._expect_noise(lock)
         self._track.share(self)
-        if spread_m > self._widest_spread_m and Mark.DATA not in batch.marks:
+        if sigma_m > self._widest_sigma_m and Mark.DATA not in batch.marks:
             self._retract(-math.inf, Verdict.UNMATCHED)
             self._search("the returns scatter too widely to be one target's")
+        elif lock.rival.stronger:
+            self._retract(self._locked_from_s, Verdict.UNMATCHED)
+            text = f"a stronger track lies {lock.rival.offset_m / METRES_PER_NS:+.1f} ns from the last"
+            self._acquire(
+                Sighting(lock.rival.members[lock.rival.members >= self._done - REACH], lock.noise_per_m_s, text)
+            )
         elif now_s < lock.deadline_s:
-            if now_s >= self.strategy.peaking_due_s:
-                cycle = self.buffer.batch(self.buffer.first_from(self.strategy.counted_s, self._done), self._done)
-                self.strategy.peak(cycle.t_s[cycle.verdicts == Verdict.ACCEPTED], now_s, self._track.present_s)
+            if (peaking := self.strategy.peaking) and now_s >= peaking.due_s - 1e-6:
+                cycle = self.buffer.batch(self.buffer.first_from(peaking.counted_s, self._done), self._done)
+                from_s = self.strategy.committed_s(self._track.present_s)
+                peaking.finish_cycle(cycle.t_s[cycle.verdicts == Verdict.ACCEPTED], lock.rate_hz, now_s, from_s)
         elif lock.unproven:
             self._retract(self._locked_from_s, Verdict.UNMATCHED)
             self._search("the lock was never confirmed: back to the last good estimate")
@@ -305,3 +357,7 @@ class Channel:
         first = self.buffer.first_from(after_s, self._done)
         batch = self.buffer.batch(first, self._done)
         self.buffer.judge(first + np.flatnonzero((batch.verdicts == Verdict.ACCEPTED) & (batch.t_s > after_s)), verdict)
+
+
+def _next_tick_s(t_s: float) -> float:
+    return on_tick_s(t_s + 1e-5)

@@ -8,6 +8,7 @@ from rangegate.acquisition.steering import Aim, Outlook
 from rangegate.astro.weather import Weather
 from rangegate.filters.estimator import Estimate, predict
 from rangegate.pointing.gate import echo_overlaps, hardware_gate_s
+from rangegate.pointing.model import LearntCorrection
 from rangegate.pointing.mount import MountPlan
 from rangegate.pointing.platform import platform_command
 from rangegate.track.outputs import Pointing
@@ -34,7 +35,7 @@ class Pointer:
     def __init__(self, setup: TrackSetup, observer: int, prior: Estimate) -> None:
         self._observer, self._prior, self._station = observer, prior, setup.observers[observer].station
         self._setup, self._site = setup, Site(setup.observers[observer], setup.start)
-        weather = setup.observers[observer].weather
+        weather, self._learnt = setup.observers[observer].weather, LearntCorrection(setup.observers[observer])
         self._mount = MountPlan(self._station, setup.target, setup.start, weather, setup.prior.end_s, self._nominal)
 
     def set_weather(self, weather: Weather) -> None:
@@ -47,6 +48,8 @@ class Pointer:
         azimuth_deg, elevation_deg, receive_azimuth_deg, receive_elevation_deg, range_m, tof_rate_s_s = beam_columns(
             aim.transmit_enu, view.transmit, view.receive, prediction.tof_s, minus_range_m
         )
+        azimuth_deg, elevation_deg = self._learnt.applied(azimuth_deg, elevation_deg)
+        receive_azimuth_deg, receive_elevation_deg = self._learnt.applied(receive_azimuth_deg, receive_elevation_deg)
         open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s)
         if self._site.path is None:
             mount = self._mount.command(t_s, azimuth_deg, elevation_deg, range_m)

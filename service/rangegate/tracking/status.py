@@ -75,6 +75,6 @@ def _beam_offsets_arcsec(channel: Channel, estimator: Estimator, t_s: float, end
     times_s, plan = np.array([t_s]), channel.strategy.steering.latest.plan
     if isinstance(plan, Search):
         pattern_s = t_s + dwell_s(channel.station) * _PATTERN_DWELLS
-        times_s = np.append(times_s, pattern_s[(pattern_s >= plan.start_s) & (pattern_s <= end_s)])
+        times_s = np.append(times_s, pattern_s[(pattern_s >= 0.0) & (pattern_s <= end_s)])
     view = estimator.estimate.view(times_s, channel.observer)
     return offsets_rad(channel.strategy.aim(times_s, t_s).transmit_enu, view) / ARCSEC_RAD

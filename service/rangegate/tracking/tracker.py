@@ -1,6 +1,5 @@
 """The tracker: the one class that replay, the service and the simulator drive."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +9,10 @@ from rangegate.errors import InputError
 from rangegate.filters.estimator import Aiding, Estimator, blank_forecast, predict, prediction_of
 from rangegate.filters.presets import new_estimator
 from rangegate.pointing.gate import METRES_PER_NS
+from rangegate.pointing.model import on_sky_arcsec
 from rangegate.track import inputs
-from rangegate.track.outputs import Event, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
+from rangegate.track.event_log import EventLog
+from rangegate.track.outputs import Event, MountErrors, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
 from rangegate.track.prior import EARLIEST_S
 from rangegate.track.setup import TrackSetup
 from rangegate.track.site import Site, extended
@@ -24,7 +25,8 @@ from rangegate_kernel.detection.intake import LONGEST_TOF_S, survey
 
 _IN_TRANSIT_S = 2.0
 """By the wall clock, detections are taken to be all in this long after their shots."""
-_MOST_EVENTS = 10_000
+_KNOWN_OBSERVATIONS = 4096
+"""How many of the latest angles and range rates are known again if they are sent twice."""
 
 
 class Tracker:
@@ -33,14 +35,18 @@ class Tracker:
     def __init__(self, setup: TrackSetup, *, keep_all: bool = False) -> None:
         self.setup, self._closed, self._clock_s = setup, False, 0.0
         self._channels: list[Channel] = []
-        self.events = [Event(0.0, "prior", text) for text in (f"Prior: {setup.prior.source}", *setup.prior.notes)]
+        self.events = EventLog(
+            Event(0.0, "prior", text) for text in (f"Prior: {setup.prior.source}", *setup.prior.notes)
+        )
         self._observers = list(setup.observers)
         self.estimator = self._new_estimator()
         self._prior = self.estimator.frozen()
         self._channels = [Channel(self, observer, keep_all) for observer in range(len(setup.observers))]
         self._pointers: dict[int, Pointer] = {}
         self._controls = [Controls() for _ in setup.observers]
-        self._observed_s: dict[tuple[type, int], float] = {}
+        self._observed: dict[tuple[type, int, float], None] = {}
+        self.refused_observations = 0
+        """Angles and range rates that lay too far from the estimate to be used."""
 
     @property
     def present_s(self) -> float:
@@ -56,7 +62,7 @@ class Tracker:
         elif isinstance(item, inputs.ClockTick):
             self._follow_clock(min(item.t_s, self.setup.prior.end_s))
         elif isinstance(item, inputs.Firing):
-            self._channel(item.observer).strategy.reports.add(item)
+            self._channel(item.observer).strategy.exposure.report(item)
         elif isinstance(item, inputs.Angles | inputs.RangeRates):
             self._observe(item)
         elif isinstance(item, inputs.WeatherReport):
@@ -120,6 +126,15 @@ class Tracker:
     def smoothed(self) -> Smoothed:
         return self.estimator.smoothed()
 
+    def mount_errors(self, observer: int = 0) -> MountErrors | None:
+        """What the pass has measured of a fixed mount whose beam it steered."""
+        channel, own, aiding = self._channel(observer), self._observers[observer], self.estimator.aiding
+        if not aiding or own.path or channel.recorded or (errors := aiding.beam_errors(observer)) is None:
+            return None
+        model_arcsec = own.learnt_mount.terms_arcsec if own.learnt_mount else own.station.mount.model_arcsec
+        in_use_arcsec = on_sky_arcsec(model_arcsec, errors.azimuth_deg, errors.elevation_deg)
+        return replace(errors, error_arcsec=errors.error_arcsec + in_use_arcsec)
+
     def close(self) -> Smoothed:
         if not self._closed:
             for channel in self._channels:
@@ -129,8 +144,7 @@ class Tracker:
         return self.smoothed()
 
     def note(self, event: Event) -> None:
-        if len(self.events) < _MOST_EVENTS:
-            self.events.append(event._replace(t_s=round(event.t_s, 3)))
+        self.events.note(event)
 
     def _new_estimator(self) -> Estimator:
         return new_estimator(replace(self.setup, observers=tuple(self._observers)))
@@ -179,6 +193,7 @@ class Tracker:
             order = np.argsort(t_s, kind="stable")
             t_s, tof_s, marks = t_s[order], tof_s[order], None if marks is None else marks[order]
         channel.buffer.admit(t_s, tof_s, marks)
+        channel.recorded |= marks is not None and bool(marks.any())
         if len(self._channels) > 1:
             self._flush(channel.buffer.newest_s, but=channel)
         channel.take()
@@ -197,14 +212,20 @@ class Tracker:
         self._clock_s = max(self._clock_s, t_s)
 
     def _observe(self, item: inputs.Angles | inputs.RangeRates) -> None:
+        """Only one that is used moves the present, or counts as sent: a wrong time stamp must leave no trace."""
         self._channel(item.observer), self._within_span(item.t_s)
-        aiding, key = self._aiding("angles or range rates"), (type(item), item.observer)
+        aiding = self._aiding("angles or range rates")
         for t_s, moment in inputs.moments_of(item):
-            if t_s > self._observed_s.get(key, -math.inf):
-                self._flush(t_s)
-                aiding.observe(moment)
-                self._observed_s[key], self._clock_s = t_s, max(self._clock_s, t_s)
-                self.share(None)
+            if (key := (type(item), item.observer, t_s)) in self._observed:
+                continue
+            self._flush(t_s)
+            if not aiding.observe(moment):
+                self.refused_observations += len(moment.t_s)
+                continue
+            self._observed[key], self._clock_s = None, max(self._clock_s, t_s)
+            if len(self._observed) > _KNOWN_OBSERVATIONS:
+                del self._observed[next(iter(self._observed))]
+            self.share(None)
 
     def _set_weather(self, report: inputs.WeatherReport) -> None:
         observer = self._channel(report.observer).observer
@@ -222,7 +243,7 @@ class Tracker:
         self._observers[number] = observer
         self._prior = self._new_estimator().estimate
         self._pointers.pop(number, None)
-        self._channels[number].strategy.follow_path(Site(observer, self.setup.start), self.present_s)
+        self._channels[number].follow_path(Site(observer, self.setup.start))
 
     def _obey(self, command: inputs.Command) -> None:
         channel, now_s = self._channel(command.observer), self.present_s

@@ -1,11 +1,11 @@
 """The default `Estimator`: the linearised Kalman filter, with its refits and its ways out of a divergence."""
 
 import math
-from itertools import chain
 from typing import Self
 
 import numpy as np
 
+from rangegate.filters.linearised.beam_errors import beam_errors
 from rangegate.filters.linearised.linearisation import (
     LinearisedEstimate,
     ReferenceTrajectory,
@@ -19,13 +19,14 @@ from rangegate.filters.linearised.remedies import (
     explains,
     is_a_step,
     kick,
+    log_likelihood,
     looser_assumptions,
 )
 from rangegate.filters.linearised.smoothing import smooth
 from rangegate.filters.linearised.states import StateLayout
 from rangegate.filters.scatter import scatter_about_parabola
 from rangegate.track.inputs import Angles, RangeRates
-from rangegate.track.outputs import Smoothed
+from rangegate.track.outputs import MountErrors, Smoothed
 from rangegate.track.prior import Prior
 from rangegate.track.setup import Preset, TrackSetup
 from rangegate.track.site import Site
@@ -105,6 +106,11 @@ class LinearisedEstimator:
         times_s, bias = np.full(len(axes_enu), t_s), self.layout.beam[observer]
         return self._use(new_points(PointKind.BEAM, observer, times_s, bias=bias, **fields))
 
+    def widen_pointing_error(self, miss_rad: float, observer: int) -> None:
+        first = self.layout.beam[observer]
+        self.layout.widen_beam(observer, math.hypot(miss_rad, *self.estimate.filter_state.state[first : first + 2]))
+        self._refit(self._assumed, self._stored())
+
     def take_hint(self, t_s: Floats, tof_s: Floats, sigma_m: float, observer: int) -> None:
         point = self.range_points(PointKind.HINT, t_s, tof_s, sigma_m, observer)
         if not self._use(point):
@@ -141,12 +147,17 @@ class LinearisedEstimator:
         if len(joined) == 0:
             return None
         if not (diverged and is_a_step(stored, t_s, misses_m, sigma_m)):
-            as_it_is = [] if diverged else [(held, None)]
-            for assumed, remedy in chain(as_it_is, looser_assumptions(held, self.sites, len(stored) > 0)):
-                if explains(self._refit(assumed, joined), joined, len(few), sigma_m):
+            for rivals in looser_assumptions(held, self.sites, len(stored) > 0, as_it_is=not diverged):
+                fitting = []
+                for assumed, remedy, log_prior in rivals:
+                    swept = self._refit(assumed, joined)
+                    if explains(swept, joined, len(few), sigma_m):
+                        fitting.append((log_prior + log_likelihood(swept, joined), self.estimate, assumed, remedy))
+                    self.estimate = self._unswept(held, deviation)
+                if fitting:
+                    _, self.estimate, assumed, remedy = max(fitting, key=lambda tried: tried[0])
                     self._refit(assumed, stored, iterations=1)
                     return remedy
-                self.estimate = self._unswept(held, deviation)
         jump = kick(stored, t_s[few], misses_m[few], sigma_m, observer)
         jump["bias"] = self._sensors["range_bias"][observer]
         self._store(jump, len(stored))
@@ -180,14 +191,20 @@ class LinearisedEstimator:
         self._refit(self._assumed, stored, iterations=1)
 
     def smoothed(self) -> Smoothed:
+        return smooth(self._setup, *self._afresh())
+
+    def beam_errors(self, observer: int) -> MountErrors | None:
+        return beam_errors(*self._afresh(), observer)
+
+    def _afresh(self) -> tuple[LinearisedEstimate, Records]:
+        """The prior about the present reference, and all the points in time order."""
         estimate = self.frozen()
         points = np.concatenate([self._points[: self._counters["points"][0]], np.zeros(len(self._sensors), POINT)])
         _close_cells(estimate, points)
-        points = points[: estimate.filter_state.counters["points"][0]]
-        estimate.filter_state = self._prior_state(
-            self._assumed, estimate.reference.deviation, estimate.filter_state.counters
-        )
-        return smooth(self._setup, estimate, points[np.argsort(points["t_s"], kind="stable")])
+        counters = estimate.filter_state.counters
+        points = points[: counters["points"][0]]
+        estimate.filter_state = self._prior_state(self._assumed, estimate.reference.deviation, counters)
+        return estimate, points[np.argsort(points["t_s"], kind="stable")]
 
     def _prior_state(self, assumed: Assumptions, deviation: Floats, counters: Records) -> FilterState:
         """The prior, as seen from the trajectory with this deviation."""

@@ -7,16 +7,21 @@ import numpy as np
 
 from rangegate.filters.linearised.linearisation import Grid, grid_for, prior_root
 from rangegate.filters.linearised.points import new_points
-from rangegate.track.prior import Prior
+from rangegate.track.prior import EARLIEST_S, Prior
 from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats, Records
+from rangegate_kernel.constants import EARTH_GM_M3_S2
+from rangegate_kernel.dynamics.arc import states_in_pass_frame
 from rangegate_kernel.filtering.association import REFUSE_SIGMAS
+from rangegate_kernel.filtering.square_root import add_noise
 from rangegate_kernel.linearised.kalman import PointKind
 
 MOST_TRIALS = 12
 """How many of the contradicting returns a remedy is tried on."""
 
 _FITS_SIGMAS = 4.0
+_LOG_UNLIKELY = -3.0
+_MANOEUVRE_S = 0.5
 _STEP_MARGIN = 10.0
 _MOST_PROCESS_NOISE_M2_S3 = 1e-3
 
@@ -32,16 +37,47 @@ class Assumptions(NamedTuple):
         return cls(prior, grid_for(prior, sites), prior_root(prior), prior.process_noise_m2_s3)
 
 
-def looser_assumptions(assumed: Assumptions, sites: list[Site], has_points: bool) -> Iterator[tuple[Assumptions, str]]:
-    """What may have been wrong, the likeliest first, with the words for the operator."""
-    if (fallback := assumed.prior.fallback) is not None:
-        assumed = Assumptions.of(fallback, sites)
-        yield assumed, f"dropped back to the plain prior ({fallback.source})"
-    if has_points and assumed.process_noise_m2_s3 < _MOST_PROCESS_NOISE_M2_S3:
-        looser = assumed._replace(process_noise_m2_s3=100.0 * assumed.process_noise_m2_s3)
-        yield looser, "allowed ten times the unmodelled acceleration"
+class Remedy(NamedTuple):
+    assumed: Assumptions
+    text: str | None
+    """For the operator."""
+    log_prior: float = 0.0
+
+
+def looser_assumptions(
+    held: Assumptions, sites: list[Site], has_points: bool, as_it_is: bool
+) -> Iterator[list[Remedy]]:
+    """What may have been wrong, the likeliest first. Within a list, the marginal likelihood is to choose."""
+    first = [Remedy(held, None)] * as_it_is
+    if fallback := held.prior.fallback:
+        text = f"dropped back to the plain prior ({fallback.source})"
+        first.append(Remedy(Assumptions.of(fallback, sites), text, _LOG_UNLIKELY))
+    plain = first[-1].assumed if fallback else held
+    manoeuvre = Remedy(
+        held._replace(root=_with_time_bias(held)), "allowed for a manoeuvre along the track", _LOG_UNLIKELY
+    )
+    yield first if has_points else [*first, manoeuvre]
+    if has_points and plain.process_noise_m2_s3 < _MOST_PROCESS_NOISE_M2_S3:
+        looser = plain._replace(process_noise_m2_s3=100.0 * plain.process_noise_m2_s3)
+        yield [Remedy(looser, "allowed ten times the unmodelled acceleration"), manoeuvre]
     for factor in (5, 25, 125):
-        yield assumed._replace(root=factor * assumed.root), f"took the prior to be {factor} times as uncertain"
+        yield [Remedy(plain._replace(root=factor * plain.root), f"took the prior to be {factor} times as uncertain")]
+
+
+def log_likelihood(sweep: Floats, points: Records) -> float:
+    """Of a refit's points, from their innovations ν with the variances α: −½ Σ (ν²/α + ln α)."""
+    measured = points["kind"] != PointKind.KICK
+    innovations, variances = sweep[measured, 0], sweep[measured, 1] + points["variance"][measured]
+    return -0.5 * float(np.sum(innovations**2 / variances + np.log(variances)))
+
+
+def _with_time_bias(assumed: Assumptions) -> Floats:
+    """A root of 4 P + (τ ẋ)(τ ẋ)ᵀ: the orbit may run a time τ early or late, and be a little worse in all else."""
+    position_m, velocity_m_s = states_in_pass_frame(assumed.prior.arc, np.array([EARLIEST_S])).reshape(2, 3)
+    rate = np.append(velocity_m_s, -EARTH_GM_M3_S2 * position_m / np.linalg.norm(position_m) ** 3)
+    root = 2.0 * np.ascontiguousarray(assumed.root)
+    add_noise(root, _MANOEUVRE_S * rate[:, None])
+    return root
 
 
 def explains(sweep: Floats, points: Records, trials: int, sigma_m: float) -> bool:

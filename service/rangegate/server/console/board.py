@@ -10,7 +10,8 @@ from rangegate.server.console.history import PlotHistory
 from rangegate.server.console.present import read_present
 from rangegate.server.console.scene import Scene, scan_passes
 from rangegate.server.live import LiveTrack
-from rangegate.track.outputs import Event
+from rangegate.track.event_log import EventLog
+from rangegate.tracking.tracker import Tracker
 
 TICK_S = 0.2
 """Less would make the page livelier, and delay more of the station's replies."""
@@ -24,7 +25,7 @@ class Board:
     def __init__(self, observer: int) -> None:
         self.observer = observer
         self.history = PlotHistory(observer)
-        self.events: list[Event] = []
+        self.events = EventLog()
         self.scene: dict[str, Any] | None = None
         self.now: dict[str, Any] | None = None
         self.watchers = 0
@@ -62,19 +63,17 @@ class Board:
             self._tick()
 
     async def _keep_present(self, track: LiveTrack) -> None:
+        def read(tracker: Tracker) -> None:
+            self.now = read_present(tracker, self.observer, track.present_s)
+            self.events.follow(tracker.events)
+
         scene = Scene(track, self.observer, await scan_passes(track, self.observer))
         scene_until_s = 0.0
         while True:
             if time.monotonic() > scene_until_s:
                 self.scene = scene.describe()
                 scene_until_s = time.monotonic() + _SCENE_LASTS_S
-            self.now, events = await track.read(
-                lambda tracker: (
-                    read_present(tracker, self.observer, track.present_s),
-                    tracker.events[len(self.events) :],
-                )
-            )
-            self.events += events
+            await track.read(read)
             self._tick()
             await asyncio.sleep(TICK_S)
 

@@ -53,8 +53,8 @@ class Feed:
         self._sent = parts
         seconds = []
         if board:
-            events = board.events[self._events : self._events + _EVENTS_A_MESSAGE]
-            self._events += len(events)
+            events = board.events.since(self._events, _EVENTS_A_MESSAGE)
+            self._events = max(self._events, board.events.dropped) + len(events)
             message["events"] = [event._asdict() for event in events if event.observer == board.observer]
             seconds = board.history.changed_since(self._revision, _SECONDS_A_MESSAGE)
             self._revision = seconds[-1].revision if seconds else self._revision

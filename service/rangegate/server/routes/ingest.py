@@ -1,5 +1,6 @@
 """What a station sends: shots, and the other measurements."""
 
+import json
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,13 +12,13 @@ from rangegate.server import frames
 from rangegate.server.live import LiveTrack
 from rangegate.server.messages import AnglesMessage, PathMessage, RangeRatesMessage
 from rangegate.server.refusals import as_refusal
-from rangegate.server.replies import Counts
+from rangegate.server.replies import Taken
 from rangegate.server.routes.common import FILE_BODY, TrackId, conversation, request_body
 from rangegate.server.service import Service
 from rangegate.track.inputs import Input, Shots
 
 _SHOTS_BODY = {"application/json": {"schema": {"$ref": "#/components/schemas/ShotsMessage"}}} | FILE_BODY
-_COUNTS = '{"received":%d,"accepted":%d,"repeats":%d,"late":%d,"too_late":%d,"stored":%s}'
+_COUNTS = '{"received":%d,"accepted":%d,"repeats":%d,"late":%d,"too_late":%d,"stored":%s,"unused":%d,"unused_cause":%s}'
 
 
 def ingest_router(service: Service) -> APIRouter:
@@ -28,16 +29,19 @@ def ingest_router(service: Service) -> APIRouter:
         """The hot path: it makes no reply model, only its JSON."""
         began = time.perf_counter()
         items = parse(data)
-        reply = _COUNTS % (*await track.apply(items), "true" if track.stored else "false")
+        counts, (unused, cause) = await track.apply(items)
+        stored = "true" if track.stored else "false"
+        reply = _COUNTS % (*counts, stored, unused, json.dumps(cause) if cause else "null")
         shots = items[-1]
         metrics.count_message(len(shots.t_s) if isinstance(shots, Shots) else 0, time.perf_counter() - began)
         return reply
 
-    async def take(track_id: str, item: Input) -> Counts:
+    async def take(track_id: str, item: Input) -> Taken:
         track = await service.open_track(track_id)
-        return Counts(**(await track.apply([item]))._asdict(), stored=track.stored)
+        counts, (unused, cause) = await track.apply([item])
+        return Taken(**counts._asdict(), stored=track.stored, unused=unused, unused_cause=cause)
 
-    @router.post("/shots", response_model=Counts, openapi_extra=request_body(_SHOTS_BODY))
+    @router.post("/shots", response_model=Taken, openapi_extra=request_body(_SHOTS_BODY))
     async def send_shots(track_id: TrackId, request: Request) -> Response:
         """Detections, as JSON or as a binary frame. A reply means that they are stored and in the next prediction.
 
@@ -64,17 +68,17 @@ def ingest_router(service: Service) -> APIRouter:
                 await socket.send({"type": "websocket.send", "text": reply})
 
     @router.post("/angles")
-    async def send_angles(track_id: TrackId, message: AnglesMessage) -> Counts:
+    async def send_angles(track_id: TrackId, message: AnglesMessage) -> Taken:
         """Azimuth and elevation from a tracking camera or from encoders."""
         return await take(track_id, message.input())
 
     @router.post("/range-rates")
-    async def send_range_rates(track_id: TrackId, message: RangeRatesMessage) -> Counts:
+    async def send_range_rates(track_id: TrackId, message: RangeRatesMessage) -> Taken:
         """Range rates, as from Doppler."""
         return await take(track_id, message.input())
 
     @router.post("/path")
-    async def send_path(track_id: TrackId, message: PathMessage) -> Counts:
+    async def send_path(track_id: TrackId, message: PathMessage) -> Taken:
         """More of a moving observer's path."""
         return await take(track_id, message.input())
 

@@ -59,8 +59,8 @@ def tracks_router(service: Service) -> APIRouter:
     async def read_events(track_id: TrackId, first: Annotated[int, Query(ge=0, le=10**9)] = 0) -> Events:
         """Changes of state and commands, in plain words: up to 1,000, from number `first` on."""
         track = await service.track(track_id)
-        events = await track.read(lambda tracker: tracker.events[first : first + _EVENTS_A_REPLY])
-        return Events(events=[LoggedEvent(**event._asdict()) for event in events])
+        dropped, events = await track.read(lambda it: (it.events.dropped, it.events.since(first, _EVENTS_A_REPLY)))
+        return Events(first=max(first, dropped), events=[LoggedEvent(**event._asdict()) for event in events])
 
     @router.post("/{id}/close")
     async def close_track(track_id: TrackId) -> TrackState:

@@ -1,0 +1,89 @@
+"""Where the beam and the gate really were, and how many shots went out.
+
+A station may report these. Where it says nothing, it is taken to have done as it was told.
+"""
+
+import bisect
+import math
+
+import numpy as np
+
+from rangegate.acquisition.search import beam_rad
+from rangegate.acquisition.steering import Steering, offsets_rad
+from rangegate.astro.directions import direction_enu
+from rangegate.filters.estimator import Estimate
+from rangegate.pointing.model import LearntCorrection
+from rangegate.track.inputs import Firing
+from rangegate.track.setup import TrackSetup
+from rangegate.track.site import Site
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.constants import LIGHT_M_S
+from rangegate_kernel.detection.looks import Look
+
+_KEPT_S = 60.0
+_MOST_KEPT = 20_000
+
+
+class Exposure:
+    def __init__(self, setup: TrackSetup, site: Site, observer: int, steering: Steering) -> None:
+        self.site, self._observer, self._steering = site, observer, steering
+        self._station, self._learnt = setup.observers[observer].station, LearntCorrection(setup.observers[observer])
+        self._firings: list[Firing] = []
+
+    def report(self, firing: Firing) -> None:
+        if self._firings and firing.t_s <= self._firings[-1].t_s:
+            return
+        self._firings.append(firing)
+        if len(self._firings) > _MOST_KEPT or self._firings[0].until_s < firing.t_s - 2.0 * _KEPT_S:
+            self._firings = [kept for kept in self._firings[-_MOST_KEPT // 2 :] if kept.until_s >= firing.t_s - _KEPT_S]
+
+    def reported_gate_s(self, t_s: float) -> float | None:
+        """The gate's whole width."""
+        firing = self._at(t_s)
+        return firing.gate_width_s if firing else None
+
+    def fired(self, t_s: Floats) -> Floats:
+        """The shots that went out about each time, as a share of the laser's usual rate."""
+        shares = np.ones(len(t_s))
+        for k, t in enumerate(t_s.tolist() if self._firings else ()):
+            if (firing := self._at(t)) and firing.fired is not None:
+                shares[k] = firing.fired / max((firing.until_s - firing.t_s) * self._station.laser.rate_hz, 1.0)
+        return shares
+
+    def beam(self, t_s: Floats, estimate: Estimate) -> Floats:
+        """Where the beam lay from an estimate at ascending times, in half-angles. A mount follows with a lag."""
+        told_s = t_s - self._station.mount.settle_time_s / 3.0
+        return self._as_reported(self._steering.beam_enu(told_s, estimate), told_s, t_s, estimate)
+
+    def looks(self, edges_s: Floats, estimate: Estimate) -> list[Look]:
+        """The stretches between these times, each as it was in its middle."""
+        t_s = 0.5 * (edges_s[1:] + edges_s[:-1])
+        aim = self._steering.aim(t_s, estimate, math.inf)
+        middles_m = estimate.residuals_m(t_s, aim.gate_middle_s, self._observer).tolist()
+        halves_s = [
+            0.5 * (self.reported_gate_s(t) or 2.0 * half_s)
+            for t, half_s in zip(t_s.tolist(), aim.gate_half_width_s.tolist(), strict=True)
+        ]
+        sky = self._as_reported(aim.transmit_enu, t_s, t_s, estimate).tolist()
+        return [
+            Look(last_s, along, across, middle_m - 0.5 * LIGHT_M_S * half_s, middle_m + 0.5 * LIGHT_M_S * half_s, share)
+            for last_s, (along, across), middle_m, half_s, share in zip(
+                edges_s[1:].tolist(), sky, middles_m, halves_s, self.fired(t_s).tolist(), strict=True
+            )
+        ]
+
+    def _at(self, t_s: float) -> Firing | None:
+        number = bisect.bisect_right(self._firings, t_s, key=lambda firing: firing.t_s) - 1
+        return self._firings[number] if number >= 0 and t_s <= self._firings[number].until_s else None
+
+    def _as_reported(self, told_enu: Floats, told_s: Floats, t_s: Floats, estimate: Estimate) -> Floats:
+        offsets = offsets_rad(told_enu, estimate.view(told_s, self._observer))
+        firings = [self._at(t) for t in t_s.tolist()] if self._firings else []
+        said = [(k, f.t_s, f.beam_azimuth_deg, f.beam_elevation_deg) for k, f in enumerate(firings) if f]
+        if said := [row for row in said if None not in row]:
+            look, said_s, azimuth_deg, elevation_deg = np.array(said).T.copy()
+            beam = self.site.from_platform(
+                direction_enu(*self._learnt.applied(azimuth_deg, elevation_deg, -1.0)), said_s
+            )
+            offsets[look.astype(int)] = offsets_rad(beam, estimate.view(said_s, self._observer))
+        return offsets / beam_rad(self._station)

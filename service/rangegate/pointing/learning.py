@@ -1,0 +1,158 @@
+"""Learns a mount model from the pointing errors that passes have measured, by Bayesian linear regression.
+
+A pass gives y = A m + v: its errors y on the sky, the partials A of the model's terms m, and v with the pass's own
+covariance plus what no term describes. Two sizes are unknown: how far the terms lie from the profile's, and that
+remainder. Both take a few trial values, which are weighted by their marginal likelihoods. So a profile that flatters
+its mount is found out, and one that is right keeps its confidence.
+
+A pass that a knocked mount would explain far better than the model does is left out. Two such in a row are a knock,
+and the model starts again from them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rangegate.pointing.model import coefficients_arcsec, on_sky_arcsec, term_partials
+from rangegate.track.outputs import MountErrors
+from rangegate.track.setup import LearntMount
+from rangegate_kernel.arrays import Floats
+from rangegate_kernel.pointing.axes import TERMS
+from rangegate_stations.schema import Mount
+
+MOST_PASSES = 60
+"""The latest that count. More would fix the terms better, and follow the seasons' drift more slowly."""
+
+_TERM_SHARES = np.array([0.15 if term in ("ACEC", "ACES", "ECES") else 0.05 if term == "TX" else 0.6 for term in TERMS])
+"""Each term's σ for a mount that is 1″ off on each axis. The seven usual terms take nearly all of that."""
+_SIZES_ARCSEC = np.array([3.0, 8.0, 20.0, 60.0])
+_STATED_SHARE = 0.6
+"""The chance that the profile is right about the size of its mount's error, and not one of the larger sizes."""
+_RESIDUALS_ARCSEC = np.array([0.5, 1.0, 2.0, 4.0, 8.0, 16.0])
+_RESIDUAL_WEIGHTS = np.array([0.3, 0.3, 0.2, 0.1, 0.06, 0.04])
+_SHARED = 0.7
+"""How much of the remainder's variance is common to a whole pass."""
+_KNOCK_ARCSEC = 30.0
+_SUSPECT_LOG_ODDS = 4.0
+
+
+class Use(StrEnum):
+    USED = "used"
+    LEFT_OUT = "left out"
+    BEFORE_KNOCK = "before the knock"
+
+
+class Learning(NamedTuple):
+    model: LearntMount | None
+    uses: list[Use]
+    """What became of each pass."""
+    knock: int | None
+    """The first pass after the latest knock, if there was one."""
+
+
+class _Normal(NamedTuple):
+    """Normal equations for each trial remainder: AᵀW A, AᵀW y, and yᵀW y − ln |W|."""
+
+    matrix: Floats
+    vector: Floats
+    square: Floats
+
+    def plus(self, other: "_Normal") -> "_Normal":
+        return _Normal(self.matrix + other.matrix, self.vector + other.vector, self.square + other.square)
+
+
+def _normal(errors: MountErrors) -> _Normal:
+    places, y = len(errors.azimuth_deg), errors.error_arcsec.ravel()
+    a = term_partials(TERMS, errors.azimuth_deg, errors.elevation_deg).reshape(2 * places, -1)
+    shape = np.kron(_SHARED + (1.0 - _SHARED) * np.eye(places), np.eye(2))
+    covariances = errors.covariance_arcsec2 + _RESIDUALS_ARCSEC[:, None, None] ** 2 * shape
+    weights = np.linalg.inv(covariances)
+    return _Normal(a.T @ weights @ a, weights @ y @ a, weights @ y @ y + np.linalg.slogdet(covariances)[1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Regression:
+    """The prior N(m₀, diag(σ²)) for each trial size, and the passes so far."""
+
+    mean_arcsec: Floats
+    sizes_arcsec: Floats
+    size_weights: Floats
+    normal: _Normal
+
+    @classmethod
+    def about(cls, mean_arcsec: Floats, stated_arcsec: float) -> Self:
+        sizes = np.append(max(stated_arcsec, 0.1), _SIZES_ARCSEC[stated_arcsec < _SIZES_ARCSEC])
+        weights = np.append(_STATED_SHARE, np.full(len(sizes) - 1, (1.0 - _STATED_SHARE) / max(len(sizes) - 1, 1)))
+        trials, terms = len(_RESIDUALS_ARCSEC), len(TERMS)
+        nothing = _Normal(np.zeros((trials, terms, terms)), np.zeros((trials, terms)), np.zeros(trials))
+        return cls(mean_arcsec, sizes, weights / weights.sum(), nothing)
+
+    def with_pass(self, normal: _Normal) -> Self:
+        return replace(self, normal=self.normal.plus(normal))
+
+    def solve(self) -> tuple[Floats, Floats, Floats]:
+        """By trial size and remainder: the logarithm of its weight, and the terms' mean and covariance.
+
+        With b = AᵀW (y − A m₀), the covariance is P = (AᵀW A + diag(σ⁻²))⁻¹ and the mean m₀ + P b. Twice the
+        logarithm of the marginal likelihood is bᵀP b − (y − A m₀)ᵀW (y − A m₀) + ln (|W| |P| / Π σ²).
+        """
+        (matrix, vector, square), mean = self.normal, self.mean_arcsec
+        variances = (self.sizes_arcsec[:, None] * _TERM_SHARES) ** 2
+        covariances = np.linalg.inv(matrix + (np.eye(len(TERMS)) / variances[:, None])[:, None])
+        b = vector - matrix @ mean
+        steps = np.matvec(covariances, b)
+        twice = np.vecdot(steps, b) - square + (vector + b) @ mean + np.linalg.slogdet(covariances)[1]
+        twice -= np.log(variances).sum(axis=1)[:, None]
+        return 0.5 * twice + np.log(np.outer(self.size_weights, _RESIDUAL_WEIGHTS)), mean + steps, covariances
+
+    def log_evidence(self) -> float:
+        return float(np.logaddexp.reduce(self.solve()[0], axis=None))
+
+    def model(self) -> LearntMount:
+        """The mean and the covariance of the mixture over all trials."""
+        log_weights, means, covariances = self.solve()
+        weights = np.exp(log_weights - np.logaddexp.reduce(log_weights, axis=None))
+        mean = np.tensordot(weights, means, 2)
+        apart = means - mean
+        covariance = np.tensordot(weights, covariances + apart[..., None] * apart[..., None, :], 2)
+        residual_arcsec = math.sqrt(weights.sum(axis=0) @ _RESIDUALS_ARCSEC**2)
+        return LearntMount(dict(zip(TERMS, mean.tolist(), strict=True)), covariance, residual_arcsec)
+
+    def knocked(self) -> Self:
+        return self.about(coefficients_arcsec(self.model().terms_arcsec), _KNOCK_ARCSEC)
+
+
+def learn_mount(mount: Mount, passes: Sequence[MountErrors]) -> Learning:
+    """From the passes of one mount, oldest first."""
+    held = _Regression.about(coefficients_arcsec(mount.model_arcsec), mount.pointing_error_arcsec)
+    uses: list[Use] = []
+    knock, suspect, log_evidence = None, None, 0.0
+    for number, normal in enumerate(map(_normal, passes)):
+        joined, anew = held.with_pass(normal), held.knocked().with_pass(normal)
+        if anew.log_evidence() - (joined.log_evidence() - log_evidence) < _SUSPECT_LOG_ODDS:
+            held, suspect = joined, None
+            uses.append(Use.USED)
+        elif suspect is None:
+            suspect = normal
+            uses.append(Use.LEFT_OUT)
+        else:
+            knock = number - 1 if Use.USED in uses else knock
+            held, suspect = anew.with_pass(suspect), None
+            uses = [Use.BEFORE_KNOCK] * (number - 1) + [Use.USED] * 2
+        log_evidence = held.log_evidence()
+    if not passes:
+        return Learning(None, uses, None)
+    model = held.model()
+    if suspect is not None:  # until the next pass says which was right, the search allows for both
+        miss_arcsec = math.sqrt(np.mean(residuals_arcsec(model, passes[-1]) ** 2))
+        model = replace(model, residual_arcsec=math.hypot(model.residual_arcsec, 0.5 * miss_arcsec))
+    return Learning(model, uses, knock)
+
+
+def residuals_arcsec(model: LearntMount, errors: MountErrors) -> Floats:
+    """What a model leaves of a pass's errors."""
+    return errors.error_arcsec - on_sky_arcsec(model.terms_arcsec, errors.azimuth_deg, errors.elevation_deg)

@@ -113,7 +113,8 @@ class Target(Section):
     centre_of_mass_m: float = Field(default=0.0, ge=-20, le=20)
     """How much nearer than its centre of mass the target reflects."""
     area_to_mass_m2_kg: float | None = Field(default=None, gt=0, le=100)
-    normal_point_s: float = Field(default=30.0, gt=0, le=3600)
+    normal_point_s: float | None = Field(default=None, gt=0, le=3600)
+    """Without it, the window follows from the height."""
     no_go: bool = False
     """The target's operator forbids ranging."""
     max_elevation_deg: float = Field(default=90.0, ge=0, le=90)

@@ -48,7 +48,7 @@ def normal_point_text(tracker: Tracker, observer: int = 0, weather: WeatherChang
         raise InputError("the track has no accepted returns to form normal points from")
     t_s, tof_s = returns.t_s[accepted], returns.tof_s[accepted]
     trend_s = tracker.predict(t_s, observer).tof_s
-    points = form_normal_points(setup.start, t_s, tof_s, trend_s, setup.target.normal_point_s)
+    points = form_normal_points(setup.start, t_s, tof_s, trend_s, setup.normal_point_s)
     return write_crd_normal_points(_header(tracker, observer, weather), points)
 
 

@@ -8,6 +8,7 @@ from pydantic import Field
 from rangegate.astro.weather import Weather
 from rangegate.timescales import Instant
 from rangegate.track.prior import Prior
+from rangegate.track.windows import mean_height_m, normal_point_window_s
 from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Section, Station, Target
 
@@ -81,3 +82,7 @@ class TrackSetup:
     preset: Preset = Preset.DEFAULT
     steering: bool = True
     """Whether the station follows this tracker's beam and gate. A recorded pass followed someone else's."""
+
+    @property
+    def normal_point_s(self) -> float:
+        return normal_point_window_s(self.target, mean_height_m(self.prior.arc))

@@ -18,7 +18,7 @@ def smooth(setup: TrackSetup, estimate: LinearisedEstimate, points: Records) -> 
     """From the points in time order, and an estimate that holds the prior. That is used up."""
     reference, ranges = estimate.reference, points[points["kind"] == PointKind.RANGE]
     if len(points) == 0:
-        return Smoothed(reference.arc, None, 0.0, *_normal_points(ranges, estimate, setup.target.normal_point_s))
+        return Smoothed(reference.arc, None, 0.0, *_normal_points(ranges, estimate, setup.normal_point_s))
     states = _smoothed_states(estimate, points)
     corrections = np.column_stack([np.interp(node_times_s(reference.arc), points["t_s"], x) for x in states.T[:6]])
     arc = arc_beside(reference.arc, reference.deviation, corrections)
@@ -27,7 +27,7 @@ def smooth(setup: TrackSetup, estimate: LinearisedEstimate, points: Records) -> 
         arc,
         2e12 * math.sqrt(variances_m2.mean()) / LIGHT_M_S if len(ranges) else None,
         time_bias_ms(setup.prior.arc, arc, float(np.median(points["t_s"]))),
-        *_normal_points(ranges, estimate, setup.target.normal_point_s),
+        *_normal_points(ranges, estimate, setup.normal_point_s),
     )
 
 

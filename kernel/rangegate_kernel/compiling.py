@@ -2,9 +2,10 @@
 
 import ast
 import hashlib
+import logging
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -46,9 +47,29 @@ def fingerprint(source: Path, package: Path = _PACKAGE) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(reached))).hexdigest()
 
 
+@cache
+def can_cache() -> bool:
+    """Whether numba has a folder to write to. A user with no home, on a read-only install, has none."""
+    try:
+        numba.njit(cache=True)(lambda: None)
+    except RuntimeError:
+        logging.getLogger(__name__).warning(
+            "warning: there is no writable folder for compiled kernels, so every start compiles them again in memory; "
+            "name one in NUMBA_CACHE_DIR"
+        )
+        return False
+    return True
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    if not numba.config.DISABLE_JIT:
+    njit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    if numba.config.DISABLE_JIT or not can_cache():
+        return cast(Function, njit()(function))
+    try:
+        dispatcher = njit(cache=True)(function)
+    except RuntimeError:  # this one subpackage's folder is read-only
+        dispatcher = njit()(function)
+    else:
         # numba stamps a cache with the function's own file alone, and would keep a callee's old code after an edit.
         dispatcher._cache._cache_file._source_stamp = fingerprint(Path(function.__code__.co_filename))
     return cast(Function, dispatcher)

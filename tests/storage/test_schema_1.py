@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from rangegate.formats.crd import read_crd
-from rangegate.storage.catalogue import Catalogue
+from rangegate.storage.catalogue import MIGRATIONS, Catalogue
 from rangegate.storage.journal import read_journal
 from rangegate.storage.recording import Recording, audit
 from rangegate.storage.records import SHOTS, TICK, pack, unpack
@@ -91,6 +91,22 @@ def test_remembered_passes_are_read_whole(tmp_path, name):
     assert found.air.zenith_m == pytest.approx(0.00242 * request["weather"]["pressure_hpa"], rel=0.01)
     np.testing.assert_allclose(found.tof_s, np.interp(found.t_s, SENT[name]["t"], SENT[name]["tof"]), atol=1e-7)
     assert (found.final is not None) == (name == "wall")
+
+
+def test_the_migration_keeps_every_row_and_gives_the_schema_of_a_new_database(tmp_path):
+    def read(catalogue, query):
+        with closing(sqlite3.connect(catalogue.path)) as database:
+            return database.execute(query).fetchall()
+
+    shutil.copy(FOLDER / "data/rangegate.sqlite", tmp_path)
+    old, new = Catalogue(tmp_path), Catalogue(tmp_path / "new")
+    stored = {table: read(old, f"SELECT * FROM {table}") for table in ("tracks", "passes", "priors")}
+    assert all(stored.values()) and read(old, "PRAGMA user_version") == [(1,)]
+    old.migrate(), new.migrate()
+    assert read(old, "PRAGMA user_version") == [(len(MIGRATIONS),)]
+    assert read(old, "SELECT sql FROM sqlite_schema") == read(new, "SELECT sql FROM sqlite_schema")
+    for table, rows in stored.items():
+        assert [row[: len(rows[0])] for row in read(old, f"SELECT * FROM {table}")] == rows
 
 
 @pytest.mark.slow

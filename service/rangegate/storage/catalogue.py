@@ -25,6 +25,12 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         "CREATE INDEX passes_by_time ON passes (last_tai_s)",
         "CREATE TABLE priors (id TEXT PRIMARY KEY, summary TEXT NOT NULL, text BLOB NOT NULL)",
     ),
+    (
+        """CREATE TABLE mount_passes (
+            track TEXT NOT NULL, station TEXT NOT NULL, last_tai_s REAL NOT NULL, pass BLOB NOT NULL,
+            PRIMARY KEY (track, station))""",
+        "CREATE INDEX mount_passes_by_time ON mount_passes (station, last_tai_s)",
+    ),
 )
 """Entry n takes the schema from version n to n + 1. Add entries; never change one."""
 KEPT_PRIORS = 20
@@ -123,12 +129,12 @@ class Catalogue:
         rows = self._rows(f"SELECT id, closed_unix_s, summary, whole FROM tracks {condition}", values)
         return {key: ClosedTrack(closed_unix_s, summary, bool(whole)) for key, closed_unix_s, summary, whole in rows}
 
-    def _rows(self, query: str, values: Sequence[object] | Mapping[str, object]) -> list[Any]:
-        """A database that could not be made yet, as on a full disk, reads as an empty one."""
+    def _rows(self, query: str, values: Sequence[object] | Mapping[str, object], schema: int = 1) -> list[Any]:
+        """`schema` brought the table. One that could not be made yet, as on a full disk, reads as empty."""
         if not self.path.exists():
             return []
         with self._connection() as database:
-            return database.execute(query, values).fetchall() if self._version(database) else []
+            return database.execute(query, values).fetchall() if self._version(database) >= schema else []
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

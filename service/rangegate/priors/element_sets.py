@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from rangegate.astro.dynamics import perigee, table_step_s
 from rangegate.astro.frames import EarthFrame, rotated, times
+from rangegate.astro.observations import Positions
 from rangegate.astro.uncertainty import OrbitSigmas, shaped_covariance_rac
 from rangegate.formats.elements import ElementSet
+from rangegate.priors.reference import DecayRate
 from rangegate.timescales import Instant
 from rangegate.track.prior import LEAD_IN_S, Prior
 from rangegate_kernel.arrays import Floats
@@ -23,8 +25,9 @@ STALE_S = 10 * DAY_S
 """An older set is not refitted, and earns a warning."""
 
 _CENTRED_SINCE = Instant.from_iso("2013-01-01T00:00:00Z")
+_SAMPLES_A_DAY = 97
 
-DENSITY_RELATIVE_SIGMA = 0.4
+_DENSITY_RELATIVE_SIGMA = 0.4
 """The share (1σ) by which the air's density strays from what a set assumes."""
 
 
@@ -60,7 +63,7 @@ def drag_sigma_m(element_set: ElementSet, age_s: float) -> float:
         σ = ½ k (3/2) n |da/dt| (|age| + ½ day)²
     """
     decay_m_s2 = 1.5 * mean_motion_rad_s(element_set) * abs(decay_rate_m_s(element_set))
-    return 0.5 * DENSITY_RELATIVE_SIGMA * decay_m_s2 * (abs(age_s) + 0.5 * DAY_S) ** 2
+    return 0.5 * _DENSITY_RELATIVE_SIGMA * decay_m_s2 * (abs(age_s) + 0.5 * DAY_S) ** 2
 
 
 def is_centred(element_set: ElementSet) -> bool:
@@ -89,6 +92,23 @@ def sgp4_sigmas(element_set: ElementSet, age_s: float) -> OrbitSigmas:
     # A large error along the track leaves the straight line on which a covariance lies.
     radial_m = math.hypot(120.0 * ageing, along_m**2 / semi_major_axis_m(element_set))
     return OrbitSigmas(radial_m, along_m, 200.0 * ageing, radial_m)
+
+
+def day_about_epoch_s(element_set: ElementSet) -> Floats:
+    """Times over a day about second 0, or over a revolution if that is longer."""
+    days = math.ceil(0.9 / element_set.mean_motion_rev_day)
+    return days * DAY_S * np.linspace(-0.5, 0.5, _SAMPLES_A_DAY, endpoint=False)
+
+
+def sgp4_positions(element_set: ElementSet, frame: EarthFrame, t_s: Floats) -> Positions:
+    return Positions(t_s, sgp4_states_gcrs(element_set, frame, t_s)[:, :3].copy(), 1e3 * error_scale(element_set))
+
+
+def sgp4_decay_rate(element_set: ElementSet) -> DecayRate:
+    rate_m_s = decay_rate_m_s(element_set)
+    # Where drag is slight, a set's drag term mostly stands for other forces.
+    sigma_m_s = math.hypot(_DENSITY_RELATIVE_SIGMA * rate_m_s, 0.3 * error_scale(element_set) / DAY_S)
+    return DecayRate(np.array([-DAY_S, 0.0]), rate_m_s, sigma_m_s)
 
 
 def sgp4_prior(element_set: ElementSet, start: Instant, span_s: float) -> Prior:

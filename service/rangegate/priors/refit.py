@@ -7,7 +7,6 @@ Each set is smoothed by a numerical orbit over the span that it was fitted to. A
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,31 +14,29 @@ import numpy as np
 from rangegate.astro.dynamics import (
     ForceModel,
     Orbit,
-    Parameter,
     Trajectory,
-    gravity_degree,
-    table_step_s,
 )
 from rangegate.astro.frames import EarthFrame, rotated
 from rangegate.astro.geodesy import rac_axes
-from rangegate.astro.least_squares import fit_orbit, solve
 from rangegate.astro.observations import Positions
 from rangegate.astro.uncertainty import OrbitSigmas
-from rangegate.astro.unknown_forces import force_priors
 from rangegate.errors import InputError
 from rangegate.formats.elements import ElementSet
 from rangegate.priors.element_sets import (
-    DENSITY_RELATIVE_SIGMA,
+    day_about_epoch_s,
     decay_rate_m_s,
     drag_sigma_m,
     error_scale,
     is_centred,
     mean_motion_rad_s,
     semi_major_axis_m,
+    sgp4_decay_rate,
+    sgp4_positions,
     sgp4_sigmas,
     sgp4_states_gcrs,
 )
-from rangegate.priors.reference import DecayRate, Reference, Segment, fit_reference
+from rangegate.priors.fit_spans import smooth_sets
+from rangegate.priors.reference import Reference, Segment, fit_reference
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_RADIUS_M
@@ -51,23 +48,9 @@ _SHARED = OrbitSigmas(15.0, 55.0, 30.0, 0.3)
 
 _RECENT_S = 4 * DAY_S
 """Older sets are left out: more would average their errors better, but hold more manoeuvres and wrong drag."""
-_HALF_SPAN_S, _DEEP_SPACE_HALF_SPAN_S = 7 * DAY_S, 12 * DAY_S
-"""Chosen by how real sets agree with laser-ranged orbits. Longer cancels more of SGP4's periodic errors, and shorter
-suffers less from drag."""
-_SMOOTHING_DEGREE = 30
-"""Of the gravity field over those spans: it trades accuracy for the time to open a track."""
-_LINEAR_SIGMAS = 0.3
-"""The smoothing stops at a step that moves the positions by an rms of this many σ. More exact costs an integration."""
 _MOST_SETS = 16
-_SAMPLES = 97
 _DISAGREEMENT_SIGMAS = 3.0
 """A set this far from the next is left out. Lower notices smaller manoeuvres, and loses sound sets."""
-_DEEP_SPACE_REV_DAY = 6.4
-"""A period of 225 minutes, beyond which SGP4 adds its deep-space terms."""
-_SPAN_DRAG_M = 10e3
-"""A span is shortened, towards a day, until wrong drag is worth less than this over it."""
-_BENDING_M_S2 = 1e-7
-"""The prior σ of the along-track acceleration that takes up a set's drag term."""
 _OLD_CATALOGUE = 6.0
 """How many times worse a set is taken to be that is not centred."""
 _DECAYING_M_S = 2000.0 / DAY_S
@@ -134,65 +117,10 @@ def _node_passage_s(element_set: ElementSet) -> float:
     return -math.remainder(angle_deg / 360.0 * period_s, period_s)
 
 
-def _day_s(element_set: ElementSet) -> Floats:
-    """Times over a day about second 0, or over a revolution if that is longer."""
-    return math.ceil(0.9 / element_set.mean_motion_rev_day) * DAY_S * np.linspace(-0.5, 0.5, _SAMPLES, endpoint=False)
-
-
-def _fitted_span_s(element_set: ElementSet) -> Floats:
-    """Times over the span, about its epoch, that a set was fitted to.
-
-    SGP4 lacks terms of up to a month's period, from the Moon and from resonances. Over the set's own span they cancel.
-    The spans are not published: these are the ones over which real sets agree with laser-ranged orbits.
-    """
-    half_s = _DEEP_SPACE_HALF_SPAN_S if element_set.mean_motion_rev_day < _DEEP_SPACE_REV_DAY else _HALF_SPAN_S
-    while half_s > DAY_S and drag_sigma_m(element_set, half_s) > _SPAN_DRAG_M:
-        half_s *= 0.8
-    first_s, last_s = (-half_s, half_s) if is_centred(element_set) else (-max(0.7 * half_s, DAY_S), 0.0)
-    # The golden ratio spreads the samples evenly round the orbit, whatever its period.
-    return first_s + (last_s - first_s) * np.sort(np.arange(3 * _SAMPLES) * 0.5 * (math.sqrt(5.0) - 1.0) % 1.0)
-
-
-def _positions(element_set: ElementSet, frame: EarthFrame, t_s: Floats) -> Positions:
-    return Positions(t_s, sgp4_states_gcrs(element_set, frame, t_s)[:, :3].copy(), 1e3 * error_scale(element_set))
-
-
-def _smoothed(
-    sets: Sequence[ElementSet], target: Target, forces: ForceModel, epoch: Instant
-) -> tuple[Trajectory, list[Floats]]:
-    """An orbit through the sets' spans, and the change that fits it to each. Over so long, gravity is cut short."""
-    newest = sets[-1]
-    spans_s = [one.epoch.seconds_since(epoch) + _fitted_span_s(one) for one in sets]
-    frame = EarthFrame(epoch, min(t_s[0] for t_s in spans_s) - DAY_S, max(t_s[-1] for t_s in spans_s) + DAY_S)
-    values, sigmas = force_priors(target, sgp4_states_gcrs(newest, frame, 0.0)[0])
-    guess = Orbit(epoch, values, forces)
-    guess = replace(guess, forces=replace(forces, degree=min(gravity_degree(guess), _SMOOTHING_DEGREE)))
-    # Each set's drag term bends its path along the track, and that must be free to differ from the drag's.
-    sigmas[Parameter.ALONG_COS :], sigmas[Parameter.ALONG] = 0.0, _BENDING_M_S2 if newest.bstar else 0.0
-    blocks = [_positions(one, frame, t_s) for one, t_s in zip(sets, spans_s, strict=True)]
-    fit = partial(
-        fit_orbit, prior_values=values, step_s=1.6 * table_step_s(values), tolerance_sigmas=1.0, max_iterations=8
-    )
-    near = fit(guess, [_positions(newest, frame, 2.0 * _day_s(newest)), _decay_rate(newest)], sigmas)
-    span_s = (spans_s[0][0] - DAY_S, DAY_S)
-    # Each set's own change is solved for below, so the orbit need only be near enough for that to be linear.
-    near_enough = _LINEAR_SIGMAS * math.sqrt(sum(len(block.t_s) for block in blocks))
-    trajectory = fit(near.orbit, blocks, sigmas, span_s=span_s, tolerance_sigmas=near_enough).trajectory
-    changes = []
-    for block in blocks:
-        rows = block.linearise(trajectory)
-        changes.append(
-            solve(
-                rows.partials / block.sigma_m, rows.residuals / block.sigma_m, sigmas, values - trajectory.orbit.values
-            ).change
-        )
-    return trajectory, changes
-
-
 def _segment(element_set: ElementSet, trajectory: Trajectory, change: Floats) -> Segment:
     """A day of the set's smoothed orbit. Its own σ are `_OWN`, scaled, plus shares of half a day's `drag_sigma_m`."""
     epoch_s = element_set.epoch.seconds_since(trajectory.orbit.epoch)
-    t_s = epoch_s + _day_s(element_set)
+    t_s = epoch_s + day_about_epoch_s(element_set)
     position_m = trajectory.states(t_s)[:, :3] + trajectory.partials(t_s)[:, :3] @ change
     scale = error_scale(element_set) * (1.0 if is_centred(element_set) else _OLD_CATALOGUE)
     own = OrbitSigmas(
@@ -206,25 +134,18 @@ def _segment(element_set: ElementSet, trajectory: Trajectory, change: Floats) ->
     )
 
 
-def _decay_rate(element_set: ElementSet) -> DecayRate:
-    rate_m_s = decay_rate_m_s(element_set)
-    # Where drag is slight, a set's drag term mostly stands for other forces.
-    sigma_m_s = math.hypot(DENSITY_RELATIVE_SIGMA * rate_m_s, 0.3 * error_scale(element_set) / DAY_S)
-    return DecayRate(np.array([-DAY_S, 0.0]), rate_m_s, sigma_m_s)
-
-
 def refit(sets: tuple[ElementSet, ...], target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:
     """The orbit through several sets. `epoch` is the newest one's."""
-    trajectory, changes = _smoothed(sets, target, forces, epoch)
+    trajectory, changes, _ = smooth_sets(sets, target, forces, epoch)
     segments = [_segment(one, trajectory, change) for one, change in zip(sets, changes, strict=True)]
     guess = replace(trajectory.orbit.plus(changes[-1]), forces=forces)
-    return fit_reference(guess, target, segments, _decay_rate(sets[-1]), last_s)
+    return fit_reference(guess, target, segments, sgp4_decay_rate(sets[-1]), last_s)
 
 
 def follow_set(element_set: ElementSet, target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:
     """The orbit along a doubtful set over a day about `epoch`, with the full σ of SGP4 there."""
-    t_s, sigmas = _day_s(element_set), sgp4_sigmas(element_set, epoch.seconds_since(element_set.epoch))
+    t_s, sigmas = day_about_epoch_s(element_set), sgp4_sigmas(element_set, epoch.seconds_since(element_set.epoch))
     frame = EarthFrame(epoch, t_s[0], t_s[-1])
     guess = Orbit.of(epoch, sgp4_states_gcrs(element_set, frame, 0.0)[0], forces)
-    segment = Segment(_positions(element_set, frame, t_s), 0.0, sigmas, OrbitSigmas(0.0, 0.0, 0.0, 0.0))
-    return fit_reference(guess, target, [segment], _decay_rate(element_set), last_s)
+    segment = Segment(sgp4_positions(element_set, frame, t_s), 0.0, sigmas, OrbitSigmas(0.0, 0.0, 0.0, 0.0))
+    return fit_reference(guess, target, [segment], sgp4_decay_rate(element_set), last_s)

@@ -19,7 +19,7 @@ ERROR_M = np.array([0.0, 15.0, 15.0, 25.0, 25.0, 70.0])
 """1σ in each non-singular element, as a length: once for what all the sets share, and again for each set's own. A
 judgement, of the order of a geodetic satellite's."""
 
-_HALF_SPAN_S, _FIT_POINTS, _ITERATIONS = 4.0 * DAY_S, 401, 3
+_SPAN_S, _POINTS_A_DAY, _ITERATIONS = (-4.0 * DAY_S, 4.0 * DAY_S), 50, 3
 """The fit is centred on the epoch: sets fitted to past days alone refit several times worse than real ones do."""
 _NUDGE = 1e-7
 
@@ -31,7 +31,7 @@ def element_sets(
     newest_s = before.seconds_since(truth.orbit.epoch) - rng.uniform(0.2, 0.9) * DAY_S
     shared_m = rng.normal(0.0, ERROR_M)
     return [
-        _fitted(truth, target, newest_s - age * DAY_S, error * (shared_m + rng.normal(0.0, ERROR_M)))
+        fitted_set(truth, target, newest_s - age * DAY_S, error * (shared_m + rng.normal(0.0, ERROR_M)))
         for age in reversed(range(SETS))
     ]
 
@@ -45,12 +45,15 @@ def tle_text(sets: list[ElementSet]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _fitted(truth: Trajectory, target: Target, epoch_s: float, error_m: Floats) -> ElementSet:
+def fitted_set(
+    truth: Trajectory, target: Target, epoch_s: float, error_m: Floats, span_s: tuple[float, float] = _SPAN_S
+) -> ElementSet:
     """Gauss–Newton in the drag term and in non-singular elements, which stay regular for a circular orbit.
 
     They are n, e cos ω, e sin ω, i, Ω and ω + M. The Jacobian is by forward differences.
     """
-    t_s = epoch_s + np.array(sorted(np.linspace(-_HALF_SPAN_S, _HALF_SPAN_S, _FIT_POINTS), key=abs))
+    count = round(_POINTS_A_DAY * (span_s[1] - span_s[0]) / DAY_S) + 1
+    t_s = epoch_s + np.array(sorted(np.linspace(*span_s, count), key=abs))
     to_teme = truth.frame.teme_to_itrf(t_s).transpose(0, 2, 1) @ truth.frame.to_itrf(t_s)
     states = truth.states(t_s)
     true_m = rotated(to_teme, states[:, :3])
@@ -61,7 +64,7 @@ def _fitted(truth: Trajectory, target: Target, epoch_s: float, error_m: Floats) 
 
     values = np.append(_non_singular_elements(true_m[0], to_teme[0] @ states[0, 3:]), 0.0)
     # Osculating elements are far enough from mean ones that the whole span would not converge: begin nearby.
-    for points in (9, 9, 9, 51) + (_FIT_POINTS,) * _ITERATIONS:
+    for points in (9, 9, 9, 51) + (count,) * _ITERATIONS:
         now_m = positions_m(values, points)
         jacobian = (
             np.column_stack([positions_m(values + nudge, points) - now_m for nudge in _NUDGE * np.eye(7)]) / _NUDGE

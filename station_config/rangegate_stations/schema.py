@@ -93,6 +93,20 @@ class Horizon(Section):
     """Pairs of azimuth and lowest elevation, joined by straight lines."""
 
 
+class GroundTarget(Section):
+    """A reflector at a surveyed distance, on which the station measures its system delay."""
+
+    azimuth_deg: Azimuth
+    elevation_deg: Elevation
+    """With the azimuth, what the mount's axes read on it: neither refraction nor the mount model is added."""
+    distance_m: float = Field(ge=0, le=20_000)
+    """One-way, from the telescope's reference point."""
+    gate_half_width_ns: float = Field(default=1000.0, gt=0, le=1e5)
+    """How far the system delay may lie from the one in use."""
+    duration_s: float = Field(default=30.0, ge=1, le=900)
+    """How long a run ranges to it."""
+
+
 class Station(Section):
     name: str
     code: str = "na"
@@ -103,6 +117,7 @@ class Station(Section):
     gate: GateGenerator = GateGenerator()
     mount: Mount = Mount()
     horizon: Horizon = Horizon()
+    ground_target: GroundTarget | None = None
 
 
 class Target(Section):

@@ -12,6 +12,7 @@ from rangegate.storage.recording import Recording
 from rangegate.storage.records import Clock, Closing, Memory, Opening, PointingSample, pack, unpack
 from rangegate.timescales import Instant
 from rangegate.track import inputs
+from rangegate.track.calibration import Calibration
 from rangegate.track.inputs import Shots
 from rangegate.track.prior import Prior
 from rangegate.track.setup import Bias, Biases, Observer, ObserverPath, Preset, TrackSetup
@@ -44,6 +45,7 @@ RECORDS = [
     inputs.Angles(rng.random(2), rng.random(2), rng.random(2), 2.0),
     inputs.RangeRates(rng.random(2), rng.random(2), 0.1, 1),
     inputs.WeatherReport(WEATHER),
+    inputs.CalibrationReport(Calibration(SETUP.start, 123.456, 20.0, 900, 700, 0.1, -0.4, 2.0, 150.0), 1),
     inputs.PathReport(PATH, 1),
     inputs.ClockTick(0.1),
     inputs.SetOffsets(time_bias_ms=0.3),

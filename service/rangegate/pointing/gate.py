@@ -30,9 +30,11 @@ def widest_half_m(station: Station, noise_rate_hz: float) -> float:
     return METRES_PER_NS * max(min(station.gate.max_half_width_ns, blinding_ns), station.gate.min_half_width_ns)
 
 
-def hardware_gate_s(station: Station, middle_s: Floats, half_width_s: Floats) -> tuple[Floats, Floats]:
+def hardware_gate_s(
+    station: Station, middle_s: Floats, half_width_s: Floats, system_delay_ns: float
+) -> tuple[Floats, Floats]:
     """When to open and close after firing, for a stretch of calibrated time of flight."""
-    delay_s, arming_s = 1e-9 * station.detector.system_delay_ns, 1e-9 * station.detector.arming_time_ns
+    delay_s, arming_s = 1e-9 * system_delay_ns, 1e-9 * station.detector.arming_time_ns
     return gate_edges_s(middle_s, half_width_s, delay_s, arming_s, 1e-9 * station.gate.resolution_ns)
 
 

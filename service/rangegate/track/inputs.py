@@ -8,6 +8,7 @@ from pydantic import Field
 
 from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
+from rangegate.track.calibration import Calibration
 from rangegate.track.setup import ObserverPath
 from rangegate_kernel.arrays import Codes, Flags, Floats, Ints
 from rangegate_stations.schema import Section
@@ -91,6 +92,14 @@ class WeatherReport:
     observer: int = 0
 
 
+@dataclass(frozen=True, slots=True)
+class CalibrationReport:
+    """From now on its system delay takes the place of the profile's, in the gate and in raw times of flight."""
+
+    calibration: Calibration
+    observer: int = 0
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class PathReport:
     """More of a moving observer's path."""
@@ -159,4 +168,4 @@ class Inhibit(_Command):
 
 Command = SetOffsets | SetGate | TrackIsHere | RejectLock | Reset | Inhibit
 TaggedCommand = Annotated[Command, Field(discriminator="command")]
-Input = Shots | Firing | Angles | RangeRates | WeatherReport | PathReport | ClockTick | Command
+Input = Shots | Firing | Angles | RangeRates | WeatherReport | CalibrationReport | PathReport | ClockTick | Command

@@ -21,7 +21,7 @@ class State(StrEnum):
 class Event(NamedTuple):
     t_s: float
     kind: str
-    """A state's name, or "prior", "diverged" or "command"."""
+    """A state's name, or "prior", "calibration", "diverged" or "command"."""
     text: str
     observer: int = 0
 

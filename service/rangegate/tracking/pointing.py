@@ -41,7 +41,7 @@ class Pointer:
     def set_weather(self, weather: Weather) -> None:
         self._mount = self._mount.with_weather(weather)
 
-    def pointing(self, t_s: Floats, estimate: Estimate, outlook: Outlook, aim: Aim) -> Pointing:
+    def pointing(self, t_s: Floats, estimate: Estimate, outlook: Outlook, aim: Aim, system_delay_ns: float) -> Pointing:
         prediction, view = outlook
         around_s = either_side_s(t_s)
         minus_range_m = estimate.residuals_m(around_s, np.zeros(len(around_s)), self._observer)
@@ -50,7 +50,7 @@ class Pointer:
         )
         azimuth_deg, elevation_deg = self._learnt.applied(azimuth_deg, elevation_deg)
         receive_azimuth_deg, receive_elevation_deg = self._learnt.applied(receive_azimuth_deg, receive_elevation_deg)
-        open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s)
+        open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s, system_delay_ns)
         if self._site.path is None:
             mount = self._mount.command(t_s, azimuth_deg, elevation_deg, range_m)
         else:

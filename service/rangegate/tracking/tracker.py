@@ -44,6 +44,7 @@ class Tracker:
         self._channels = [Channel(self, observer, keep_all) for observer in range(len(setup.observers))]
         self._pointers: dict[int, Pointer] = {}
         self._controls = [Controls() for _ in setup.observers]
+        self._system_delays_ns = [each.station.detector.system_delay_ns for each in setup.observers]
         self._observed: dict[tuple[type, int, float], None] = {}
         self.refused_observations = 0
         """Angles and range rates that lay too far from the estimate to be used."""
@@ -67,6 +68,8 @@ class Tracker:
             self._observe(item)
         elif isinstance(item, inputs.WeatherReport):
             self._set_weather(item)
+        elif isinstance(item, inputs.CalibrationReport):
+            self._set_system_delay(item)
         elif isinstance(item, inputs.PathReport):
             self._extend_path(item)
         else:
@@ -101,7 +104,7 @@ class Tracker:
         estimate = self.estimator.estimate
         outlook = Outlook(predict(estimate, t_s, observer), estimate.view(t_s, observer))
         aim = strategy.aim(t_s, self.present_s, outlook)
-        told = self._pointer(observer).pointing(t_s, estimate, outlook, aim)
+        told = self._pointer(observer).pointing(t_s, estimate, outlook, aim, self._system_delays_ns[observer])
         told.fire_allowed[slice(None) if self._controls[observer].inhibited else asked_s < EARLIEST_S] = False
         return Pointing(asked_s, *told[1:]), aim
 
@@ -109,6 +112,10 @@ class Tracker:
         """The gate's opening and closing in calibrated time of flight: as it was ordered, for past times."""
         aim = self._channel(observer).strategy.aim(self._within_span(t_s), self.present_s)
         return aim.gate_middle_s - aim.gate_half_width_s, aim.gate_middle_s + aim.gate_half_width_s
+
+    def system_delay_ns(self, observer: int = 0) -> float:
+        """The latest calibration's, or else the profile's."""
+        return self._system_delays_ns[self._channel(observer).observer]
 
     def counts(self, observer: int = 0) -> Receipt:
         return self._channel(observer).buffer.counts
@@ -233,6 +240,12 @@ class Tracker:
         self.estimator.set_air(Site(self._observers[observer], self.setup.start).air, observer)
         if observer in self._pointers:
             self._pointers[observer].set_weather(report.weather)
+
+    def _set_system_delay(self, report: inputs.CalibrationReport) -> None:
+        observer, found = self._channel(report.observer).observer, report.calibration
+        self._system_delays_ns[observer] = found.system_delay_ns
+        text = f"System delay {found.system_delay_ns:.3f} ns, from the calibration of {found.epoch.iso(0)}"
+        self.note(Event(self.present_s, "calibration", text, observer))
 
     def _extend_path(self, report: inputs.PathReport) -> None:
         number, aiding = self._channel(report.observer).observer, self._aiding("a path")

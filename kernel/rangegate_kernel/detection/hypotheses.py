@@ -55,7 +55,7 @@ _LEAST_GAIN = 0.05
 _BLUR = 0.6
 """A hypothesis's place is known only to a part of the beam, so the beam's gain falls off more slowly than it would."""
 _JERK_S = 5.0
-"""An orbit's jerk is steady. White jerk stands in for it, and matches it over this long."""
+"""An orbit's jerk is steady. White jerk stands in for it, and matches it over this long, or three detections."""
 _STALE_S = 2.0
 """In a full pool, a hypothesis loses one unit of rank for each such time without a detection."""
 _CLAIMING_LOG_ODDS = 6.0
@@ -249,7 +249,7 @@ def _start(one: Record, births: Births, found: Detections, k: int, look: Look, s
         component += 1
     c = births.covariances[component]
     one.p00, one.p01, one.p02, one.p11, one.p12, one.p22 = c[0, 0], c[0, 1], c[0, 2], c[1, 1], c[1, 2], c[2, 2]
-    one.jerk_m2_s5 = _JERK_S * c[3, 3]
+    one.jerk_m2_s5 = c[3, 3]
     one.t_s = one.exposed_s = found.t_s[k]
     one.residual_m = one.rate_m_s = one.acceleration_m_s2 = one.echoes = one.along = one.across = one.log_doubt = 0.0
     one.taken, one.log_chance = 0, look.log_chance
@@ -334,6 +334,7 @@ def extend(pool: Pool, count: int, detections: Detections, look: Look, noise: No
                 one, share = pool.hypotheses[count], 0.2 + 0.8 * (last - first) * densities[k] / (total + 1e-300)
                 _start(one, births, found, k, during, pool.sigma_m, densities[k])
                 one.log_odds, one.exposure_s = math.log(births.share * share / noise.rate_hz), first_exposure_s
+                one.jerk_m2_s5 *= max(_JERK_S, 3.0 / noise.rate_hz)
                 afters[count], count = k, count + 1
             while offered < count:
                 count = _offer(pool, count, offered, part, found, during, noise, afters)

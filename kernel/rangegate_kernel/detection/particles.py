@@ -146,7 +146,7 @@ def choose(
         for axis in range(3 if i < count else 0):
             rows[axis, i] = places[axis, i]
         stride += rows[4, i] / _TRIED
-        rows[4, i] = rows[3, i] / max(rows[4, i], 1e-300) - 1.0
+        rows[4, i] = max(rows[3, i] / max(rows[4, i], 1e-300) - 1.0, 0.0)
 
     half_m, best, chosen = limits.widest_half_m, -1.0, (0.0, 0.0, 0.0)
     due = stride * (last.last_s / span_s * 0.6180339887498949 % 1.0)  # systematic resampling, from a shifting start

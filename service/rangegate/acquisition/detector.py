@@ -46,6 +46,8 @@ _BIRTHS_S = 1.0
 _BAN_S, _BAN_M = 30.0, 3.0
 _HINT_S, _HINT_LOG_ODDS = 10.0, math.log(1e5)
 _MOST_RECALLED = 4000
+_SPARSE_HZ = 0.5
+"""Rarer detections span more of the pass than a parabola follows, so a track's odds are also taken on the orbit."""
 
 
 class Sighting(NamedTuple):
@@ -116,10 +118,12 @@ class Detector:
             self._noise = noise_of(*found[:2], int(new.sum()), gate_m or least_m, self._station.laser.rate_hz)
         self._extend(found.part(new), looks)
         self.candidate, likeliest = NO_CANDIDATE, -math.inf
-        for pool, count, (*_, fewest) in zip(self._pools, self._counts, _WIDTHS, strict=True):
+        for pool, count, (_, share, _, fewest) in zip(self._pools, self._counts, _WIDTHS, strict=True):
             surest, evidence, likely, log_odds = strongest(pool.hypotheses[:count], fewest)
+            if surest >= 0 and self._noise.rate_hz < _SPARSE_HZ:
+                evidence = max(evidence, self._odds_on_orbit(pool.hypotheses[surest], pool.sigma_m, share, now_s))
             if surest >= 0 and evidence > self._threshold(pool.hypotheses[surest], now_s):
-                if sighting := self._check(pool.hypotheses[surest], pool.sigma_m, now_s):
+                if sighting := self._check(pool.hypotheses[surest], evidence, pool.sigma_m, now_s):
                     return sighting
             elif log_odds > likeliest:
                 self.candidate, likeliest = self._candidate_of(pool.hypotheses[likely], pool.sigma_m, now_s), log_odds
@@ -163,10 +167,24 @@ class Detector:
         hinted = now_s < self._hinted_until_s and abs(one.residual_m) < 3.0 * self._hint_m
         return LOCK_LOG_ODDS - hinted * _HINT_LOG_ODDS
 
-    def _check(self, one: Record, sigma_m: float, now_s: float) -> Sighting | None:
+    def _members(self, one: Record) -> Ints:
+        members: Ints = np.sort(one.members[: min(one.taken, MEMBERS)])
+        return members[members >= self._seen - REACH]
+
+    def _odds_on_orbit(self, one: Record, sigma_m: float, share: float, now_s: float) -> float:
+        """The kernel's log odds for n detections over a time T, with the orbit's own density p for its parabola's:
+
+        share · (n − 1)! E² / (E + T)ⁿ · p(r₁ … rₙ) / (p(r₁) ρⁿ⁻¹), where E is the first echo's exposure.
+        """
+        t_s, tof_s, *_ = self._buffer.chosen(self._members(one))
+        residual_m, first_s = self._errors.estimate.residuals_m(t_s, tof_s, self._observer), 1.0 / self._noise.rate_hz
+        whole, first = (self._errors.log_density(t_s[:n], residual_m[:n], sigma_m) for n in (len(t_s), 1))
+        rate = math.lgamma(len(t_s)) + math.log(share * first_s**2) - len(t_s) * math.log(first_s + now_s - t_s.min())
+        return float(rate + whole - first - (len(t_s) - 1) * math.log(self._noise.density_per_m_s) - one.log_doubt)
+
+    def _check(self, one: Record, evidence: float, sigma_m: float, now_s: float) -> Sighting | None:
         """Counts the noise beside a track. If it is k times as dense as assumed, each echo is worth k times less."""
-        members = np.sort(one.members[: min(one.taken, MEMBERS)])
-        members = members[members >= self._seen - REACH]
+        members, log_odds = self._members(one), evidence + one.log_doubt
         if len(members) < 3:
             return None
         found = self._recent(min(int(members[0]), self._seen - 2 * RECENT), now_s)
@@ -175,9 +193,9 @@ class Detector:
         densest_per_m, beside_per_m = density_beside(off_m, 3.0 * sigma_m)
         assumed_per_m = len(off_m) * self._noise.density_per_m_s / self._noise.rate_hz
         one.log_doubt = one.echoes * math.log(max(densest_per_m / assumed_per_m, 1.0))
-        if one.log_odds - one.log_doubt <= self._threshold(one, now_s):
+        if log_odds - one.log_doubt <= self._threshold(one, now_s):
             return None
-        digits = (one.log_odds - one.log_doubt) / math.log(10.0)
+        digits = (log_odds - one.log_doubt) / math.log(10.0)
         text = f"{one.taken} returns on one curve, at odds of 10^{digits:.0f} against noise"
         return Sighting(members, beside_per_m / max(float(np.ptp(found.t_s)), 1e-3), text)
 

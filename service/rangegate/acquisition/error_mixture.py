@@ -76,7 +76,18 @@ class ErrorMixture:
         """For each component, the 4×4 covariance of the range's error and its first three derivatives."""
         own, along_track = self._roots(t_s + _STEP_S * _STEPS)
         own, along_track = _DERIVATIVES @ own[:, 2], _DERIVATIVES @ along_track[:, 2]
-        parts = np.array([own @ own.T, np.outer(along_track, along_track), np.diag(_RANGE_TIMES_S**-2)])
+        return self._mixed(np.array([own @ own.T, np.outer(along_track, along_track), np.diag(_RANGE_TIMES_S**-2)]))
+
+    def log_density(self, t_s: Floats, residual_m: Floats, sigma_m: float) -> float:
+        """Of range residuals with the scatter σ that lie on one orbit: ln Σ wₖ N(r; Cₖ + σ² I)."""
+        own, along_track = (root[:, 2] for root in self._roots(t_s))
+        parts = np.array([own @ own.T, np.outer(along_track, along_track), np.ones((len(t_s), len(t_s)))])
+        covariances = self._mixed(parts) + sigma_m**2 * np.eye(len(t_s))
+        twice = np.linalg.solve(covariances, residual_m) @ residual_m + np.linalg.slogdet(2.0 * np.pi * covariances)[1]
+        return float(np.logaddexp.reduce(np.log([one.weight for one in self.tails]) - 0.5 * twice))
+
+    def _mixed(self, parts: Floats) -> Floats:
+        """Each component's covariance, from the estimate's own and those of a metre along the track and in range."""
         sizes = np.array([(one.scale, one.along_track_m, one.range_m + 0.02) for one in self.tails])
         return np.asarray(np.tensordot(sizes**2, parts, 1))
 

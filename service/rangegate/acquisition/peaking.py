@@ -62,9 +62,10 @@ class Peaking:
         self.counted_s = self.due_s = math.inf
         """From when the next cycle counts returns, and when it ends."""
 
-    def begin(self, returns_s: Floats, rate_hz: float, now_s: float, from_s: float) -> None:
-        """At a lock: takes a rough direction from the last dwells, with and without returns, and starts the scan."""
-        first_s = max(now_s - min(max(_RECALLED_S, 10.0 / rate_hz), 60.0), min(0.0, now_s))
+    def begin(self, returns_s: Floats, rate_hz: float, searched_s: tuple[float, float], from_s: float) -> None:
+        """At a lock: takes a rough direction from the search's last dwells, with and without returns, and scans."""
+        began_s, now_s = searched_s
+        first_s = max(now_s - min(max(_RECALLED_S, 10.0 / rate_hz), 60.0), began_s)
         looks = max(math.ceil((now_s - first_s) / TICK_S), 1)
         middles_s = now_s + TICK_S * np.arange(0.5 - looks, 0.0)
         offsets, fired = self._exposure.beam(middles_s, self._estimator.estimate), self._exposure.fired(middles_s)

@@ -97,12 +97,12 @@ class SearchStrategy:
 
     def hold(self, returns_s: Floats, rate_hz: float, now_s: float, present_s: float) -> bool:
         """Ends the search at a lock. The estimate now holds what the offsets found: says if any are dropped."""
-        self._map = None
+        began_s, self._map = self._map.began_s if self._map else 0.0, None
         if not self.steers:
             return False
         from_s, order = self.committed_s(present_s), self.steering.latest
         if self.peaking:
-            self.peaking.begin(returns_s, rate_hz, now_s, from_s)
+            self.peaking.begin(returns_s, rate_hz, (began_s, now_s), from_s)
         else:
             self.steering.plan(None, from_s)
         kept = Offsets() if self.peaking else replace(order.offsets, time_bias_ms=0.0, range_ns=0.0)

@@ -69,6 +69,7 @@ class Channel:
         self._ever_locked = self._diverged = self._chosen_by_hand = False
         self._seen_hz: float | None = None
         self._locked_from_s = self._lost_s = -math.inf
+        self._restarted = self._done
         self._detector = Detector(self.buffer, self.station, self.observer)
         self._search("no returns yet")
 
@@ -201,7 +202,7 @@ class Channel:
         if marked == 0:
             self._reach(self.buffer.clock_s(self._done))
             lock = Lock(self.clock_s, self.clock_s, _MARKED_RATE_HZ, 0)
-            self._lock_on(lock, "returns marked as data", batch.t_s[0], batch.t_s[:1])
+            self._lock_on(lock, "returns marked as data", batch.t_s[0] - _BACKFILL_S, batch.t_s[:1])
             return
         if self.state == State.WAITING:
             self._search("the station is firing", firing=True)
@@ -232,7 +233,9 @@ class Channel:
         before = self.buffer.accepted
         self._reconsider(members, vouched=True)
         self._expect_noise(lock)
-        first = self.buffer.first_from(found.t_s[0] - _BACKFILL_S, self._done)
+        since_s = found.t_s[0] - max(_BACKFILL_S, _BACKFILL_GAP_RETURNS / rate_hz)
+        # What a lock before a reset left over is the noise just beside it, which would bend this one.
+        first = max(self.buffer.first_from(since_s, self._done), self._restarted)
         t_s, _, numbers = self._detector.unmatched(self._track.estimator.estimate, first, self._done, now_s)
         later = t_s >= found.t_s[0]
         self._reconsider(numbers[later])
@@ -240,7 +243,7 @@ class Channel:
         lock.confirmed_returns = self.buffer.accepted - before
         self.strategy.noise.discount(lock.confirmed_returns)
         since = self.buffer.batch(first, self._done)
-        self._lock_on(lock, sighting.text, found.t_s[0], since.t_s[since.verdicts == Verdict.ACCEPTED])
+        self._lock_on(lock, sighting.text, since_s, since.t_s[since.verdicts == Verdict.ACCEPTED])
 
     def _backfill(self, numbers: Ints, age_s: Floats, lock: Lock) -> None:
         """Follows the track back to where it gives out. Beyond that, stray noise would bend the estimate."""
@@ -251,8 +254,8 @@ class Channel:
             if lock.noise_count and self.buffer.accepted == before:
                 return
 
-    def _lock_on(self, lock: Lock, reason: str, first_s: float, returns_s: Floats) -> None:
-        self._locked_from_s = max(first_s - _BACKFILL_S, self._lost_s) if self._ever_locked else -math.inf
+    def _lock_on(self, lock: Lock, reason: str, since_s: float, returns_s: Floats) -> None:
+        self._locked_from_s = max(since_s, self._lost_s) if self._ever_locked else -math.inf
         self.lock, self._ever_locked, self._diverged = lock, True, False
         self._ticked, self._ticked_s = self._done, self.clock_s
         self._detector.end()

@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 
-from rangegate.acquisition.search import cell_order
+from rangegate.acquisition.steering import offsets_rad
 from rangegate.errors import InputError
 from rangegate.pointing.gate import NoiseMeter, echo_overlaps
 from rangegate.track import inputs
-from rangegate.track.outputs import State
+from rangegate.track.outputs import Pointing, State
+from rangegate_kernel.constants import ARCSEC_RAD
 from rangegate_kernel.filtering.verdicts import Verdict
 from support import world
-from support.sky_passes import apart_deg
+from support.sky_passes import apart_deg, vector
 from support.world import World, fed, outlook
 
 NOW_S = np.array([61.0])
@@ -30,20 +31,29 @@ def locked(**sections):
     return here, fed(here.tracker(steering=True), here.echoes(40, 60, 50))
 
 
-def test_cells_are_visited_likeliest_first_and_cover_the_ellipse():
-    sigmas = np.array([3.0, 1.0, 0.0])
-    order = cell_order(sigmas)
-    first_visits = order[np.sort(np.unique(order, axis=0, return_index=True)[1]), :2]
-    assert np.all(np.diff(np.sum(first_visits**2 / (sigmas[:2] ** 2 + 0.1), axis=1)) > -1e-9)
-    targets = np.random.default_rng(1).normal(size=(1000, 2)) * sigmas[:2]
-    assert np.mean(np.linalg.norm(targets[:, None] - first_visits, axis=2).min(axis=1) < 0.58) > 0.995
+def dwells(tracker, seconds):
+    """The pointing in the middle of each of a search's ticks, while nothing comes back."""
+    t_s = np.arange(0.1, seconds, 0.2)
+    parts = [fed(tracker, silence(part_s[0] - 0.1)).pointing(part_s) for part_s in t_s.reshape(-1, 25)]
+    return Pointing(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def test_the_search_begins_where_the_target_is_likeliest_and_covers_the_ellipse():
+    tracker = World(observers=(world.observer(laser=NARROW),)).tracker(steering=True)
+    told = dwells(tracker, 90)
+    view = tracker.estimator.estimate.view(told.t, 0)
+    dwells_rad, root = offsets_rad(vector(*beam(told)), view), view.covariance_root[:, :2]
+    targets_rad = root @ np.random.default_rng(1).normal(size=(root.shape[2], 1000))
+    nearest_arcsec = np.linalg.norm(targets_rad - dwells_rad[..., None], axis=1).min(axis=0) / ARCSEC_RAD
+    assert np.linalg.norm(dwells_rad[0]) / ARCSEC_RAD < 5
+    assert np.mean(nearest_arcsec < 5.8) > 0.99
 
 
 def test_the_search_puts_the_beam_and_the_gate_on_the_target_together():
-    t_s, hits = np.arange(0.0, 20.0, 0.1), []
+    observers, hits = (world.observer(laser=NARROW, gate={"max_half_width_ns": 300}),), []
+    told = dwells(World(observers=observers).tracker(steering=True), 20)
     for seed in range(10):
-        here = World(seed, observers=(world.observer(laser=NARROW, gate={"max_half_width_ns": 300}),))
-        told, true = here.tracker(steering=True).pointing(t_s), here.truth.predict(t_s)
+        true = World(seed, observers=observers).truth.predict(told.t)
         hit = (3600 * apart_deg(beam(told), true[2:]) < 7) & (told.gate_open_s < true.tof_s)
         hits.append(hit & (true.tof_s < told.gate_close_s))
     assert np.array(hits)[:, 0].sum() <= 3

@@ -17,12 +17,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rangegate.pointing.model import coefficients_arcsec, on_sky_arcsec, term_partials
+from rangegate.pointing.model import coefficients_arcsec, learnt_sigma_arcsec, on_sky_arcsec, term_partials
+from rangegate.timescales import Instant
 from rangegate.track.outputs import MountErrors
 from rangegate.track.setup import LearntMount
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.pointing.axes import TERMS
-from rangegate_stations.schema import Mount
+from rangegate_stations.schema import Mount, Station
 
 MOST_PASSES = 60
 """The latest that count. More would fix the terms better, and follow the seasons' drift more slowly."""
@@ -38,6 +39,10 @@ _SHARED = 0.7
 """How much of the remainder's variance is common to a whole pass."""
 _KNOCK_ARCSEC = 30.0
 _SUSPECT_LOG_ODDS = 4.0
+_KNOCK_IS_NEWS = 5
+"""For so many passes."""
+_SKY_DEG = np.reshape(np.meshgrid(np.arange(0.0, 360.0, 30.0), [25.0, 40.0, 60.0]), (2, -1))
+"""Azimuths and elevations that stand for where a station ranges."""
 
 
 class Use(StrEnum):
@@ -156,3 +161,58 @@ def learn_mount(mount: Mount, passes: Sequence[MountErrors]) -> Learning:
 def residuals_arcsec(model: LearntMount, errors: MountErrors) -> Floats:
     """What a model leaves of a pass's errors."""
     return errors.error_arcsec - on_sky_arcsec(model.terms_arcsec, errors.azimuth_deg, errors.elevation_deg)
+
+
+@dataclass(frozen=True, eq=False)
+class MountPass:
+    """One pass's measurement of a mount, as it is stored."""
+
+    track: str
+    target: str
+    station: Station
+    end: Instant
+    errors: MountErrors
+
+
+@dataclass(frozen=True, eq=False)
+class MountHistory:
+    """A station's passes, oldest first, and what was learnt from them."""
+
+    station: Station
+    passes: Sequence[MountPass]
+    model: LearntMount
+    uses: list[Use]
+    knock: int | None
+
+    @classmethod
+    def of(cls, passes: Sequence[MountPass], station: Station | None = None) -> Self:
+        """From at least one pass. The station's profile is the last pass's unless given."""
+        station, passes = station or passes[-1].station, passes[-MOST_PASSES:]
+        model, uses, knock = learn_mount(station.mount, [one.errors for one in passes])
+        assert model is not None
+        return cls(station, passes, model, uses, knock)
+
+    @property
+    def sigmas_arcsec(self) -> dict[str, float]:
+        sigmas_arcsec = np.sqrt(self.model.covariance_arcsec2.diagonal())
+        return dict(zip(self.model.terms_arcsec, sigmas_arcsec.tolist(), strict=True))
+
+    @property
+    def pointing_error_arcsec(self) -> float:
+        return learnt_sigma_arcsec(self.model, *_SKY_DEG)
+
+    @property
+    def warning(self) -> str | None:
+        """What the operator should know just now."""
+        if self.uses[-1] is Use.LEFT_OUT:
+            miss_arcsec = np.linalg.norm(residuals_arcsec(self.model, self.passes[-1].errors), axis=1).mean()
+            return (
+                f"the pass that ended at {self.passes[-1].end.iso(0)} lay {miss_arcsec:.0f}″ from the mount model of "
+                f"{self.station.name}, and is left out of it unless the next one agrees"
+            )
+        if self.knock is not None and len(self.passes) - self.knock <= _KNOCK_IS_NEWS:
+            return (
+                f"the mount of {self.station.name} was knocked before {self.passes[self.knock].end.iso(0)}, "
+                "and its model is being learnt anew"
+            )
+        return None

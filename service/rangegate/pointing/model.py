@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rangegate.pointing.axes import NO_REFRACTION, axis_angles_deg
-from rangegate.track.setup import Observer
+from rangegate.track.setup import LearntMount, Observer
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.pointing.axes import LOWEST_COT_RAD, TERMS
+from rangegate_stations.schema import Station
 
 
 def coefficients_arcsec(model_arcsec: Mapping[str, float]) -> Floats:
@@ -40,8 +41,16 @@ def on_sky_arcsec(model_arcsec: Mapping[str, float], azimuth_deg: Floats, elevat
     return np.asarray(term_partials(TERMS, azimuth_deg, elevation_deg) @ coefficients_arcsec(model_arcsec))
 
 
+def with_model_in_use(observer: Observer) -> Station:
+    """The station's profile, with the learnt model in the place of its own where there is one."""
+    station, learnt = observer.station, observer.learnt_mount
+    if learnt is None:
+        return station
+    return station.model_copy(update={"mount": station.mount.model_copy(update={"model_arcsec": learnt.terms_arcsec})})
+
+
 class LearntCorrection:
-    """The learnt model less the profile's. It is added to the beam's direction, and the profile's then to the axes."""
+    """The learnt model less the profile's, for a station that takes the beam's direction and adds the latter."""
 
     def __init__(self, observer: Observer) -> None:
         self._terms_arcsec = None
@@ -61,5 +70,9 @@ def pointing_sigma_arcsec(observer: Observer, azimuth_deg: Floats, elevation_deg
     """What the model in use leaves on each axis, over these directions."""
     if (learnt := observer.learnt_mount) is None:
         return observer.station.mount.pointing_error_arcsec
+    return learnt_sigma_arcsec(learnt, azimuth_deg, elevation_deg)
+
+
+def learnt_sigma_arcsec(learnt: LearntMount, azimuth_deg: Floats, elevation_deg: Floats) -> float:
     partials = term_partials(list(learnt.terms_arcsec), azimuth_deg, elevation_deg)
     return math.sqrt(np.mean(np.vecdot(partials @ learnt.covariance_arcsec2, partials)) + learnt.residual_arcsec**2)

@@ -18,6 +18,7 @@ from rangegate.server.reference import describe, reference_page
 from rangegate.server.refusals import FAILURE, Error, Refusal, as_refusal, invalid
 from rangegate.server.routes.common import conversation
 from rangegate.server.routes.ingest import ingest_router
+from rangegate.server.routes.mount_models import mount_models_router
 from rangegate.server.routes.operations import operations_router
 from rangegate.server.routes.planning import planning_router
 from rangegate.server.routes.pointing import pointing_router
@@ -25,7 +26,15 @@ from rangegate.server.routes.tracks import tracks_router
 from rangegate.server.service import Service
 from rangegate.storage.catalogue import StorageError
 
-_ROUTERS = (tracks_router, ingest_router, pointing_router, planning_router, operations_router, console_router)
+_ROUTERS = (
+    tracks_router,
+    ingest_router,
+    pointing_router,
+    planning_router,
+    mount_models_router,
+    operations_router,
+    console_router,
+)
 
 
 def _refusal(error: Exception) -> Refusal:

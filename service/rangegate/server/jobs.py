@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from enum import StrEnum
 from importlib.metadata import version
 
@@ -14,6 +15,7 @@ from rangegate.formats.fields import printable
 from rangegate.formats.identifiers import label
 from rangegate.formats.prior_file import PriorSource, choose_target, read_prior
 from rangegate.formats.text import decode
+from rangegate.pointing.learning import MountHistory
 from rangegate.priors.memory import RememberedPass
 from rangegate.priors.sources import OrbitCache, resolve_prior
 from rangegate.server import heap, limits
@@ -106,8 +108,9 @@ class JobRunner:
         for number, asked in enumerate([request, *request.others]):
             with _blaming(f"others[{number - 1}].station" if number else "station"):
                 station, warnings = self._station(asked.station, start)
-            observers.append(_observer(asked, station))
-            notes += warnings
+            observer, mount_notes = self._with_learnt_mount(_observer(asked, station), request.memory, start)
+            observers.append(observer)
+            notes += [*warnings, *mount_notes]
         station = observers[0].station
         remembered = self._remembered(request.memory, target, start, station)
         with _blaming("prior"):
@@ -170,6 +173,9 @@ class JobRunner:
         self._catalogue.add_passes(passes)
         return Remembered(remembered=[f"{label(target)}: {one.label}" for target, one in passes], left_out=left_out)
 
+    def mount_histories(self, key: str | None) -> list[MountHistory]:
+        return self._catalogue.mount_histories(key)
+
     def rebuild(self, track_id: str) -> tuple[Opening, Tracker]:
         recording = self._recording(track_id)
         return recording.opening, planned(restore(recording.path))
@@ -221,6 +227,17 @@ class JobRunner:
             return asked, ()
         found = self._settings.stations.find(asked, start.mjd)
         return found.station, found.warnings
+
+    def _with_learnt_mount(self, observer: Observer, memory: Memory, start: Instant) -> tuple[Observer, list[str]]:
+        """With the model from the station's passes that ended before the start, and notes on it."""
+        if (
+            memory is Memory.NONE
+            or observer.path
+            or not (passes := self._catalogue.mount_passes(observer.station, start))
+        ):
+            return observer, []
+        history = MountHistory.of(passes, observer.station)
+        return replace(observer, learnt_mount=history.model), [history.warning] if history.warning else []
 
     def _remembered(self, memory: Memory, target: Target, start: Instant, station: Station) -> list[RememberedPass]:
         if memory is Memory.NONE:

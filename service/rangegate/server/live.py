@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from rangegate.server import limits
+from rangegate.server.following import Following
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import TrackState
 from rangegate.server.wall_clock import Unused, within_clock
@@ -72,6 +73,7 @@ class LiveTrack:
         """The time spent on inputs since the last checkpoint, which a restart would spend again."""
         self.last_input_at = time.monotonic()
         self.events_logged = 0
+        self.following = [Following(tracker.counts(k).accepted) for k in range(len(self.setup.observers))]
         self._tracker = tracker
         self._lock = asyncio.Lock()
         self._sampled_s = -_SAMPLE_EVERY_S
@@ -165,6 +167,7 @@ class LiveTrack:
     def pointing(self, rows: PointingRequest) -> Pointing:
         """Also journals a row of what is given out, about once a second. Call it with the lock held."""
         pointing, present_s = self._tracker.pointing(rows.t_s, rows.observer), self._tracker.present_s
+        self.following[rows.observer].saw_beam(present_s)
         if self.journal and not self.closed and present_s >= self._sampled_s + _SAMPLE_EVERY_S:
             self._sampled_s = present_s
             self.journal.append(pack(PointingSample.of(rows, pointing)))
@@ -193,11 +196,15 @@ class LiveTrack:
             self._tracker.apply(item)
             self.journal.append(record)
             self.version += 1
+            if isinstance(item, Firing) and item.beam_azimuth_deg is not None:
+                self.following[observer].saw_beam(item.until_s)
         self.replay_cost_s += time.perf_counter() - began
         if refused := self._tracker.refused_observations - refused:
             causes = filter(None, [unused.cause, "too far from the prediction, given its sigma"])
             unused = Unused(unused.measurements + refused, "; ".join(causes))
-        return self._tracker.counts(observer), unused
+        counts = self._tracker.counts(observer)
+        self.following[observer].count(counts.accepted, self._tracker.present_s)
+        return counts, unused
 
     def _check(self, item: Input) -> bool:
         """Refuses times that this track cannot have, and says whether the input may take long."""

@@ -87,6 +87,8 @@ class TrackState(Counts):
     """Once closed: the spread of the accepted returns about the smoothed orbit."""
     remembered: bool = False
     """Once closed: whether it left normal points for later tracks."""
+    mount_measured: bool = False
+    """Once closed: whether it measured the mount's error for the learnt model."""
 
 
 class Tracks(Reply):

@@ -15,6 +15,7 @@ from rangegate.server.launch import Launched
 from rangegate.server.live import LiveTrack, check_observer, closed_refusal
 from rangegate.server.messages import TrackRequest
 from rangegate.server.metrics import Metrics
+from rangegate.server.mount_models import measure_mounts
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import TrackState
 from rangegate.server.settings import Settings
@@ -173,9 +174,10 @@ class Service:
     async def _close(self, track: LiveTrack) -> None:
         try:
             summary, passes = await track.read_in_thread(lambda tracker: _conclude(track, tracker))
+            mounts = await track.read_in_thread(lambda it: measure_mounts(track, it, summary, self.store.catalogue))
             entries = [(track.setup.target, one) for one in passes]
             text = _SUMMARY.dump_json(summary).decode()
-            await asyncio.to_thread(self.store.finish, track.id, time.time(), text, entries)
+            await asyncio.to_thread(self.store.finish, track.id, time.time(), text, entries, mounts)
             track.summary = summary
             self._keep_closed(self.open_tracks.pop(track.id))
             self.changes += 1

@@ -1,8 +1,9 @@
-"""The SQLite database: closed tracks, remembered passes and kept priors.
+"""The SQLite database: closed tracks, remembered passes, the mounts' measured errors and kept priors.
 
 Each call opens its own connection, so threads, worker processes and commands can all use it beside a running service.
 """
 
+import math
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rangegate.errors import InputError
+from rangegate.pointing.learning import MOST_PASSES, MountHistory, MountPass
 from rangegate.priors.memory import MEMORY_S, RememberedPass
+from rangegate.storage import codec
 from rangegate.timescales import Instant
 from rangegate_stations.schema import Station, Target
 
@@ -68,10 +71,13 @@ class Catalogue:
                         database.execute(statement)
                 database.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
 
-    def add_track(self, track_id: str, track: ClosedTrack, passes: Passes) -> None:
+    def add_track(self, track_id: str, track: ClosedTrack, passes: Passes, mounts: Sequence[MountPass] = ()) -> None:
         with self._transaction() as database:
             database.execute("INSERT OR REPLACE INTO tracks VALUES (?, ?, ?, ?)", (track_id, *track))
             _add_passes(database, passes)
+            for one in mounts:
+                row = one.track, _station_key(one.station.pad, one.station.name), _tai_s(one.end), codec.encode(one)
+                database.execute("INSERT OR REPLACE INTO mount_passes VALUES (?, ?, ?, ?)", row)
 
     def track(self, track_id: str) -> ClosedTrack | None:
         return self._tracks("WHERE id = ?", [track_id]).get(track_id)
@@ -105,6 +111,31 @@ class Catalogue:
             },
         )
         return [RememberedPass.model_validate_json(text) for (text,) in rows]
+
+    def mount_passes(self, station: Station, before: Instant | None = None) -> list[MountPass]:
+        """The latest that measured the station's mount, of those that had ended by then, oldest first."""
+        rows = self._rows(
+            """SELECT pass FROM mount_passes WHERE station = ? AND last_tai_s <= ?
+            ORDER BY last_tai_s DESC, track DESC LIMIT ?""",
+            [_station_key(station.pad, station.name), _tai_s(before) if before else math.inf, MOST_PASSES],
+            schema=2,
+        )
+        return [codec.decode(MountPass, data) for (data,) in reversed(rows)]
+
+    def mount_stations(self, key: str | None = None) -> list[Station]:
+        """Those whose mounts were measured, each as at its latest pass: all, or those with this pad number or name."""
+        rows = self._rows("SELECT pass, MAX(last_tai_s) FROM mount_passes GROUP BY station", [], schema=2)
+        stations = [codec.decode(MountPass, data).station for data, _ in rows]
+        return [
+            one for one in stations if key is None or key.casefold() in (str(one.pad or one.name), one.name.casefold())
+        ]
+
+    def mount_histories(self, key: str | None = None) -> list[MountHistory]:
+        return [MountHistory.of(passes) for one in self.mount_stations(key) if (passes := self.mount_passes(one))]
+
+    def discard_mount_passes(self, station: Station) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM mount_passes WHERE station = ?", [_station_key(station.pad, station.name)])
 
     def add_prior(self, prior_id: str, summary: str, text: str) -> None:
         with self._transaction() as database:

@@ -4,9 +4,11 @@ import logging
 import os
 import shutil
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from rangegate.pointing.learning import MountPass
 from rangegate.storage.catalogue import Catalogue, ClosedTrack, Passes
 from rangegate.storage.checkpoints import checkpoint_path, code_fingerprint, load_checkpoint, save_checkpoint
 from rangegate.storage.directory import claim, journal_path, stored_track_ids, tracks_dir
@@ -29,7 +31,7 @@ class Store:
         self.free_bytes = shutil.disk_usage(data_dir).free
         self.journals: dict[str, Journal] = {}
         """Those of open tracks, and of closed ones that are not yet wholly on the disk."""
-        self._unsaved: dict[str, tuple[ClosedTrack, Passes]] = {}
+        self._unsaved: dict[str, tuple[ClosedTrack, Passes, Sequence[MountPass]]] = {}
         """Closed tracks that the database has not taken yet."""
         self._whole: dict[str, bool] = {}
         """Those of them whose journals are done with, and whether all was written."""
@@ -85,8 +87,10 @@ class Store:
         if journal.finished:
             checkpoint_path(journal.path).unlink(missing_ok=True)
 
-    def finish(self, track_id: str, closed_unix_s: float, summary: str, passes: Passes) -> None:
-        self._unsaved[track_id] = ClosedTrack(closed_unix_s, summary, whole=False), passes
+    def finish(
+        self, track_id: str, closed_unix_s: float, summary: str, passes: Passes, mounts: Sequence[MountPass] = ()
+    ) -> None:
+        self._unsaved[track_id] = ClosedTrack(closed_unix_s, summary, whole=False), passes, mounts
         journal = self.journals[track_id]
         journal.finished = True
         with suppress(OSError):
@@ -117,8 +121,8 @@ class Store:
                 if self._database_problem:
                     self.catalogue.migrate()
                 for track_id, whole in list(self._whole.items()):
-                    closed, passes = self._unsaved[track_id]
-                    self.catalogue.add_track(track_id, closed._replace(whole=whole), passes)
+                    closed, passes, mounts = self._unsaved[track_id]
+                    self.catalogue.add_track(track_id, closed._replace(whole=whole), passes, mounts)
                     del self._whole[track_id], self._unsaved[track_id]
             except OSError as error:
                 self._database_problem = str(error)
@@ -130,7 +134,7 @@ class Store:
         return unsaved[0] if unsaved else self.catalogue.track(track_id)
 
     def closed_tracks(self, before: str, limit: int) -> dict[str, ClosedTrack]:
-        unsaved = {key: closed for key, (closed, _) in list(self._unsaved.items()) if key < before}
+        unsaved = {key: closed for key, (closed, *_) in list(self._unsaved.items()) if key < before}
         return self.catalogue.tracks(before, limit) | unsaved
 
     def prune(self, closed_before_unix_s: float, keep_bytes: float) -> list[str]:

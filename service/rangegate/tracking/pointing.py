@@ -8,7 +8,7 @@ from rangegate.acquisition.steering import Aim, Outlook
 from rangegate.astro.weather import Weather
 from rangegate.filters.estimator import Estimate, predict
 from rangegate.pointing.gate import echo_overlaps, hardware_gate_s
-from rangegate.pointing.model import LearntCorrection
+from rangegate.pointing.model import LearntCorrection, with_model_in_use
 from rangegate.pointing.mount import MountPlan
 from rangegate.pointing.platform import platform_command
 from rangegate.track.outputs import Pointing
@@ -33,7 +33,7 @@ class PointingRequest(NamedTuple):
 
 class Pointer:
     def __init__(self, setup: TrackSetup, observer: int, prior: Estimate) -> None:
-        self._observer, self._prior, self._station = observer, prior, setup.observers[observer].station
+        self._observer, self._prior, self._station = observer, prior, with_model_in_use(setup.observers[observer])
         self._setup, self._site = setup, Site(setup.observers[observer], setup.start)
         weather, self._learnt = setup.observers[observer].weather, LearntCorrection(setup.observers[observer])
         self._mount = MountPlan(self._station, setup.target, setup.start, weather, setup.prior.end_s, self._nominal)
@@ -48,8 +48,6 @@ class Pointer:
         azimuth_deg, elevation_deg, receive_azimuth_deg, receive_elevation_deg, range_m, tof_rate_s_s = beam_columns(
             aim.transmit_enu, view.transmit, view.receive, prediction.tof_s, minus_range_m
         )
-        azimuth_deg, elevation_deg = self._learnt.applied(azimuth_deg, elevation_deg)
-        receive_azimuth_deg, receive_elevation_deg = self._learnt.applied(receive_azimuth_deg, receive_elevation_deg)
         open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s, system_delay_ns)
         if self._site.path is None:
             mount = self._mount.command(t_s, azimuth_deg, elevation_deg, range_m)
@@ -57,6 +55,9 @@ class Pointer:
             before, after = estimate.view(around_s, self._observer).transmit.reshape(2, -1, 3)
             turn_enu_s = (after - before) / (2.0 * RATE_STEP_S)
             mount = platform_command(self._setup, self._observer, self._site, t_s, aim.transmit_enu, turn_enu_s)
+        # Only now, since the Sun's zone and the horizon mask are judged by where the beam really goes.
+        azimuth_deg, elevation_deg = self._learnt.applied(azimuth_deg, elevation_deg)
+        receive_azimuth_deg, receive_elevation_deg = self._learnt.applied(receive_azimuth_deg, receive_elevation_deg)
         return Pointing(
             t_s,
             prediction.tof_s,

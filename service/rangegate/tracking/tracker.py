@@ -9,7 +9,7 @@ from rangegate.errors import InputError
 from rangegate.filters.estimator import Aiding, Estimator, blank_forecast, predict, prediction_of
 from rangegate.filters.presets import new_estimator
 from rangegate.pointing.gate import METRES_PER_NS
-from rangegate.pointing.model import on_sky_arcsec
+from rangegate.pointing.model import on_sky_arcsec, with_model_in_use
 from rangegate.track import inputs
 from rangegate.track.event_log import EventLog
 from rangegate.track.outputs import Event, MountErrors, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
@@ -138,7 +138,7 @@ class Tracker:
         channel, own, aiding = self._channel(observer), self._observers[observer], self.estimator.aiding
         if not aiding or own.path or channel.recorded or (errors := aiding.beam_errors(observer)) is None:
             return None
-        model_arcsec = own.learnt_mount.terms_arcsec if own.learnt_mount else own.station.mount.model_arcsec
+        model_arcsec = with_model_in_use(own).mount.model_arcsec
         in_use_arcsec = on_sky_arcsec(model_arcsec, errors.azimuth_deg, errors.elevation_deg)
         return replace(errors, error_arcsec=errors.error_arcsec + in_use_arcsec)
 

@@ -125,6 +125,10 @@ class Target(Section):
     norad: int | None = None
     cospar: str | None = None
     """As in 1975-010A."""
+    ilrs_name: str | None = Field(default=None, pattern="^[a-z0-9]{1,40}$")
+    """For CRD and CPF files. Without it, the letters and digits of `name`."""
+    sic: int | None = Field(default=None, ge=1, le=9999)
+    """The ILRS's satellite identification code."""
     centre_of_mass_m: float = Field(default=0.0, ge=-20, le=20)
     """How much nearer than its centre of mass the target reflects."""
     area_to_mass_m2_kg: float | None = Field(default=None, gt=0, le=100)

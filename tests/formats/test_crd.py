@@ -235,3 +235,65 @@ def test_real_suites_are_read_whole(shared_data, suite, passes, records):
     crd = read_crd(read_text(shared_data / suite / "passes.crd"), suite)
     assert (len(crd.passes), sum(len(one.t_s) for one in crd.passes), crd.failures) == (passes, records, ())
     assert all(one.t_s[-1] < 2 * 3600 and one.weather.median() for one in crd.passes)
+
+
+RAW = "0 0 0 0 0 2"
+
+
+def calibration(delay_ps):
+    return f"40 11000 0 std 1 1 na {delay_ps}\n"
+
+
+def delays_ns(text):
+    return [round(1e9 * (0.01 - one.tof_s[0])) for one in read_crd(text, "file").passes]
+
+
+def test_a_calibration_outside_the_sessions_serves_each_that_has_none_of_its_own():
+    def raw(hour, *records, head=""):
+        return session(*records, shot(3600 * hour), start=f"2026 4 21 {hour} 0 0", flags=RAW, head=head)
+
+    shared = raw(3, head=HEAD + calibration(100_000)) + raw(4, calibration(90_000)) + raw(5)
+    assert delays_ns(shared + raw(6, head=calibration(80_000)) + raw(7)) == [100, 90, 100, 80, 80]
+    assert delays_ns(shared + raw(6, head=HEAD.splitlines()[2] + "\n"))[3] == 100
+    assert delays_ns(shared + raw(6, head=HEAD))[3] == 0
+    assert delays_ns(shared + raw(6, head=HEAD[HEAD.index("H2") :].replace("7840", "7839")))[3] == 0
+    borrowed = raw(3, calibration(90_000), head=HEAD) + raw(4)
+    assert delays_ns(borrowed) == [90, 90]
+    assert "no calibration of its own" in read_crd(borrowed, "file").passes[1].notes[0]
+
+
+@pytest.mark.parametrize("hour", [0, 5, 17, 23])
+@pytest.mark.parametrize("hours", [11, 14, 23.5])
+@pytest.mark.parametrize("end_given", [False, True])
+def test_a_pass_of_up_to_a_day(hour, hours, end_given):
+    t_s = np.arange(0, 3600 * hours + 1, 1800)
+    text = session(*(shot((3600 * hour + t) % 86400, 0.25) for t in t_s), start=f"2026 4 20 {hour} 0 0")
+    day, end_h = divmod(hour + hours, 24)
+    end = f"2026 4 {20 + day:.0f} {end_h // 1:.0f} {60 * (end_h % 1):.0f} 0"
+    one = only_pass(text.replace("-1 -1 -1 -1 -1 -1", end) if end_given else text)
+    assert (one.start.iso(), one.t_s.tolist()) == (f"2026-04-20T{hour:02d}:00:00Z", t_s.tolist())
+
+
+def test_a_start_that_is_hours_late_leaves_the_records_on_their_day():
+    assert only_pass(session(shot(3600), shot(3700), start="2026 4 21 9 0 0")).start.iso() == "2026-04-21T01:00:00Z"
+
+
+def released(release=0, alert=0):
+    return CRD.replace("3 12 0 0 0 0 0 1 0 2 0", f"3 12 0 {release} 0 0 0 1 0 2 {alert}")
+
+
+def test_a_later_release_replaces_only_the_same_data():
+    def replaced(*texts):
+        return [one.replaced_by for one in read_crd("".join(texts), "file").passes]
+
+    assert replaced(released(2), released(0), released(1)) == [None, (2, 4), (2, 4)]
+    assert replaced(released(), released()) == [None, None]
+    for same, other in (("7840", "7839"), ("532.080", "1064"), ("803201", "803202"), ("4 21 3", "4 22 3")):
+        assert replaced(released(), released(1).replace(same, other)) == [None, None]
+
+
+def test_quality_alerts():
+    good, suspect, poor = (only_pass(released(alert=alert)) for alert in range(3))
+    assert (good.notes, good.withdrawn, suspect.withdrawn) == ((), None, None)
+    assert "suspect" in suspect.notes[0]
+    assert "quality alert is 2" in poor.withdrawn

@@ -1,5 +1,7 @@
 """SINEX, SP3, and the CSV tables of observations and paths."""
 
+from unittest.mock import ANY
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -41,7 +43,8 @@ def test_real_stations_lie_where_the_catalogue_describes_them(shared_data):
     marker, _ = positions.station(7110, 61151)
     telescope, notes = positions.station(7110, 61151, eccentricities)
     rise_m = np.linalg.norm(telescope.site.position_itrf_m) - np.linalg.norm(marker.site.position_itrf_m)
-    assert (marker.site.position_itrf_m[0], notes) == (-2386278.76756282, ())
+    assert (marker.site.position_itrf_m[0], notes) == (-2386278.76756282, (ANY,))
+    assert "earthquake" in notes[0]
     assert rise_m == pytest.approx(3.1895, abs=2e-4)
     assert "no eccentricity" in positions.station(7306, 61151, eccentricities)[1][0]
 

@@ -46,6 +46,7 @@ def run(
     ] = None,
     stations: options.StationsOption = None,
     eccentricities: options.EccentricitiesOption = None,
+    post_seismic: options.PostSeismicOption = None,
     target: options.TargetOption = None,
     targets: options.TargetsOption = None,
     path: Annotated[list[str] | None, _grouped(_PLAN, "A moving observer's path.", "[NAME=]CSV")] = None,
@@ -85,7 +86,7 @@ def run(
         source = options.load_prior(prior)
         satellite = known_target(choose_target(source, target), options.own_targets(targets))
         when = options.parse_time("--start", start) if start else _first_second(source, satellite)
-        observers = _fixed(station or [], stations, eccentricities, when, biases)
+        observers = _fixed(station or [], stations, eccentricities, post_seismic, when, biases)
         observers += [_moving(text, when, biases) for text in path or []]
         if not observers:
             raise InputError("name at least one observer, with --station or --path")
@@ -152,10 +153,15 @@ def _first_second(source: PriorSource, target: Target) -> Instant:
 
 
 def _fixed(
-    keys: list[str], sinex: Path | None, eccentricities: Path | None, when: Instant, biases: Biases
+    keys: list[str],
+    sinex: Path | None,
+    eccentricities: Path | None,
+    post_seismic: Path | None,
+    when: Instant,
+    biases: Biases,
 ) -> list[Observer]:
     pads = [key for key in keys if key.isdigit()]
-    directory = StationDirectory.load([key for key in keys if key not in pads], sinex, eccentricities)
+    directory = StationDirectory.load([key for key in keys if key not in pads], sinex, eccentricities, post_seismic)
     found = [directory.find(key, when.mjd) for key in (*pads, *(profile.name for profile in directory.profiles))]
     _warn(*(line for one in found for line in one.warnings))
     unique = {one.station.pad or one.station.name: one.station for one in found}

@@ -10,6 +10,7 @@ import typer
 
 from rangegate.cli.options import (
     EccentricitiesOption,
+    PostSeismicOption,
     PriorOption,
     StationOption,
     StationsOption,
@@ -42,6 +43,7 @@ def run(
     station: StationOption = None,
     stations: StationsOption = None,
     eccentricities: EccentricitiesOption = None,
+    post_seismic: PostSeismicOption = None,
     memory: Annotated[Memory, typer.Option(help="Whose earlier passes may help.")] = Memory.NONE,
     ignore_marks: Annotated[
         bool, typer.Option("--ignore-marks", help="Send every return unmarked, as if live.")
@@ -50,7 +52,7 @@ def run(
     """Send a recorded pass to a running service, in real time or faster."""
     speed = speed and number_in("--speed", speed, 0.1, 1e6)
     crd = _chosen(passes, number)
-    known = StationDirectory.load(station, stations, eccentricities)
+    known = StationDirectory.load(station, stations, eccentricities, post_seismic)
     found = known.find(crd.pad, crd.start.mjd) if station or stations else None
     with Client(url, token, timeout_s=60.0) as client:
         if client.request("GET", "/health")["status"] == "degraded":

@@ -28,6 +28,7 @@ def run(
     station: options.ProfilesOption = None,
     stations: options.StationsOption = None,
     eccentricities: options.EccentricitiesOption = None,
+    post_seismic: options.PostSeismicOption = None,
     target: options.TargetOption = None,
     targets: options.TargetsOption = None,
     start: Annotated[str | None, _grouped(_DATA, "Leave out passes that begin before this.", "TIME")] = None,
@@ -65,7 +66,18 @@ def run(
         options.number_in("--range-sigma", range_sigma, 1e-4, 1e6),
     )
     path_files = dict(map(options.station_and_file, path or []))
-    inputs = (*files, prior, stations, eccentricities, targets, observations, eop, leap_seconds, *path_files.values())
+    inputs = (
+        *files,
+        prior,
+        stations,
+        eccentricities,
+        post_seismic,
+        targets,
+        observations,
+        eop,
+        leap_seconds,
+        *path_files.values(),
+    )
     fit_files.check_outputs([out, residuals], [*inputs, *map(Path, station or [])])
 
     def warn(line: str) -> None:
@@ -74,7 +86,7 @@ def run(
     with announce_compiling():
         source = options.load_prior(prior) if prior else None
         sources = Sources(
-            StationDirectory.load(station, stations, eccentricities),
+            StationDirectory.load(station, stations, eccentricities, post_seismic),
             source,
             target,
             options.own_targets(targets),

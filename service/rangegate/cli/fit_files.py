@@ -82,6 +82,8 @@ def _recordings(
         for one in found:
             if isinstance(one, Failure):
                 failures.setdefault(one.message.partition(": ")[2], []).append(one.message)
+            elif one.withdrawn:
+                failures.setdefault(one.withdrawn, []).append(f"{one.origin}: {one.withdrawn}")
             elif (choice.start or one.first) <= one.first <= (choice.end or one.first):
                 recordings.append(one)
                 warnings += one.notes

@@ -38,6 +38,15 @@ EccentricitiesOption = Annotated[
         help="From each marker in --stations to its telescope.",
     ),
 ]
+PostSeismicOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--post-seismic",
+        metavar="FILE",
+        envvar="RANGEGATE_POST_SEISMIC",
+        help="The ITRF's model of motion after earthquakes, for --stations.",
+    ),
+]
 PriorOption = Annotated[
     Path, typer.Option("--prior", metavar="FILE", help="A CPF, or any number of element sets (TLE or OMM).")
 ]

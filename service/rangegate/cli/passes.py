@@ -38,6 +38,7 @@ def run(
     data_dir: DataDirOption = None,
     stations: options.StationsOption = None,
     eccentricities: options.EccentricitiesOption = None,
+    post_seismic: options.PostSeismicOption = None,
     targets: options.TargetsOption = None,
     eop: options.EopOption = None,
     leap_seconds: options.LeapSecondsOption = None,
@@ -56,7 +57,7 @@ def run(
     source = options.load_prior(prior)
     chosen = known_target(choose_target(source, target), options.own_targets(targets))
     pad = station if station.isdecimal() else None
-    found = StationDirectory.load(None if pad else station, stations, eccentricities).find(pad, when.mjd)
+    found = StationDirectory.load(None if pad else station, stations, eccentricities, post_seismic).find(pad, when.mjd)
     own = found.station if memory is Memory.STATION else None
     catalogue = Catalogue(data_dir or default_data_dir())
     remembered = [] if memory is Memory.NONE else catalogue.remembered(chosen, when, own)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rangegate.cli.options import EccentricitiesOption, StationsOption
+from rangegate.cli.options import EccentricitiesOption, PostSeismicOption, StationsOption
 from rangegate.cli.terminal import plain
 from rangegate.errors import InputError
 from rangegate.replay.stations import StationDirectory
@@ -22,6 +22,7 @@ def run(
     ] = None,
     stations: StationsOption = None,
     eccentricities: EccentricitiesOption = None,
+    post_seismic: PostSeismicOption = None,
     date: Annotated[
         str | None,
         typer.Option(metavar="YYYY-MM-DD", help="Use the solution and eccentricity of this day, not today's."),
@@ -37,7 +38,7 @@ def run(
         return
     when = _day(date) if date else Instant.from_unix(time.time())
     is_pad = station.isascii() and station.isdigit() and not Path(station).is_file()
-    directory = StationDirectory.load(None if is_pad else station, stations, eccentricities)
+    directory = StationDirectory.load(None if is_pad else station, stations, eccentricities, post_seismic)
     found = directory.find(station if is_pad else None, when.mjd)
     for warning in found.warnings:
         print(plain(f"warning: {warning}"), file=sys.stderr)

@@ -20,6 +20,7 @@ def run(
     station: options.ProfilesOption = None,
     stations: options.StationsOption = None,
     eccentricities: options.EccentricitiesOption = None,
+    post_seismic: options.PostSeismicOption = None,
     targets: options.TargetsOption = None,
     eop: options.EopOption = None,
     leap_seconds: options.LeapSecondsOption = None,
@@ -32,7 +33,10 @@ def run(
     from rangegate.storage.directory import default_data_dir
 
     options.use_earth_tables(eop, leap_seconds)
-    directory, own = StationDirectory.load(station, stations, eccentricities), options.own_targets(targets)
+    directory, own = (
+        StationDirectory.load(station, stations, eccentricities, post_seismic),
+        options.own_targets(targets),
+    )
     source = options.load_prior(prior) if prior else None
     catalogue, total = Catalogue(data_dir or default_data_dir()), 0
     for path in files:
@@ -41,11 +45,11 @@ def run(
                 passes, left_out = remembered_from_crd(read_text(path), str(path), directory, own, source)
         except InputError as error:
             passes, left_out = [], [str(error)]
-        for line in left_out:
+        added, outdated = catalogue.add_passes(passes) if passes else ([], [])
+        for line in left_out + outdated:
             typer.echo(plain(f"left out: {line}"), err=True)
-        if passes:
-            catalogue.add_passes(passes)
-            typer.echo(plain(f"{path}: remembered {len(passes)} pass{'es' * (len(passes) != 1)}"))
-        total += len(passes)
+        if added:
+            typer.echo(plain(f"{path}: remembered {len(added)} pass{'es' * (len(added) != 1)}"))
+        total += len(added)
     if not total:
         raise InputError("no pass was remembered")

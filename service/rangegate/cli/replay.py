@@ -43,6 +43,7 @@ def run(
     station: options.ProfilesOption = None,
     stations: options.StationsOption = None,
     eccentricities: options.EccentricitiesOption = None,
+    post_seismic: options.PostSeismicOption = None,
     target: options.TargetOption = None,
     targets: options.TargetsOption = None,
     lead: Annotated[float, typer.Option(metavar="SECONDS", help="Predict from returns older than this only.")] = 0.0,
@@ -79,12 +80,23 @@ def run(
     )
     biases = options.parse_biases(range_bias, angle_bias, range_rate_bias)
     path_files = dict(map(options.station_and_file, path or []))
-    inputs = (passes, prior, stations, eccentricities, targets, observations, eop, leap_seconds, *path_files.values())
+    inputs = (
+        passes,
+        prior,
+        stations,
+        eccentricities,
+        post_seismic,
+        targets,
+        observations,
+        eop,
+        leap_seconds,
+        *path_files.values(),
+    )
     options.refuse_overwriting(out, *inputs, *map(Path, station or []))
     with announce_compiling():
         source = options.load_prior(prior)
         sources = Sources(
-            StationDirectory.load(station, stations, eccentricities),
+            StationDirectory.load(station, stations, eccentricities, post_seismic),
             source,
             target,
             options.own_targets(targets),

@@ -23,6 +23,7 @@ def run(
     station: options.ProfilesOption = None,
     stations: options.StationsOption = None,
     eccentricities: options.EccentricitiesOption = None,
+    post_seismic: options.PostSeismicOption = None,
     targets: options.TargetsOption = None,
     eop: options.EopOption = None,
     leap_seconds: options.LeapSecondsOption = None,
@@ -52,7 +53,7 @@ def run(
     options.use_earth_tables(eop, leap_seconds)
     settings = Settings(
         data_dir=(data_dir or default_data_dir()).absolute(),
-        stations=StationDirectory.load(station, stations, eccentricities),
+        stations=StationDirectory.load(station, stations, eccentricities, post_seismic),
         targets=options.own_targets(targets),
         host=host,
         port=port,

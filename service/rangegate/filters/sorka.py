@@ -103,7 +103,7 @@ class SorkaEstimator:
         self._ekf = _new_filter(tuning, setup.prior)
         self._sites = tuple(Site(observer, setup.start) for observer in setup.observers)
         self._stations = [
-            fixed_station(site, setup.prior.end_s, -offset_m(observer, setup.target))
+            fixed_station(site, setup.prior.end_s, -offset_m(observer, setup.target, setup.prior.of_reflector))
             for observer, site in zip(setup.observers, self._sites, strict=True)
         ]
         self._first_sensors = np.zeros(len(setup.observers), SENSOR)

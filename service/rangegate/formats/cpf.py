@@ -78,7 +78,7 @@ def read_cpf(text: str, name: str) -> Cpf:
                 if earlier and (earlier.norad, earlier.cospar) != (target.norad, target.cospar):
                     raise InputError("a second target begins here, and a CPF holds one")
             elif kind == "H5":
-                centre_of_mass_m = number(words_of(line, 2, "header H5")[1], "the centre-of-mass offset", -100, 100)
+                centre_of_mass_m = number(words_of(line, 2, "header H5")[1], "the centre-of-mass offset", -20, 20)
             elif kind in ("10", "H2"):
                 if target is None:
                     raise InputError(f"header {'H2' if tables else 'H1'} should have come before this record")
@@ -124,7 +124,7 @@ def _target_header(line: str, name: str) -> tuple[Target, bool]:
         words = words_of(line, len(_H2_WIDTHS), "header H2")
     if frame := whole(words[19], "the reference frame", 0, 2):
         raise InputError(f"the positions are in the inertial {_FRAMES[frame]} frame; only Earth-fixed ones are read")
-    return ilrs_target(name, words[1], words[3]), bool(whole(words[21], "the centre-of-mass flag", 0, 1))
+    return ilrs_target(name, *words[1:4]), bool(whole(words[21], "the centre-of-mass flag", 0, 1))
 
 
 def _position(line: str, line_number: int) -> _Row:

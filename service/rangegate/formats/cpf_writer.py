@@ -27,9 +27,16 @@ def cpf_times(start: Instant, first_s: float, last_s: float, step_s: float = 60.
 
 
 def write_cpf(
-    target: Target, start: Instant, t_s: Floats, position_itrf_m: Floats, *, produced: Instant, comment: str = ""
+    target: Target,
+    start: Instant,
+    t_s: Floats,
+    position_itrf_m: Floats,
+    *,
+    produced: Instant,
+    comment: str = "",
+    of_reflector: bool = False,
 ) -> str:
-    """The centre of mass at each time, in seconds since `start`. Times are written to a microsecond."""
+    """The centre of mass (or reflector) at each time, in seconds since `start`. Times are written to a microsecond."""
     if len(t_s) < POINTS:
         raise InputError(f"a CPF needs {POINTS} positions for its interpolation, and this span gives {len(t_s)}")
     if not (np.isfinite(position_itrf_m).all() and np.isfinite(t_s).all() and (np.diff(t_s) > 0).all()):
@@ -42,7 +49,7 @@ def write_cpf(
     remark = " ".join(one_word(word, _COMMENT_WIDTH) for word in comment.split())
     lines = [
         f"H1 CPF  2 {PROVIDER} {calendar_fields(produced, 4)} {day_of_year:3d}  1 {name} rangegate",
-        f"H2 {ilrs_id:>8} {sic:>4} {norad:>8} {first} {last} {step_s:5d} 1 1  0 0 0  1",
+        f"H2 {ilrs_id:>8} {sic:>4} {norad:>8} {first} {last} {step_s:5d} 1 1  0 0 {of_reflector:d}  1",
         *([f"H5 {target.centre_of_mass_m:7.4f}"] if target.centre_of_mass_m > 0 else []),
         "H9",
         *(f"00 {remark[k : k + _COMMENT_WIDTH]}" for k in range(0, len(remark), _COMMENT_WIDTH)),

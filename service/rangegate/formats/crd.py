@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from rangegate.formats.crd_records import Records
 from rangegate.formats.crd_session import Header, passes_of
 from rangegate.formats.detect import kind_of, what_it_is
 from rangegate.formats.fields import Reading, day_and_second, is_missing, number, printable, quoted, whole, words_of
-from rangegate.formats.identifiers import ilrs_target
+from rangegate.formats.identifiers import ilrs_target, same_target
+from rangegate_kernel.arrays import Ints
+from rangegate_kernel.constants import DAY_S
 
 _HEADERS = {"h2": "station", "h3": "target", "h4": "session"}
 _MOST_CONFIGURATIONS = 255
@@ -26,6 +29,8 @@ class _Block(NamedTuple):
     span: range
     headers: dict[str, int]
     configurations: list[int]
+    calibrations: Ints
+    """The records 40 that serve it."""
 
 
 def read_crd(text: str, name: str) -> CrdFile:
@@ -47,7 +52,25 @@ def read_crd(text: str, name: str) -> CrdFile:
     if not passes and not failures:
         raise InputError(f"{name}: it has no range records (10 or 11)")
     passes.sort(key=lambda one: one.start.plus(one.t_s[0]))
-    return CrdFile(tuple(passes), tuple(failures), tuple(notes))
+    return CrdFile(tuple(_with_replacements(passes)), tuple(failures), tuple(notes))
+
+
+def _with_replacements(passes: list[CrdPass]) -> Iterator[CrdPass]:
+    """A later release replaces what it overlaps of the same station, target, kind of data and colour."""
+    reissued = [one for one in passes if one.release]
+    for one in passes:
+        rivals = (
+            other
+            for other in reissued
+            if other.release > one.release
+            and (other.pad, other.normal_points) == (one.pad, one.normal_points)
+            and other.start <= one.end
+            and one.start <= other.end
+            and same_target(other.target, one.target)
+            and {round(nm) for nm in other.wavelengths_nm} & {round(nm) for nm in one.wavelengths_nm}
+        )
+        latest = max(rivals, key=lambda other: other.release, default=None)
+        yield replace(one, replaced_by=(latest.release, latest.line)) if latest else one
 
 
 def _check_format(records: Records, text: str, name: str) -> None:
@@ -71,6 +94,7 @@ def _blocks(records: Records) -> Iterator[_Block]:
     configurations: list[int] = []
     begin = ranges_before = 0
     station_line = ""
+    shared = latest = ranges[:0]
     for row, ranges_so_far in zip(marks.tolist(), np.searchsorted(ranges, marks).tolist(), strict=True):
         kind = records.line(row)[:2].lower() if row < end else "h9"
         if kind == "c0":
@@ -80,12 +104,19 @@ def _blocks(records: Records) -> Iterator[_Block]:
             continue
         in_session = headers.get("h4", -1) >= begin
         if ranges_so_far > ranges_before or (in_session and kind in ("h1", "h4", "h8", "h9")):
-            yield _Block(range(begin, row), dict(headers), configurations[-_MOST_CONFIGURATIONS:])
+            # A calibration outside any session serves each that has none of its own. Failing that, the last one does.
+            calibrations = records.rows(range(begin, row), "40")
+            own = calibrations[calibrations > headers.get("h4", -1)]
+            shared = calibrations[: len(calibrations) - len(own)] if len(own) < len(calibrations) else shared
+            latest = own if len(own) else shared if len(shared) else latest
+            yield _Block(range(begin, row), dict(headers), configurations[-_MOST_CONFIGURATIONS:], latest)
             begin, ranges_before, in_session = row, ranges_so_far, False
         if kind in ("h2", "h3") and not in_session:
             headers.pop("h4", None)
         if kind == "h2" and configurations and configurations[0] < begin:
             configurations = configurations if records.line(row) == station_line else []
+        if kind == "h1" or (kind == "h2" and records.line(row) != station_line):
+            shared = latest = ranges[:0]
         if kind == "h2":
             station_line = records.line(row)
         if kind == "h1":
@@ -107,7 +138,7 @@ def _header(records: Records, block: _Block, at: Reading) -> Header:
     code, pad = printable(" ".join(words[1:pad_at])).upper(), whole(words[pad_at], "the pad number", 0, 9999)
     words = fields(block.headers["h3"], 5)
     id_at = next((k for k in range(2, len(words) - 2) if _is_identifier(words[k])), 2)
-    target = ilrs_target(" ".join(words[1:id_at]), words[id_at], words[id_at + 2])
+    target = ilrs_target(" ".join(words[1:id_at]), *words[id_at : id_at + 3])
     wavelengths_nm = {}
     for row in block.configurations:
         words = fields(row, 4)
@@ -122,12 +153,26 @@ def _header(records: Records, block: _Block, at: Reading) -> Header:
         target=target,
         day=day,
         start_s=start_s,
+        duration_s=_duration_s(words[8:14], day, start_s),
+        release=_flag(words[14], "the release", 99, unknown=0),
+        quality_alert=_flag(words[21], "the quality alert", 2, unknown=0) if len(words) > 21 else 0,
+        calibrations=block.calibrations,
         troposphere_removed=_flag(words[15], "the troposphere flag", 1, unknown=0) == 1,
         centre_of_mass_applied=_flag(words[16], "the centre-of-mass flag", 1, unknown=0) == 1,
         system_delay_applied=_flag(words[18], "the system-delay flag", 1, unknown=1) == 1,
         range_type=_flag(words[20], "the range type", 4, unknown=2),
         wavelengths_nm=wavelengths_nm,
     )
+
+
+def _duration_s(end: list[str], day: int, start_s: float) -> float:
+    """What H4's end time says; 0 where it is missing or absurd."""
+    try:
+        end_day, end_s = day_and_second(end)
+    except InputError:
+        return 0.0
+    duration_s = (end_day - day) * DAY_S + end_s - start_s
+    return duration_s if 0 < duration_s <= DAY_S else 0.0
 
 
 def _is_identifier(word: str) -> bool:

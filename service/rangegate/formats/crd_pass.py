@@ -11,6 +11,7 @@ from rangegate_stations.schema import Target
 
 MEASURED = 3
 """The origin of angles that were read from encoders, and so are observations."""
+QUALITY_ALERTS = ("good", "the station calls the data suspect", "the station says that the data are not to be used")
 
 
 class WeatherLog(NamedTuple):
@@ -84,11 +85,25 @@ class CrdPass:
     recorded_offset_s: Floats
     skipped_lines: Ints
     """Range records with no time of flight."""
+    release: int
+    quality_alert: int
+    """Its place in `QUALITY_ALERTS`."""
     troposphere_removed: bool
     centre_of_mass_applied: bool
     weather: WeatherLog
     angles: AngleLog
     notes: tuple[str, ...]
+    replaced_by: tuple[int, int] | None = None
+    """The number and the line of a later release in the same file."""
+
+    @property
+    def replaced(self) -> str | None:
+        return self.replaced_by and f"release {self.replaced_by[0]} (line {self.replaced_by[1]}) replaces it"
+
+    @property
+    def withdrawn(self) -> str | None:
+        """Why no orbit may rest on this pass, if its station says so."""
+        return self.replaced or (f"H4's quality alert is 2: {QUALITY_ALERTS[2]}" if self.quality_alert == 2 else None)
 
     @property
     def end(self) -> Instant:

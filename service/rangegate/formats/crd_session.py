@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.errors import InputError
-from rangegate.formats.crd_pass import AngleLog, CrdPass, WeatherLog
+from rangegate.formats.crd_pass import QUALITY_ALERTS, AngleLog, CrdPass, WeatherLog
 from rangegate.formats.crd_records import Records
 from rangegate.formats.fields import Reading, counted
 from rangegate.timescales import Instant, day_length_s
@@ -33,6 +33,8 @@ _LONGEST_FLIGHT_S = 3.0
 _USUAL_WAVELENGTH_NM = 532.0
 _USUAL_HUMIDITY_PCT = 50.0
 _HOUR_S = 3600.0
+_EARLY_WEIGHT = 3.0
+"""A judgement: a record an hour before H4's start is as unlikely as one three hours after its end."""
 
 
 class Header(NamedTuple):
@@ -42,6 +44,11 @@ class Header(NamedTuple):
     target: Target
     day: int
     start_s: float
+    duration_s: float
+    release: int
+    quality_alert: int
+    calibrations: Ints
+    """The rows of the records 40 that serve it."""
     troposphere_removed: bool
     centre_of_mass_applied: bool
     system_delay_applied: bool
@@ -65,6 +72,8 @@ def passes_of(records: Records, span: range, header: Header, at: Reading) -> lis
     if header.range_type in _NO_RANGES:
         raise InputError(f"its range type says that this pass holds only {_NO_RANGES[header.range_type]}")
     notes: list[str] = []
+    if header.quality_alert:
+        notes.append(f"H4's quality alert is {header.quality_alert}: {QUALITY_ALERTS[header.quality_alert]}")
     if len(foreign := records.foreign_rows(span)):
         notes.append(f"passed over {counted(len(foreign), 'line')} of no known record, from line {foreign[0] + 1}")
     ranges, skipped = _ranges(records, span, header, at, notes)
@@ -96,6 +105,8 @@ def passes_of(records: Records, span: range, header: Header, at: Reading) -> lis
                 recorded_scale=ranges.recorded_scale[piece],
                 recorded_offset_s=ranges.recorded_offset_s[piece],
                 skipped_lines=skipped + 1 if not passes else skipped[:0],
+                release=header.release,
+                quality_alert=header.quality_alert,
                 troposphere_removed=header.troposphere_removed,
                 centre_of_mass_applied=header.centre_of_mass_applied,
                 weather=WeatherLog(*(_near(weather, origin_s, last_s, reach_s) or _near(weather, origin_s))),
@@ -147,7 +158,7 @@ def _ranges(records: Records, span: range, header: Header, at: Reading, notes: l
     delay_s = np.zeros(len(rows))
     if not header.system_delay_applied:
         # The format has normal points calibrated always, and real ones are so even where H4 denies it.
-        delay_s[: len(full_rate)] = _system_delay_s(records, span, full_rate, header, epoch_s[: len(full_rate)], notes)
+        delay_s[: len(full_rate)] = _system_delay_s(records, full_rate, header, epoch_s[: len(full_rate)], notes)
     tof_s = (flight_s - delay_s) / scale
     require((tof_s > 0) | ~usable, "the time of flight is shorter than the system delay")
     fired_s = epoch_s - _FLIGHT_BEFORE_EPOCH[event.astype(int)] * tof_s
@@ -159,10 +170,18 @@ def _ranges(records: Records, span: range, header: Header, at: Reading, notes: l
 
 
 def _since_midnight_s(second: Floats, header: Header) -> Floats:
-    """Seconds of the day wrap at midnight. Only H4's start places them, since real end times are often wrong."""
-    day_after = second < header.start_s - DAY_S / 2
-    day_before = (second > header.start_s + DAY_S - _HOUR_S) & (second <= DAY_S + 1)
-    return np.asarray(second + day_after * day_length_s(header.day) - day_before * day_length_s(header.day - 1))
+    """Seconds of the day wrap at midnight, and a pass may last up to a day.
+
+    Each is put in the day that follows H4's start. Real headers are often wrong, so those from some point on may
+    rather precede the start: the cut is made where the records stray least from H4's span.
+    """
+    wrapped, run_on = second < header.start_s, second > DAY_S + 1
+    after_start_s = second + wrapped * DAY_S - header.start_s
+    kept_s = np.concatenate([[0.0], np.sort(after_start_s[~run_on]), [DAY_S]])
+    strays_s = np.maximum(kept_s[:-1] - header.duration_s, 0.0) + _EARLY_WEIGHT * (DAY_S - kept_s[1:])
+    cut = 0 if kept_s[1] > max(DAY_S / 2, header.duration_s) else int(np.argmin(strays_s))
+    days = wrapped.astype(int) - ((after_start_s > kept_s[cut]) & ~run_on)
+    return np.asarray(second + (days > 0) * day_length_s(header.day) - (days < 0) * day_length_s(header.day - 1))
 
 
 def _nearest_s(second: Floats, header: Header, middle_s: float) -> Floats:
@@ -171,20 +190,20 @@ def _nearest_s(second: Floats, header: Header, middle_s: float) -> Floats:
     return np.asarray(second + day_after * day_length_s(header.day) - day_before * day_length_s(header.day - 1))
 
 
-def _system_delay_s(
-    records: Records, span: range, ranges: Ints, header: Header, epoch_s: Floats, notes: list[str]
-) -> Floats:
+def _system_delay_s(records: Records, ranges: Ints, header: Header, epoch_s: Floats, notes: list[str]) -> Floats:
     """The station's calibration (record 40) for each range, from its own configuration where there are several."""
     delay_s = np.zeros(len(ranges))
     if not len(ranges):
         return delay_s
-    rows = records.rows(span, "40")
+    rows = header.calibrations
     second, kind, delay_ps = records.numbers(rows, _CALIBRATION)
     usable = np.isfinite(second) & (kind >= 0) & (kind <= 2) & (np.abs(delay_ps) < 1e9) & (delay_ps != -1)
     usable &= (kind == 0) | ~(usable & (kind == 0)).any()  # the combined delay, or else a one-way station's
     if not usable.any():
         notes.append("H4 says that the system delay is still in the ranges, but no calibration (record 40) gives it")
         return delay_s
+    if rows[-1] < header.line and len(records.rows(range(int(rows[-1]), header.line), "10", "11")):
+        notes.append(f"the pass has no calibration of its own, so that of line {rows[-1] + 1} is taken")
     calibrated_s = _nearest_s(second, header, float(epoch_s.mean()))
     order = np.flatnonzero(usable)[np.argsort(calibrated_s[usable])]
     calibrated, ranged = np.array(records.words(rows[order], 3)), np.array(records.words(ranges, 3))

@@ -6,13 +6,14 @@ from typing import Literal
 from rangegate.formats.table import find_heading
 from rangegate.formats.text import tidy
 
-Kind = Literal["crd", "cpf", "tle", "omm", "sinex", "sp3", "observations", "path"]
+Kind = Literal["crd", "cpf", "tle", "omm", "post-seismic", "sinex", "sp3", "observations", "path"]
 
 NAMES: dict[Kind, str] = {
     "crd": "a CRD file of passes",
     "cpf": "a CPF prediction",
     "tle": "a file of two-line element sets",
     "omm": "an OMM file of element sets",
+    "post-seismic": "a model of post-seismic motion",
     "sinex": "a SINEX file of stations",
     "sp3": "an SP3 orbit",
     "observations": "a table of observations",
@@ -22,6 +23,7 @@ _HEAD = 200_000
 _SIGNS: tuple[tuple[Kind, str], ...] = (
     ("crd", r"^[ \t]*h1[ \t]+crd\b"),
     ("cpf", r"^[ \t]*h1[ \t]*cpf"),
+    ("post-seismic", r"\A(?![\s\S]* STAX )[\s\S]* A(EXP|LOG)_[ENUH] |:[0-9]{5} +E +[0-9]\b.*\n *N +[0-9]\b"),
     ("sinex", r"^[ \t]*(%=snx|\+(solution|site)/)"),
     ("sp3", r"^[ \t]*#[a-d][pv] ?\d{4}\s"),
     ("omm", r"mean_motion|ccsds_omm_vers"),

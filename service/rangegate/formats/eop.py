@@ -1,7 +1,9 @@
-"""Earth orientation: polar motion and UT1, from an IERS table in the finals2000A or the C04 layout."""
+"""Earth orientation: polar motion and UT1, from an IERS table in the finals2000A or either C04 layout."""
 
 import math
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -16,6 +18,8 @@ from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD, EARTH_RADIUS_M, EARTH_SPIN_RAD_S
 
 FILE_VARIABLE = "RANGEGATE_EOP_FILE"
+
+_DATE = re.compile(r"[ 0-9]{6} [0-9]{5}\.|\s*[0-9]{4}\s+\w{1,3}\s+[0-9]{1,2}\s")
 
 # The day's length departs from 86,400 s by up to 2 ms, and leap seconds bound what that adds up to.
 _UT1_DRIFT_S_DAY, _UT1_MOST_S = 0.002, 1.8
@@ -60,9 +64,9 @@ def read_eop(text: str, name: str) -> EarthOrientation:
     """Reads a table. Its predictions count as values, and the empty days at its end are dropped."""
     rows: list[tuple[float, float, float, float]] = []
     for number, line in enumerate(text.splitlines(), 1):
-        if line.startswith("#") or not line[16:].strip():
-            continue
-        fields = (line[7:15], line[18:27], line[37:46], line[58:68]) if line[16] in "IP" else line.split()[4:8]
+        if line.startswith("#") or not line[16:].strip() or not (rows or _DATE.match(line)):
+            continue  # the older C04 tables begin with prose
+        fields = _fields(line)
         try:
             mjd, x_arcsec, y_arcsec, ut1_s = map(float, fields)
         except ValueError:
@@ -73,9 +77,17 @@ def read_eop(text: str, name: str) -> EarthOrientation:
             raise InputError(f"{name}, line {number}: MJD {mjd:.0f} does not follow {rows[-1][0]:.0f}")
         rows.append((mjd, x_arcsec, y_arcsec, ut1_s))
     if not rows:
-        raise InputError(f"{name}: no Earth-orientation values")
+        raise InputError(f"{name}: no line of a finals2000A or C04 table")
     table = np.array(rows)
     return EarthOrientation(int(table[0, 0]), table[:, 1:3], table[:, 3])
+
+
+def _fields(line: str) -> Sequence[str]:
+    """The MJD, the pole and UT1 − UTC. C04 gained a column for the hour, before the MJD, in its 2020 series."""
+    if line[16] in "IP":
+        return line[7:15], line[18:27], line[37:46], line[58:68]
+    words = line.replace("-", " -").split()  # the oldest tables let a minus sign touch the MJD
+    return words[3:7] if len(words) > 3 and len(words[3]) > 2 else words[4:8]
 
 
 @cache

@@ -8,10 +8,12 @@ from types import TracebackType
 
 from rangegate.errors import InputError
 from rangegate.timescales import Instant, date_of, mjd_of
+from rangegate_kernel.constants import DAY_S
 
 FIRST_YEAR, LAST_YEAR = 1957, 2199
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+_SINEX_EPOCH = re.compile(r"([0-9]{2}|(?:19|20)[0-9]{2}):([0-9]{3}):([0-9]{5})")
 _NOT_AVAILABLE = {"na", "-na", "n/a", "nan"}
 
 
@@ -94,6 +96,21 @@ def full_year(two_digits: int) -> int:
 
 def mjd_of_year_day(year: int, day_of_year: int) -> int:
     return mjd_of(dt.date(year, 1, 1)) + day_of_year - 1
+
+
+def sinex_mjd(word: str, unset: float) -> float:
+    """From year:day:second. All zeros leave that end of a span open."""
+    if not (match := _SINEX_EPOCH.fullmatch(word)):
+        raise InputError(f"{quoted(word)} is not a time such as 15:001:00000")
+    year, day, second = map(int, match.groups())
+    if year == day == 0:
+        return unset
+    return mjd_of_year_day(year if year > 99 else year + (1900 if year > 50 else 2000), day) + second / DAY_S
+
+
+def pad_of(code: str) -> int | None:
+    """None for a site's code that is no pad number."""
+    return int(code) if len(code) <= 4 and code.isascii() and code.isdigit() else None
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -52,17 +52,29 @@ def norad_of(word: str) -> int | None:
     return int(word if word.isdigit() else f"{10 + LETTERS.index(word[0])}{word[1:]}") or None
 
 
-def ilrs_target(name: str, ilrs_id: str, norad: str) -> Target:
+def ilrs_target(name: str, ilrs_id: str, sic: str, norad: str) -> Target:
     """The target of a CRD or CPF header, where -1, 0 and `na` all stand for an unknown number."""
     if not is_missing(norad) and norad_of(norad) is None:
         whole(norad, "the NORAD number")
-    return Target(name=printable(name).lower(), norad=norad_of(norad), cospar=cospar_of_ilrs(ilrs_id))
+    return Target(
+        name=printable(name).lower(),
+        norad=norad_of(norad),
+        cospar=cospar_of_ilrs(ilrs_id),
+        ilrs_name=None if is_missing(name) else _ilrs_name(name),
+        sic=int(sic) or None if re.fullmatch("[0-9]{1,4}", sic) else None,
+    )
 
 
 def ilrs_fields(target: Target) -> tuple[str, str, str, str]:
-    """The name, ILRS identifier, SIC and NORAD number for a CRD or CPF header. The SIC is never known here."""
-    name = one_word(target.name.replace(" ", "")).lower()
-    return name, ilrs_of_cospar(target.cospar) or "-1", "-1", str(target.norad or -1)
+    """The name, ILRS identifier, SIC and NORAD number for a CRD or CPF header, with -1 for an unknown number."""
+    name = target.ilrs_name or _ilrs_name(target.name) or "na"
+    sic = f"{target.sic:04d}" if target.sic else "-1"
+    return name, ilrs_of_cospar(target.cospar) or "-1", sic, str(target.norad or -1)
+
+
+def _ilrs_name(name: str) -> str | None:
+    """The ILRS's names are lower-case letters and digits: LAGEOS-1 is lageos1."""
+    return _bare(one_word(name)) or None
 
 
 def parse_target(wanted: str) -> Target:

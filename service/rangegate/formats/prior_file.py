@@ -47,6 +47,16 @@ def choose_target(source: PriorSource, wanted: str | None) -> Target:
     raise InputError(f"the prior has no target {asked.name!r}: it holds {_listed(held)}")
 
 
+def completed(known: Target, named: Target, prior: PriorSource | None) -> Target:
+    """The tables' target, with the ILRS name and SIC that its files give, and a CPF's offset where they have none."""
+    cpf = prior if isinstance(prior, Cpf) and same_target(prior.target, known) else None
+    for one in (named, *([cpf.target] if cpf else [])):
+        known = known.model_copy(update=one.model_dump(include={"ilrs_name", "sic"}, exclude_none=True))
+    if cpf and cpf.centre_of_mass_m and "centre_of_mass_m" not in known.model_fields_set:
+        return known.model_copy(update={"centre_of_mass_m": cpf.centre_of_mass_m})
+    return known
+
+
 def _answers_to(target: Target, asked: Target) -> bool:
     return same_target(target, asked) or same_target(target, Target(name=asked.name))
 

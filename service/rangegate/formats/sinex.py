@@ -10,7 +10,8 @@ import numpy as np
 
 from rangegate.errors import InputError
 from rangegate.formats.detect import what_it_is
-from rangegate.formats.fields import Reading, mjd_of_year_day, number, printable, quoted, words_of
+from rangegate.formats.fields import Reading, number, pad_of, printable, quoted, sinex_mjd, words_of
+from rangegate.formats.post_seismic import FIRST_FRAME_MJD, SHAKEN_PADS, PostSeismic, displacement_une_m
 from rangegate.formats.text import lines_of
 from rangegate.timescales import date_of
 from rangegate_kernel.arrays import Floats
@@ -18,7 +19,6 @@ from rangegate_kernel.constants import DAY_S
 from rangegate_stations.schema import Site, Station
 
 _POSITION, _VELOCITY = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
-_EPOCH = re.compile(r"([0-9]{2}|(?:19|20)[0-9]{2}):([0-9]{3}):([0-9]{5})")
 _DESCRIPTION = re.compile(r"\S+\s+\S+\s+(?:\S{9}\s+)?[A-Za-z]\s(.{1,10})")
 _SURFACE_M = (6.33e6, 6.40e6)
 _GRS80 = 2
@@ -58,7 +58,9 @@ class Sinex:
     def pads(self) -> list[int]:
         return sorted(self.solutions)
 
-    def station(self, pad: int, mjd: float, eccentricities: "Sinex | None" = None) -> tuple[Station, tuple[str, ...]]:
+    def station(
+        self, pad: int, mjd: float, eccentricities: "Sinex | None" = None, post_seismic: PostSeismic | None = None
+    ) -> tuple[Station, tuple[str, ...]]:
         """The generic profile at that pad's telescope as it stood on that day, and any warnings."""
         if pad not in self.solutions:
             hint = "" if self.solutions else ": the file has no positions at all"
@@ -70,7 +72,15 @@ class Sinex:
         notes: tuple[str, ...] = ()
         if offset_m is None:
             notes = (f"station {pad} has no eccentricity on {date_of(int(mjd))}, so it is taken as zero",)
-        x, y, z = (marker_m if offset_m is None else marker_m + offset_m).tolist()
+        position_m = marker_m if offset_m is None else marker_m + offset_m
+        if post_seismic and pad in post_seismic:
+            position_m = position_m + _from_une(displacement_une_m(post_seismic[pad], mjd), marker_m)
+        elif pad in SHAKEN_PADS and solution.epoch_mjd >= FIRST_FRAME_MJD:
+            notes += (
+                f"station {pad} is still moving after an earthquake, by up to decimetres that {self.name} leaves out: "
+                "give the ITRF's model of it with --post-seismic",
+            )
+        x, y, z = position_m.tolist()
         vx, vy, vz = (solution.values.get(key, 0.0) for key in _VELOCITY)
         site = Site(position_itrf_m=(x, y, z), velocity_itrf_m_per_year=(vx, vy, vz), epoch_mjd=solution.epoch_mjd)
         return Station(name=self.site_names.get(pad, str(pad)), pad=pad, site=site), notes
@@ -81,11 +91,13 @@ class Sinex:
         if not valid:
             return None
         chosen = max(valid, key=lambda one: (one.point == point, one.first_mjd))
-        if chosen.axes == "XYZ":
-            return chosen.offset_m
-        longitude_rad, latitude_rad, _ = erfa.gc2gd(_GRS80, marker_m)
-        up_east_north = erfa.ry(-latitude_rad, erfa.rz(longitude_rad, np.eye(3)))
-        return np.asarray(chosen.offset_m[[0, 2, 1]] @ up_east_north)
+        return chosen.offset_m if chosen.axes == "XYZ" else _from_une(chosen.offset_m, marker_m)
+
+
+def _from_une(offset_une_m: Floats, marker_m: Floats) -> Floats:
+    longitude_rad, latitude_rad, _ = erfa.gc2gd(_GRS80, marker_m)
+    up_east_north = erfa.ry(-latitude_rad, erfa.rz(longitude_rad, np.eye(3)))
+    return np.asarray(offset_une_m[[0, 2, 1]] @ up_east_north)
 
 
 def read_sinex(text: str, name: str) -> Sinex:
@@ -102,14 +114,14 @@ def read_sinex(text: str, name: str) -> Sinex:
                 block = words[0][1:] if line[0] == "+" else ""
             elif block == "SOLUTION/ESTIMATE":
                 _estimate(words_of(line.upper(), 9, "an estimate"), solutions, at.line)
-            elif (pad := _pad(words[0])) is None:
+            elif (pad := pad_of(words[0])) is None:
                 continue
             elif block == "SITE/ID" and (described := _DESCRIPTION.match(line)):
                 sinex.site_names[pad] = printable(described[1]) or str(pad)
             elif block == "SITE/ECCENTRICITY":
                 sinex.eccentricities.setdefault(pad, []).append(_eccentricity(line.upper()))
             elif block == "SOLUTION/EPOCHS":
-                first_mjd = _mjd(words_of(line, 5, "a solution's span")[4], -math.inf)
+                first_mjd = sinex_mjd(words_of(line, 5, "a solution's span")[4], -math.inf)
                 solutions.setdefault((pad, words[1], words[2]), MarkerSolution(words[1], at.line)).first_mjd = first_mjd
         if block in ("SOLUTION/ESTIMATE", "SITE/ECCENTRICITY"):
             raise InputError(f"the file is cut short: block {block} never ends")
@@ -123,23 +135,9 @@ def read_sinex(text: str, name: str) -> Sinex:
     return sinex
 
 
-def _pad(code: str) -> int | None:
-    return int(code) if len(code) <= 4 and code.isascii() and code.isdigit() else None
-
-
-def _mjd(word: str, unset: float) -> float:
-    """From year:day:second. All zeros leave that end of a span open."""
-    if not (match := _EPOCH.fullmatch(word)):
-        raise InputError(f"{quoted(word)} is not a time such as 15:001:00000")
-    year, day, second = map(int, match.groups())
-    if year == day == 0:
-        return unset
-    return mjd_of_year_day(year if year > 99 else year + (1900 if year > 50 else 2000), day) + second / DAY_S
-
-
 def _estimate(words: list[str], solutions: dict[tuple[int, str, str], MarkerSolution], line: int) -> None:
     _, kind, code, point, index, epoch, unit, _, value = words[:9]
-    if kind not in _POSITION + _VELOCITY or (pad := _pad(code)) is None:
+    if kind not in _POSITION + _VELOCITY or (pad := pad_of(code)) is None:
         return
     is_position = kind in _POSITION
     if unit not in (("M",) if is_position else ("M/Y", "M/YR")):
@@ -150,7 +148,7 @@ def _estimate(words: list[str], solutions: dict[tuple[int, str, str], MarkerSolu
     limit = _SURFACE_M[1] if is_position else 10.0
     solution.values[kind] = number(value, kind, -limit, limit)
     if is_position:
-        solution.epoch_mjd = _mjd(epoch, math.nan)
+        solution.epoch_mjd = sinex_mjd(epoch, math.nan)
 
 
 def _check(pad: int, solution: MarkerSolution) -> None:
@@ -170,4 +168,4 @@ def _eccentricity(line: str) -> Eccentricity:
     if words[6] not in ("UNE", "XYZ") or len(offsets) < 3:
         raise InputError("an eccentricity needs UNE or XYZ, and then three offsets in metres")
     offset_m = np.array([number(word, "an eccentricity", -1e4, 1e4) for word in offsets[:3]])
-    return Eccentricity(words[1], _mjd(words[4], -math.inf), _mjd(words[5], math.inf), words[6], offset_m)
+    return Eccentricity(words[1], sinex_mjd(words[4], -math.inf), sinex_mjd(words[5], math.inf), words[6], offset_m)

@@ -18,6 +18,7 @@ from rangegate.formats.fields import counted
 from rangegate.formats.identifiers import label
 from rangegate.formats.observations import Observations, PathTable, read_observations, read_path
 from rangegate.formats.omm import read_omm
+from rangegate.formats.post_seismic import read_post_seismic
 from rangegate.formats.sinex import Sinex, read_sinex
 from rangegate.formats.sp3 import read_sp3_orbits
 from rangegate.formats.tle import read_tles
@@ -39,13 +40,15 @@ class FileSummary(NamedTuple):
 def summarise(text: str, name: str, now: Instant) -> FileSummary:
     match kind := kind_of(text):
         case "crd":
-            return _passes(read_crd(text, name))
+            return _passes(read_crd(text, name), name)
         case "cpf":
             return _prediction(read_cpf(text, name), name)
         case "tle" | "omm":
             return _element_sets(kind.upper(), (read_tles if kind == "tle" else read_omm)(text, name), name, now)
         case "sinex":
             return _stations(read_sinex(text, name))
+        case "post-seismic":
+            return FileSummary([f"Post-seismic motion of stations {' '.join(map(str, read_post_seismic(text, name)))}"])
         case "sp3":
             orbits = read_sp3_orbits(text, name)
             lines = [f"{satellite}: {_positions(orbit)}" for satellite, orbit in orbits.items()]
@@ -57,7 +60,7 @@ def summarise(text: str, name: str, now: Instant) -> FileSummary:
     raise InputError(f"{name}: {what_it_is(text)}; CRD, CPF, TLE, OMM, SINEX, SP3 and CSV tables are read")
 
 
-def _passes(crd: CrdFile) -> FileSummary:
+def _passes(crd: CrdFile, name: str) -> FileSummary:
     records = sum(len(one.t_s) for one in crd.passes)
     stations = len({one.pad for one in crd.passes})
     title = (
@@ -66,7 +69,8 @@ def _passes(crd: CrdFile) -> FileSummary:
     )
     heads = ("start (UTC)", "seconds", "station", "target", "kind", "ranges", "noise", "km", "nm", "hPa", "angles")
     table = _aligned(heads, [_pass_row(one) for one in crd.passes]) if crd.passes else []
-    notes = dict.fromkeys([*crd.notes, *(note for one in crd.passes for note in one.notes)])
+    replaced = (f"{name}, line {one.line}: {one.replaced}" for one in crd.passes if one.replaced)
+    notes = dict.fromkeys([*crd.notes, *(note for one in crd.passes for note in one.notes), *replaced])
     return FileSummary([title, *table], list(notes), [failure.message for failure in crd.failures])
 
 
@@ -93,6 +97,11 @@ def _prediction(cpf: Cpf, name: str) -> FileSummary:
     lines = [
         f"CPF version {cpf.version} from {cpf.provider}: the {point} of {label(cpf.target)}",
         f"{_positions(cpf)}, every {cpf.step_s:g} s",
+        *(
+            [f"the reflector is {cpf.centre_of_mass_m:g} m nearer than the centre of mass"]
+            if cpf.centre_of_mass_m
+            else []
+        ),
     ]
     short = [f"{name}: interpolation needs {POINTS} positions, so it cannot serve as a prior"] * (len(cpf.t_s) < POINTS)
     return FileSummary(lines, [*cpf.notes, *short])

@@ -51,7 +51,8 @@ def cpf_prior(cpf: Cpf, start: Instant, span_s: float) -> Prior:
     # Interpolation misses the gravity field's waves that are shorter than the table's step.
     coarseness = max(cpf.step_s * perigee(state)[1] / 0.2, 0.3)
     noise_m2_s3 = 1e-8 * coarseness**4 * (1.13 * EARTH_RADIUS_M / perigee(state)[0]) ** 12 + 1e-11
-    return Prior("CPF", arc, shaped_covariance_rac(state, _cpf_sigmas(cpf, state, start)), noise_m2_s3)
+    covariance_rac = shaped_covariance_rac(state, _cpf_sigmas(cpf, state, start))
+    return Prior("CPF", arc, covariance_rac, noise_m2_s3, of_reflector=cpf.centre_of_mass_applied)
 
 
 def follow_cpf(cpf: Cpf, target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:

@@ -45,6 +45,8 @@ class RememberedPass(_Stored):
     """The normal points' firing times, ascending."""
     tof_s: tuple[float, ...]
     final: RememberedState | None = None
+    release: int = 0
+    """Of the CRD file that it came from."""
 
     @model_validator(mode="after")
     def _has_points(self) -> Self:

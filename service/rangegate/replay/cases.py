@@ -53,7 +53,8 @@ def write_case(folder: Path, tracker: Tracker, prior_text: str, weather: Weather
 
 def replay_case(folder: Path, limits: Limits) -> PassSummary:
     source = read_prior(read_text(folder / PRIOR), PRIOR)
-    (found, *others), _ = Sources(StationDirectory.load(str(folder / STATION))).read(read_text(folder / PASSES), PASSES)
+    sources = Sources(StationDirectory.load(str(folder / STATION)), source)
+    (found, *others), _ = sources.read(read_text(folder / PASSES), PASSES)
     if isinstance(found, Failure) or others:
         raise InputError(found.message if isinstance(found, Failure) else f"{PASSES} must hold a single pass")
     settings = ReplayOptions(limits.lead_s, preset=limits.preset, ignore_marks=limits.ignore_marks)

@@ -29,7 +29,15 @@ def cpf_text(tracker: Tracker) -> str:
     position_itrf_m = states_itrf(arc, t_s)[:, :3]
     accepted = sum(tracker.counts(observer).accepted for observer in range(len(setup.observers)))
     comment = f"{accepted} returns on {setup.prior.source}"
-    return write_cpf(setup.target, setup.start, t_s, position_itrf_m, produced=_now(), comment=comment)
+    return write_cpf(
+        setup.target,
+        setup.start,
+        t_s,
+        position_itrf_m,
+        produced=_now(),
+        comment=comment,
+        of_reflector=setup.prior.of_reflector,
+    )
 
 
 def full_rate_text(tracker: Tracker, observer: int = 0, weather: WeatherChanges = ()) -> str:

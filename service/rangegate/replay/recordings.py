@@ -9,6 +9,7 @@ import numpy as np
 from rangegate.astro.weather import Weather
 from rangegate.formats.crd_pass import CrdPass
 from rangegate.formats.observations import Observations
+from rangegate.formats.prior_file import PriorSource, completed
 from rangegate.timescales import Instant
 from rangegate.track.inputs import Angles, RangeRates
 from rangegate.track.setup import Observer
@@ -57,6 +58,12 @@ class RecordedPass:
     range_sigma_m: Floats | None = None
     """Each record's own, where a table states it; else NaN."""
     notes: tuple[str, ...] = ()
+    crd: CrdPass | None = None
+    """What it was read from, unless that was a table."""
+
+    @property
+    def withdrawn(self) -> str | None:
+        return self.crd.withdrawn if self.crd else None
 
     @property
     def station(self) -> Station:
@@ -81,12 +88,14 @@ class RecordedPass:
         )
 
 
-def known_target(named: Target, own: Iterable[Target] = ()) -> Target:
-    """The target that a file names, with its centre-of-mass offset and the like from the tables."""
-    return find_target(named.name, named.norad, named.cospar, own)
+def known_target(named: Target, own: Iterable[Target] = (), prior: PriorSource | None = None) -> Target:
+    """The target that a file names, with its centre-of-mass offset and the like from the tables and the prior."""
+    return completed(find_target(named.name, named.norad, named.cospar, own), named, prior)
 
 
-def recording_of(crd: CrdPass, name: str, station: Station, targets: Iterable[Target] = ()) -> RecordedPass:
+def recording_of(
+    crd: CrdPass, name: str, station: Station, targets: Iterable[Target] = (), prior: PriorSource | None = None
+) -> RecordedPass:
     readings = list(_weather_changes(crd))
     observers = tuple(
         Observer(
@@ -100,7 +109,7 @@ def recording_of(crd: CrdPass, name: str, station: Station, targets: Iterable[Ta
     return RecordedPass(
         origin=f"{name}, line {crd.line}",
         start=crd.start,
-        target=known_target(crd.target, targets),
+        target=known_target(crd.target, targets, prior),
         observers=observers,
         lines=crd.lines,
         t_s=crd.t_s,
@@ -111,6 +120,7 @@ def recording_of(crd: CrdPass, name: str, station: Station, targets: Iterable[Ta
         as_recorded=crd.as_recorded,
         weather=tuple(readings[1:]),
         notes=tuple(crd.notes),
+        crd=crd,
     )
 
 

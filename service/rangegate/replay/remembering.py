@@ -26,9 +26,11 @@ def remembered_from_crd(
     left_out = [bad.message for bad in file.failures]
     for crd in file.passes:
         try:
-            recording = recording_of(crd, name, stations.find(crd.pad, crd.start.mjd).station, targets)
+            if crd.withdrawn:
+                raise InputError(crd.withdrawn)
+            recording = recording_of(crd, name, stations.find(crd.pad, crd.start.mjd).station, targets, prior)
             passes = _as_they_are(recording) if crd.normal_points else _tracked(recording, replayer)
-            kept += [(recording.target, one) for one in passes]
+            kept += [(recording.target, one.model_copy(update={"release": crd.release})) for one in passes]
         except InputError as error:
             left_out.append(f"{name}, line {crd.line}: {error}")
     return kept, left_out

@@ -101,7 +101,7 @@ class Replayer:
             if isinstance(item, Shots):
                 progress(len(item.t_s))
         smoothed = tracker.close()
-        if self._settings.memory is not Memory.NONE:
+        if self._settings.memory is not Memory.NONE and not any(recording.withdrawn for recording in track):
             last = max(recording.last for recording in track)
             self._earlier += [_Earlier(track[0].target, last, one) for one in remember(tracker.setup, smoothed)]
         outcomes = (_outcome(tracker, *member) for member in zip(track, firsts, channels, strict=True))

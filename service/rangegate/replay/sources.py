@@ -76,8 +76,10 @@ class Sources:
             if wanted and not (same_target(crd.target, wanted) or crd.target.name.lower() == wanted.name.lower()):
                 continue
             try:
+                if crd.replaced:
+                    raise InputError(crd.replaced)
                 found, path = self._station(str(crd.pad), crd.start, crd.station_code)
-                recording = recording_of(crd, name, found.station, self.targets)
+                recording = recording_of(crd, name, found.station, self.targets, self.prior)
                 recording = self._with_crd_angles(self._with_observations(recording), crd)
                 yield self._equipped(recording, found, path)
             except InputError as error:
@@ -85,7 +87,7 @@ class Sources:
 
     def _table(self, text: str, name: str) -> Iterator[RecordedPass | Failure]:
         named = parse_target(self.target or "unnamed") if self.prior is None else choose_target(self.prior, self.target)
-        target = known_target(named, self.targets)
+        target = known_target(named, self.targets, self.prior)
         for table in read_observations(text, name):
             for rows in table_passes(table):
                 try:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from rangegate.errors import InputError
+from rangegate.formats.post_seismic import PostSeismic, read_post_seismic
 from rangegate.formats.sinex import Sinex, read_sinex
 from rangegate.formats.text import read_text
 from rangegate_stations.profiles import builtin_profiles, find_profile, resolve_profile
@@ -26,17 +27,26 @@ class StationDirectory:
     """The user's own."""
     sinex: Sinex | None = None
     eccentricities: Sinex | None = None
+    post_seismic: PostSeismic | None = None
 
     @classmethod
     def load(
-        cls, profile: str | Sequence[str] | None = None, sinex: Path | None = None, eccentricities: Path | None = None
+        cls,
+        profile: str | Sequence[str] | None = None,
+        sinex: Path | None = None,
+        eccentricities: Path | None = None,
+        post_seismic: Path | None = None,
     ) -> Self:
-        """From a command's --station (one or several), --stations and --eccentricities."""
-        if eccentricities and not sinex:
-            raise InputError("--eccentricities needs --stations, the SINEX file with the positions that they correct")
+        """From a command's --station (one or several), --stations, --eccentricities and --post-seismic."""
+        for flag, path in (("--eccentricities", eccentricities), ("--post-seismic", post_seismic)):
+            if path and not sinex:
+                raise InputError(f"{flag} needs --stations, the SINEX file with the positions to correct")
         keys = [profile] if isinstance(profile, str) else profile or []
-        tables = (read_sinex(read_text(path), str(path)) if path else None for path in (sinex, eccentricities))
-        return cls(tuple(map(resolve_profile, keys)), *tables)
+        positions, offsets = (
+            read_sinex(read_text(path), str(path)) if path else None for path in (sinex, eccentricities)
+        )
+        motion = read_post_seismic(read_text(post_seismic), str(post_seismic)) if post_seismic else None
+        return cls(tuple(map(resolve_profile, keys)), positions, offsets, motion)
 
     @property
     def own(self) -> Station | None:
@@ -62,7 +72,7 @@ class StationDirectory:
         """The SINEX file's position. A built-in profile's hardware is a guess, so it is kept only if asked for."""
         if self.sinex is None or pad not in self.sinex:
             return None
-        generic, warnings = self.sinex.station(pad, mjd, self.eccentricities)
+        generic, warnings = self.sinex.station(pad, mjd, self.eccentricities, self.post_seismic)
         profile = profile or next((station for station in self.profiles if station.pad == pad), None)
         return Found(profile.model_copy(update={"site": generic.site}) if profile else generic, tuple(warnings))
 

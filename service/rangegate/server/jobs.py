@@ -13,7 +13,7 @@ from rangegate.errors import InputError
 from rangegate.formats.cpf import Cpf
 from rangegate.formats.fields import printable
 from rangegate.formats.identifiers import label
-from rangegate.formats.prior_file import PriorSource, choose_target, read_prior
+from rangegate.formats.prior_file import PriorSource, choose_target, completed, read_prior
 from rangegate.formats.text import decode
 from rangegate.pointing.learning import MountHistory
 from rangegate.priors.memory import RememberedPass
@@ -154,7 +154,7 @@ class JobRunner:
             id=hashlib.sha256(text.encode()).hexdigest()[:12],
             name=name,
             added=now.iso(0),
-            targets=[self._known(target) for target in targets[:_LISTED_TARGETS]],
+            targets=[self._known(target, source) for target in targets[:_LISTED_TARGETS]],
             target_count=len(targets),
             notes=list(source.notes),
         )
@@ -170,8 +170,9 @@ class JobRunner:
             passes, left_out = remembered_from_crd(
                 text, "the file", self._settings.stations, self._settings.targets, source
             )
-        self._catalogue.add_passes(passes)
-        return Remembered(remembered=[f"{label(target)}: {one.label}" for target, one in passes], left_out=left_out)
+        added, outdated = self._catalogue.add_passes(passes)
+        remembered = [f"{label(target)}: {one.label}" for target, one in added]
+        return Remembered(remembered=remembered, left_out=left_out + outdated)
 
     def mount_histories(self, key: str | None) -> list[MountHistory]:
         return self._catalogue.mount_histories(key)
@@ -208,10 +209,10 @@ class JobRunner:
             text = decode(text.encode(errors="replace"), "text", limits.UNPACKED_BYTES)
             source = read_prior(text, "text")
         if isinstance(request.target, Target):
-            return text, source, request.target
+            return text, source, completed(request.target, request.target, source)
         with _blaming("target"):
             named = choose_target(source, request.target)
-        return text, source, self._known(named)
+        return text, source, self._known(named, source)
 
     def _kept_text(self, prior_id: str) -> str:
         text = self._catalogue.prior_text(prior_id)
@@ -219,8 +220,8 @@ class JobRunner:
             raise Refusal("the service keeps no such prior", "prior_id")
         return text
 
-    def _known(self, named: Target) -> Target:
-        return find_target(named.name, named.norad, named.cospar, self._settings.targets)
+    def _known(self, named: Target, source: PriorSource) -> Target:
+        return completed(find_target(named.name, named.norad, named.cospar, self._settings.targets), named, source)
 
     def _station(self, asked: Station | str | None, start: Instant) -> tuple[Station, tuple[str, ...]]:
         if isinstance(asked, Station):

@@ -8,6 +8,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -93,10 +94,13 @@ class Catalogue:
         with self._transaction() as database:
             database.execute("DELETE FROM tracks WHERE id = ?", [track_id])
 
-    def add_passes(self, passes: Passes) -> None:
-        """Each replaces what was remembered of the same station and target at the same time."""
+    def add_passes(self, passes: Passes) -> tuple[Passes, list[str]]:
+        """Each replaces what was remembered of the same station and target at the same time, but for a later release.
+
+        It returns those that were added, and a line for each of the others.
+        """
         with self._transaction() as database:
-            _add_passes(database, passes)
+            return _add_passes(database, passes)
 
     def remembered(self, target: Target, before: Instant, station: Station | None = None) -> list[RememberedPass]:
         """The target's recent passes that ended before then, over one station or over all, oldest first."""
@@ -190,7 +194,7 @@ class Catalogue:
         return version
 
 
-def _add_passes(database: sqlite3.Connection, passes: Passes) -> None:
+def _add_passes(database: sqlite3.Connection, passes: Passes) -> tuple[Passes, list[str]]:
     rows = [
         _identifiers(target)
         | {
@@ -198,13 +202,19 @@ def _add_passes(database: sqlite3.Connection, passes: Passes) -> None:
             "first": _tai_s(one.start.plus(one.t_s[0])),
             "last": _tai_s(one.end),
             "pass": one.model_dump_json(),
+            "release": one.release,
         }
         for target, one in passes
     ]
-    # All the deletions come first, since passes that are added together may overlap, as two colours do.
     overlapping = f"last_tai_s >= :first AND first_tai_s <= :last AND station = :station AND {_SAME_TARGET}"
+    later = f"SELECT 1 FROM passes WHERE {overlapping} AND json_extract(pass, '$.release') > :release"
+    current = [database.execute(later, row).fetchone() is None for row in rows]
+    rows = list(compress(rows, current))
+    # All the deletions come first, since passes that are added together may overlap, as two colours do.
     database.executemany(f"DELETE FROM passes WHERE {overlapping}", rows)
     database.executemany("INSERT INTO passes VALUES (:norad, :cospar, :target, :station, :first, :last, :pass)", rows)
+    outdated = (one for (_, one), kept in zip(passes, current, strict=True) if not kept)
+    return list(compress(passes, current)), [f"{one.label}: a later release is remembered already" for one in outdated]
 
 
 def _identifiers(target: Target) -> dict[str, object]:

@@ -29,6 +29,8 @@ class Prior:
     """What the operator should know: a manoeuvre, a stale set, a pass left out."""
     fallback: "Prior | None" = None
     """A plainer prior, for when this one proves wrong."""
+    of_reflector: bool = False
+    """Whether the arc follows the reflector instead, as some CPFs do."""
 
     @property
     def end_s(self) -> float:

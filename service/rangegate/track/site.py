@@ -18,9 +18,9 @@ from rangegate_stations.schema import Target
 _TIDE_STEP_S = 3600.0
 
 
-def offset_m(observer: Observer, target: Target) -> float:
-    """What to add to the range of the centre of mass, to get the one that the observer reports."""
-    return 0.0 if observer.centre_of_mass_applied else -target.centre_of_mass_m
+def offset_m(observer: Observer, target: Target, of_reflector: bool = False) -> float:
+    """What to add to the range of the centre of mass (or reflector), to get the one that the observer reports."""
+    return (of_reflector - (not observer.centre_of_mass_applied)) * target.centre_of_mass_m
 
 
 class Site:

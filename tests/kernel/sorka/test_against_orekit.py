@@ -63,6 +63,12 @@ def test_shapiro_delay(orekit):
     assert delay_m == pytest.approx(orekit["shapiro_m"], rel=0, abs=1e-6)
 
 
+def test_the_shapiro_delay_of_lageos_overhead():
+    twice_gm_over_c2_m = 0.008870056  # along a radius, the integral of 2GM / (c² r) is a logarithm
+    delay_m = shapiro_delay_m((12_270e3, 0.0, 0.0), (6378e3, 0.0, 0.0))
+    assert delay_m == pytest.approx(twice_gm_over_c2_m * np.log(12_270 / 6378), abs=1e-8)
+
+
 def test_the_shapiro_delay_stays_finite_through_the_geocentre():
     assert 0 < shapiro_delay_m((-7e6, 0.0, 0.0), (6.4e6, 0.0, 0.0)) < 0.1
 

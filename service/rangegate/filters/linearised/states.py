@@ -90,7 +90,7 @@ class StateLayout:
         sensors = np.zeros(len(observers), SENSOR)
         sensors["observer"], sensors["range_bias"], sensors["beam_bias"] = range(len(observers)), self.range, self.beam
         sensors["zenith_m"] = [air.zenith_m for air in airs]
-        sensors["offset_m"] = [offset_m(observer, self._setup.target) for observer in observers]
+        sensors["offset_m"] = [offset_m(o, self._setup.target, self._setup.prior.of_reflector) for o in observers]
         sensors["variance_m2"] = [(0.5e-12 * LIGHT_M_S * o.station.detector.jitter_ps) ** 2 for o in observers]
         sensors["samples"], sensors["cell_s"] = _FIRST_SAMPLES, -np.inf
         return sensors

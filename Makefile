@@ -30,6 +30,7 @@ lint: $(VENV)/.has-lint
 referee: install
 	$(BIN)/rangegate compile
 	$(MAKE) --jobs 2 --output-sync referee-memory referee-tracking referee-noise referee-sorka
+	PATH="$(abspath $(BIN)):$$PATH" ../shared/cases/run
 
 referee-%:
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python ../shared/referee/referee.py --check $*

@@ -1,5 +1,5 @@
-"""The one kind of error that users see. Profiles raise it too, so it is defined below this package."""
+"""The one kind of error, and of warning, that users see. Profiles raise them too, so they are defined lower down."""
 
-from rangegate_stations.errors import InputError
+from rangegate_stations.errors import InputError, reporting_warnings, warn
 
-__all__ = ["InputError"]
+__all__ = ["InputError", "reporting_warnings", "warn"]

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from rangegate_stations.code_page import utf8_or_guessed
 from rangegate_stations.errors import InputError
 from rangegate_stations.units import wrong_unit
 
@@ -36,18 +37,15 @@ def read(path: Path) -> "Document":
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or 'the gzip data is damaged'}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than {MAX_BYTES >> 20} MB, so not a profile or a table of targets")
-    return Document(_decode(data), str(path))
+    return Document(_decode(data, str(path)), str(path))
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, name: str) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace")
     if b"\0" in data[:2]:
         return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+    return utf8_or_guessed(data, name)
 
 
 class Document:

@@ -14,6 +14,7 @@ from pydantic import Field
 
 from rangegate_stations.document import Document, read
 from rangegate_stations.errors import InputError
+from rangegate_stations.mask import mask_fault
 from rangegate_stations.schema import Section, Site, Station
 
 _BUILT_IN = Path(__file__).parent / "stations"
@@ -84,6 +85,8 @@ def _station(document: Document) -> Station:
         raise document.refusal(("name",), "has control characters")
     if not re.fullmatch("[!-~]+", written.code):
         raise document.refusal(("code",), "should be one word in ASCII, as CRD files have it")
+    if fault := mask_fault(written.horizon.mask_deg):
+        raise document.refusal(("horizon", "mask_deg"), fault)
     site = Site(
         position_itrf_m=_position_itrf_m(document, written.site),
         velocity_itrf_m_per_year=written.site.velocity_itrf_m_per_year,

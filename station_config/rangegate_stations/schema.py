@@ -90,7 +90,7 @@ class Mount(Section):
 class Horizon(Section):
     min_elevation_deg: float = Field(default=10.0, ge=-10, le=80)
     mask_deg: tuple[tuple[Annotated[float, Field(ge=0, le=360)], Elevation], ...] = ()
-    """Pairs of azimuth and lowest elevation, joined by straight lines."""
+    """Pairs of azimuth and lowest elevation, in order round the horizon and joined by straight lines."""
 
 
 class GroundTarget(Section):

@@ -110,7 +110,7 @@ def test_omm_as_services_and_spreadsheets_give_it(text):
         (with_checksum(tle().replace(" 0  999", " 4  999")) + tle()[69:], "line 1: the set is for SGP4-XP"),
         (omm("kvn", OMM | {"TIME_SYSTEM": "TAI"}), "line 1: TIME_SYSTEM is 'TAI'"),
         (omm("xml", OMM | {"MEAN_ELEMENT_THEORY": "DSST"}), "line 3: MEAN_ELEMENT_THEORY is 'DSST'"),
-        (omm("csv", OMM | {"EPOCH": "04/05/2026 12:00"}), "line 2: '04/05/2026 12:00' is not a time"),
+        (omm("csv", OMM | {"EPOCH": "04/05/2026 12:00"}), "line 2: '04/05/2026 12:00' is ambiguous"),
         (omm("json", OMM | {"BSTAR": None}), "message 1: BSTAR is missing"),
         (omm("json", OMM | {"INCLINATION": float("nan")}), "INCLINATION is 'NaN'"),
         (omm("json", OMM)[:-20], "line 13: this is not JSON"),

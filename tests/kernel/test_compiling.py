@@ -66,6 +66,16 @@ def test_the_fingerprint_follows_any_import(tmp_path, statement):
     assert stamp("one", "far/unused.py") == stamp("two", "near/unused.py") != stamp("three", "far/deep/leaf.py")
 
 
+def test_with_no_writable_cache_kernels_compile_in_memory_with_one_warning(tmp_path):
+    package = small_package(tmp_path, "from rangegate_kernel.far import middle", "middle.relay")
+    for folder in (package, package / "near", package / "far", package / "far/deep"):
+        (folder / "__pycache__").touch()  # a file in the folder's place stops even root
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA_", "XDG_"))}
+    words = [sys.executable, "-B", "-c", "from rangegate_kernel.near.caller import outer; print(outer())"]
+    done = subprocess.run(words, cwd=tmp_path, env=environment | {"HOME": os.devnull}, text=True, capture_output=True)
+    assert (done.stdout, done.stderr.count("NUMBA_CACHE_DIR")) == ("1\n", 1)
+
+
 def test_a_cached_kernel_sees_an_edit_in_another_subpackage(tmp_path):
     package = small_package(tmp_path, "from rangegate_kernel.far import middle", "middle.relay")
     script = "from rangegate_kernel.near.caller import outer; print(outer(), sum(outer.stats.cache_hits.values()))"

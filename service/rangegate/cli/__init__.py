@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from rangegate.errors import InputError
+from rangegate.cli.terminal import print_warning, survive_any_encoding
+from rangegate.errors import InputError, reporting_warnings
 
 COMMANDS = (
     "replay",
@@ -28,6 +29,8 @@ COMMANDS = (
     "study",
     "compile",
 )
+_NEED_LINUX = ("serve", "demo")
+"""They lock a data directory, and talk to their workers over Unix sockets."""
 
 
 def _print_version(asked: bool) -> None:
@@ -53,16 +56,29 @@ def _summary(module: str) -> str | None:
     return next(ast.get_docstring(function) for function in functions if function.name == "run")
 
 
+def _is_unix() -> bool:
+    try:
+        import_module("fcntl")
+    except ImportError:
+        return False
+    return True
+
+
 def main() -> None:
+    survive_any_encoding()
     app = typer.Typer(callback=_commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     arguments = sys.argv[2:] if sys.argv[1:2] == ["--"] else sys.argv[1:]
+    if arguments and arguments[0] in _NEED_LINUX and "--help" not in arguments and not _is_unix():
+        print(f"rangegate: {arguments[0]} needs Linux; on Windows, run it under WSL or in Docker", file=sys.stderr)
+        sys.exit(2)
     if arguments and arguments[0] in COMMANDS:
         app.command(arguments[0])(import_module(f"rangegate.cli.{arguments[0].replace('-', '_')}").run)
     else:  # no command will run, so they are only listed
         for name in COMMANDS:
             app.command(name, help=_summary(name.replace("-", "_")))(lambda: None)
     try:
-        app()
+        with reporting_warnings(print_warning):
+            app()
     except (InputError, OSError) as error:
         print(f"rangegate: {error}", file=sys.stderr)
         sys.exit(2)

@@ -20,7 +20,6 @@ from rangegate.estimation.monte_carlo import run_errors
 from rangegate.formats.cpf import Cpf
 from rangegate.formats.prior_file import PriorSource, choose_target
 from rangegate.priors.sources import resolve_prior
-from rangegate.replay.recordings import known_target
 from rangegate.replay.stations import StationDirectory
 from rangegate.timescales import Instant
 from rangegate.track.setup import Biases, Observer, ObserverPath
@@ -84,7 +83,7 @@ def run(
 
     with announce_compiling():
         source = options.load_prior(prior)
-        satellite = known_target(choose_target(source, target), options.own_targets(targets))
+        satellite = choose_target(source, target, options.own_targets(targets))
         when = options.parse_time("--start", start) if start else _first_second(source, satellite)
         observers = _fixed(station or [], stations, eccentricities, post_seismic, when, biases)
         observers += [_moving(text, when, biases) for text in path or []]

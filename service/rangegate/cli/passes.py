@@ -10,6 +10,7 @@ import typer
 from rangegate.cli import options
 from rangegate.cli.data_dir import DataDirOption
 from rangegate.cli.terminal import announce_compiling, plain
+from rangegate.errors import reporting_warnings
 from rangegate.storage.records import Memory
 from rangegate.timescales import Instant
 
@@ -45,30 +46,38 @@ def run(
 ) -> None:
     """List a target's coming passes, with the gate and the aim uncertainty to expect at the first shot."""
     from rangegate.formats.prior_file import choose_target
-    from rangegate.replay.recordings import known_target
     from rangegate.replay.stations import StationDirectory
-    from rangegate.scheduling.passes import LONGEST_SPAN_S, coming_passes
+    from rangegate.scheduling.passes import LONGEST_SPAN_S, coming_passes, list_notes
     from rangegate.storage.catalogue import Catalogue
     from rangegate.storage.directory import default_data_dir
+    from rangegate_stations.targets import restriction_notes
 
     options.use_earth_tables(eop, leap_seconds)
     span_s = 3600 * options.number_in("--hours", hours, 0.01, LONGEST_SPAN_S / 3600)
     when = Instant.from_iso(start) if start else Instant.from_unix(time.time())
-    source = options.load_prior(prior)
-    chosen = known_target(choose_target(source, target), options.own_targets(targets))
-    pad = station if station.isdecimal() else None
-    found = StationDirectory.load(None if pad else station, stations, eccentricities, post_seismic).find(pad, when.mjd)
-    own = found.station if memory is Memory.STATION else None
-    catalogue = Catalogue(data_dir or default_data_dir())
-    remembered = [] if memory is Memory.NONE else catalogue.remembered(chosen, when, own)
-    with announce_compiling():
-        passes = coming_passes(source, chosen, found.station, when, span_s, remembered=remembered)
-
-    for note in dict.fromkeys([*source.notes, *found.warnings, *(note for one in passes for note in one.notes)]):
-        typer.echo(plain(f"note: {note}"), err=True)
+    notes: list[str] = []
+    with reporting_warnings(notes.append):
+        source, own_targets = options.load_prior(prior), options.own_targets(targets)
+        pad = station if station.isdecimal() else None
+        directory = StationDirectory.load(None if pad else station, stations, eccentricities, post_seismic)
+        found = directory.find(pad, when.mjd)
+    try:
+        chosen = choose_target(source, target, own_targets)
+        remembered = []
+        if memory is not Memory.NONE:
+            own = found.station if memory is Memory.STATION else None
+            remembered = Catalogue(data_dir or default_data_dir()).remembered(chosen, when, own)
+        with announce_compiling():
+            passes = coming_passes(source, chosen, found.station, when, span_s, remembered=remembered)
+            notes += [*found.warnings, *restriction_notes(chosen, own_targets)]
+            notes = list(dict.fromkeys([*notes, *list_notes(source, chosen, when, span_s, passes)]))
+    finally:  # a garbled name may be why no target was found
+        for note in notes:
+            typer.echo(plain(f"note: {note}"), err=True)
     if as_json:
         listed = [one._asdict() for one in passes]
-        typer.echo(json.dumps({"target": chosen.name, "station": found.station.name, "passes": listed}, default=_iso))
+        reply = {"target": chosen.name, "station": found.station.name, "passes": listed, "notes": notes}
+        typer.echo(json.dumps(reply, default=_iso))
     else:
         _print_table(f"{chosen.name} over {found.station.name}, {hours:g} h from {when.iso(0)}", passes)
 
@@ -82,9 +91,12 @@ def _print_table(title: str, passes: Sequence["ComingPass"]) -> None:
     if passes:
         typer.echo(_HEADING)
     for one in passes:
+        rise = f"up at {_iso(one.rise)[5:16]}" if "rise" in one.cut else _iso(one.rise)[:19]
+        top, end = ("cut" if name in one.cut else _iso(getattr(one, name))[11:19] for name in ("culmination", "set"))
+        highest = f"{'>' * ('culmination' in one.cut)}{one.max_elevation_deg:.1f}"
         typer.echo(
-            f"{_iso(one.rise)[:19].replace('T', ' ')}  {_iso(one.culmination)[11:19]}  {_iso(one.set)[11:19]}  "
-            f"{one.rise_azimuth_deg:3.0f}°→{one.set_azimuth_deg:3.0f}°  {one.max_elevation_deg:6.1f}°  "
+            f"{rise.replace('T', ' '):19}  {top:8}  {end:8}  "
+            f"{one.rise_azimuth_deg:3.0f}°→{one.set_azimuth_deg:3.0f}°  {highest:>6}°  "
             f"{one.gate_half_width_ns:9,.1f}  {one.aim_sigma_arcsec:9,.2f}  "
             f"{'day' if one.daylight else 'night':5}  {'sunlit' if one.sunlit else 'in shadow'}"
         )

@@ -6,12 +6,13 @@ from typing import Literal
 from rangegate.formats.table import find_heading
 from rangegate.formats.text import tidy
 
-Kind = Literal["crd", "cpf", "tle", "omm", "post-seismic", "sinex", "sp3", "observations", "path"]
+Kind = Literal["crd", "cpf", "tle", "tle_table", "omm", "post-seismic", "sinex", "sp3", "observations", "path"]
 
 NAMES: dict[Kind, str] = {
     "crd": "a CRD file of passes",
     "cpf": "a CPF prediction",
     "tle": "a file of two-line element sets",
+    "tle_table": "a JSON or CSV file of two-line element sets",
     "omm": "an OMM file of element sets",
     "post-seismic": "a model of post-seismic motion",
     "sinex": "a SINEX file of stations",
@@ -20,6 +21,7 @@ NAMES: dict[Kind, str] = {
     "path": "a table of an observer's path",
 }
 _HEAD = 200_000
+_TLE_START = r"[a-z]?\d{1,9}[a-z]?[ \t].{0,30}\d\.\d{4}"
 _SIGNS: tuple[tuple[Kind, str], ...] = (
     ("crd", r"^[ \t]*h1[ \t]+crd\b"),
     ("cpf", r"^[ \t]*h1[ \t]*cpf"),
@@ -27,7 +29,9 @@ _SIGNS: tuple[tuple[Kind, str], ...] = (
     ("sinex", r"^[ \t]*(%=snx|\+(solution|site)/)"),
     ("sp3", r"^[ \t]*#[a-d][pv] ?\d{4}\s"),
     ("omm", r"mean_motion|ccsds_omm_vers"),
-    ("tle", r"^[ \t]*[12][ \t]+[a-z]?\d{1,9}[a-z]?[ \t].{0,30}\d\.\d{4}"),
+    ("tle_table", rf"\A\s*[\[{{][\s\S]*(\"|\\n) *1 +{_TLE_START}"),
+    ("tle_table", rf"(^|[,;\t|\"])1 +{_TLE_START}.{{20,50}}[,;\t|\"] ?2 +{_TLE_START}"),
+    ("tle", rf"^[ \t\"]*[12][ \t]+{_TLE_START}"),
     ("omm", r"mean motion\"?[,;\t]"),
     ("crd", r"^[ \t]*h4([ \t]+\S+){20}"),
 )

@@ -1,8 +1,10 @@
 """Mean element sets for SGP4, whether they came as TLE or as OMM."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from rangegate.formats.identifiers import label, same_target
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2
+from rangegate_stations.identity import PLACEHOLDER_NUMBERS, PROVISIONAL_NUMBERS, bare_name, is_named, same_name
 from rangegate_stations.schema import Target
 
 _SGP4_ZERO_MJD = 33_281
@@ -34,6 +37,8 @@ class ElementSet:
     mean_anomaly_deg: float
     bstar: float
     """The drag term, in inverse Earth radii."""
+    number_shared: bool = field(default=False, kw_only=True)
+    """Whether another object in the same file has this one's number."""
 
     def __post_init__(self) -> None:
         for what, value, low, high in (
@@ -49,9 +54,9 @@ class ElementSet:
                 raise InputError(f"the {what} is {value:g}, but must lie between {low:g} and {high:g}")
 
     @property
-    def identity(self) -> int | str:
+    def identity(self) -> Hashable:
         """What the sets of one object have in common."""
-        return self.target.norad or self.target.cospar or self.target.name
+        return self.target if self.number_shared else self.target.norad or self.target.cospar or self.target.name
 
     def satrec(self) -> Any:
         """A new propagator of the `sgp4` package."""
@@ -107,31 +112,44 @@ class ElementSets:
     sets: tuple[ElementSet, ...]
     """Oldest first."""
     failures: tuple[BadSet, ...] = ()
+    remarks: tuple[str, ...] = ()
+    """On sets that are kept."""
 
     @property
     def notes(self) -> tuple[str, ...]:
         notes = [f"{failure.message}; the set is left out" for failure in self.failures[:_MOST_NOTES]]
         more = len(self.failures) - len(notes)
-        return (*notes, f"left out {counted(more, 'more bad element set')}") if more else tuple(notes)
+        return (*self.remarks, *notes, *[f"left out {counted(more, 'more bad element set')}"] * bool(more))
 
     def targets(self) -> list[Target]:
-        """Each as its newest set with a name line names it."""
-        named_last = sorted(self.sets, key=lambda one: one.target.name != str(one.target.norad))
-        return list({one.identity: one.target for one in named_last}.values())
+        """Each with the newest name, and the newest COSPAR identifier, that any of its sets gives."""
+        targets: dict[Hashable, Target] = {}
+        for one in self.sets:
+            new, old = one.target, targets.setdefault(one.identity, one.target)
+            if new is not old:
+                name = new.name if is_named(new) else old.name
+                targets[one.identity] = new.model_copy(update={"name": name, "cospar": new.cospar or old.cospar})
+        return list(targets.values())
 
     def of(self, target: Target) -> list[ElementSet]:
         """One object's sets. Where a header's two numbers name different objects, NORAD's decides."""
-        by_norad = [one for one in self.sets if target.norad and one.target.norad == target.norad]
-        if by_norad:
-            return by_norad
-        newest = next((one for one in reversed(self.sets) if same_target(one.target, target)), None)
-        return [one for one in self.sets if one.identity == newest.identity] if newest else []
+        found = [one for one in self.sets if target.norad and one.target.norad == target.norad]
+        found = found or [one for one in self.sets if same_target(one.target, target)]
+        if any(one.number_shared for one in found):
+            found = [one for one in found if same_name(one.target, target)] or found
+            found = [one for one in found if one.target.cospar == target.cospar] or found
+            if len(sharing := dict.fromkeys(one.target for one in found)) > 1:
+                names = ", ".join(one.name for one in list(sharing)[:4])
+                raise InputError(f"{label(target)} may be any of {names}, which share a number: give its name")
+        return [one for one in self.sets if one.identity == found[-1].identity] if found else []
 
-    def before(self, target: Target, when: Instant) -> list[ElementSet]:
-        """The target's sets whose epoch precedes `when`, of which there must be one."""
+    def before(self, target: Target, when: Instant, ahead_s: float = 0.0) -> list[ElementSet]:
+        """The target's sets whose epoch precedes `when`. Failing those, its first, up to `ahead_s` later."""
         own = self.of(target)
         if earlier := [one for one in own if one.epoch < when]:
             return earlier
+        if own and own[0].epoch.seconds_since(when) < ahead_s:
+            return own[:1]
         for failure in self.failures:
             if failure.norad and failure.norad == (own[0].target if own else target).norad:
                 raise InputError(failure.message)
@@ -143,9 +161,29 @@ class ElementSets:
         )
 
 
-def gathered(sets: Iterable[ElementSet], failures: list[BadSet], name: str) -> ElementSets:
+def gathered(sets: Iterable[ElementSet], failures: list[BadSet], name: str, remarks: Iterable[str] = ()) -> ElementSets:
     """Sorts sets by epoch. Of two for one object and epoch, the later in the file is the correction."""
-    distinct = {(one.identity, one.epoch): one for one in sets}
+    by_number: dict[Hashable, list[ElementSet]] = defaultdict(list)
+    for one in sets:
+        by_number[one.identity].append(one)
+    shared = [number for number, alike in by_number.items() if _are_several_objects(alike)]
+    for number in shared:
+        by_number[number] = [replace(one, number_shared=True) for one in by_number[number]]
+    distinct = {(one.identity, one.epoch): one for alike in by_number.values() for one in alike}
     if not distinct:
         raise InputError(failures[0].message if failures else f"{name}: it holds no element set")
-    return ElementSets(tuple(sorted(distinct.values(), key=lambda one: one.epoch)), tuple(failures))
+    sharing = (f"{name}: several objects share the number {number}, and are told apart by name" for number in shared)
+    in_order = sorted(distinct.values(), key=lambda one: one.epoch)
+    return ElementSets(tuple(in_order), tuple(failures), (*remarks, *islice(sharing, _MOST_NOTES)))
+
+
+def _are_several_objects(sets: list[ElementSet]) -> bool:
+    """Whether sets with one number are of different objects. A catalogued object may well be renamed."""
+    norad = sets[0].target.norad
+    if len(sets) == 1 or (norad and norad not in PROVISIONAL_NUMBERS):
+        return False
+    named = {(bare_name(one.target.name), one.epoch) for one in sets if is_named(one.target)}
+    cospars = {one.target.cospar for one in sets} - {None}
+    if len(cospars) > 1 or len(named) > len({epoch for _, epoch in named}):
+        return True
+    return len({name for name, _ in named}) > 1 and (not cospars or (norad or 0) in PLACEHOLDER_NUMBERS)

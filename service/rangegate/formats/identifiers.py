@@ -1,14 +1,19 @@
 """The names that a target goes by: NORAD's number, COSPAR's identifier, and the ILRS's numeric form of that."""
 
 import re
+from collections.abc import Callable, Sequence
 
 from rangegate.formats.fields import full_year, is_missing, one_word, printable, whole
+from rangegate_stations.identity import bare_name, number_agreements, same_name
+from rangegate_stations.identity import same_target as same_target
 from rangegate_stations.schema import Target
+from rangegate_stations.targets import builtin_targets
 
 LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 """COSPAR's pieces and Alpha-5 numbers both leave out I and O."""
 
-_COSPAR = re.compile(r"((?:19|20)?[0-9]{2})[- ]?([ 0-9]{0,2}[0-9]) *([A-Z]{1,3})")
+# The year has four digits only where a launch number can still follow: 20068H is 2020-068H.
+_COSPAR = re.compile(r"((?:19|20)[0-9]{2}(?=[- ]|[0-9]{2})|[0-9]{2})-? {0,2}([0-9]{1,3}) *([A-Z]{1,3})")
 _ILRS = re.compile(r"[0-9]{4,7}")
 _NORAD = re.compile(rf"[0-9]{{1,9}}|[{LETTERS}][0-9]{{4}}")
 
@@ -74,26 +79,41 @@ def ilrs_fields(target: Target) -> tuple[str, str, str, str]:
 
 def _ilrs_name(name: str) -> str | None:
     """The ILRS's names are lower-case letters and digits: LAGEOS-1 is lageos1."""
-    return _bare(one_word(name)) or None
+    return bare_name(one_word(name)) or None
 
 
 def parse_target(wanted: str) -> Target:
     """What a user means by a NORAD number, a COSPAR or ILRS identifier, or a name."""
-    cospar = cospar_of_ilrs(wanted) if len(wanted) > 5 else None  # a shorter number is NORAD's
+    cospar = cospar_of_ilrs(wanted) if len(wanted) > 5 else cospar_of(wanted)  # a shorter number is NORAD's
     return Target(name=printable(wanted), norad=norad_of(wanted), cospar=cospar)
 
 
-def same_target(one: Target, other: Target) -> bool:
-    """Whether either number agrees. Names decide only where no numbers can be compared."""
-    pairs = [(a, b) for a, b in ((one.norad, other.norad), (one.cospar, other.cospar)) if a and b]
-    return any(a == b for a, b in pairs) if pairs else _bare(one.name) == _bare(other.name) != ""
+def answering_to(wanted: str, held: Sequence[Target], own: Sequence[Target] = ()) -> list[Target]:
+    """Those of a file's targets that best answer to a number, or to any name that is printed for them.
+
+    That is the file's own name or the tables', alone or with its number, and with `?` for what a terminal lacks.
+    """
+    asked, text = parse_target(wanted), " ".join(wanted.casefold().split())
+    pattern = re.compile(".".join(map(re.escape, text.split("?"))))
+
+    def spellings(one: Target) -> tuple[str, str]:
+        return one.name.casefold(), label(one).casefold()
+
+    def by_name(one: Target) -> bool:
+        return bare_name(text) in set(map(bare_name, spellings(one))) - {""} or same_name(one, asked)
+
+    entries = [entry for entry in (*own, *builtin_targets()) if by_name(entry) or any(number_agreements(entry, asked))]
+    tests: tuple[Callable[[Target], object], ...] = (
+        lambda one: asked.norad and one.norad == asked.norad,
+        lambda one: asked.cospar and one.cospar == asked.cospar,
+        lambda one: text in spellings(one),
+        by_name,
+        lambda one: any(same_target(one, entry) for entry in entries),
+        lambda one: any(map(pattern.fullmatch, spellings(one))),
+    )
+    return next((found for test in tests if (found := list(filter(test, held)))), [])
 
 
 def label(target: Target) -> str:
     number = str(target.norad or target.cospar or target.name)
     return target.name if number == target.name else f"{target.name} ({number})"
-
-
-def _bare(name: str) -> str:
-    """LAGEOS 1, Lageos-1 and lageos1 are one name."""
-    return "".join(filter(str.isalnum, name.lower()))

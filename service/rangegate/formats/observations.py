@@ -11,9 +11,10 @@ import erfa
 import numpy as np
 
 from rangegate.errors import InputError
+from rangegate.formats.dates import TimeColumn
 from rangegate.formats.detect import what_it_is
-from rangegate.formats.fields import Reading, is_missing, number, printable
-from rangegate.formats.table import find_heading, rows_under
+from rangegate.formats.fields import Reading, number, printable
+from rangegate.formats.table import find_heading, is_empty, rows_under
 from rangegate.formats.text import tidy
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Floats, Ints
@@ -135,11 +136,13 @@ def _table(text: str, limits: Limits, at: Reading) -> _Table:
     if "time" not in heading.names:
         raise InputError("the header row has no column `time`")
     times, numbers, stations, rows = [], [], [], []
-    for row in rows_under(heading, lines, at):
-        times.append(Instant.from_iso(row.get("time", "")))
+    numbered = [(at.line, row) for row in rows_under(heading, lines, at)]
+    column = TimeColumn((row.get("time", "") for _, row in numbered), at.name)
+    for at.line, row in numbered:
+        times.append(column.read(row.get("time", "")))
         numbers.append(at.line)
         stations.append(printable(row.get("station", "")).removesuffix(".0"))
-        rows.append([math.nan if is_missing(row.get(k, "na")) else number(row[k], k, *limits[k]) for k in limits])
+        rows.append([math.nan if is_empty(row.get(k, "")) else number(row[k], k, *limits[k]) for k in limits])
     at.line = 0
     if not rows:
         raise InputError("it has a header, but no rows")

@@ -1,17 +1,21 @@
-"""Reads the CCSDS's Orbit Mean-elements Message, as JSON, CSV, XML or KVN."""
+"""Reads the CCSDS's Orbit Mean-elements Message, as JSON, CSV, XML or KVN, and TLEs that are packed in those."""
 
 import json
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 from xml.parsers import expat
 
 from rangegate.errors import InputError
+from rangegate.formats.dates import TimeColumn, is_iso
+from rangegate.formats.detect import kind_of
 from rangegate.formats.elements import BadSet, ElementSet, ElementSets, gathered
 from rangegate.formats.fields import Reading, number, printable, quoted
 from rangegate.formats.identifiers import cospar_of, norad_of
-from rangegate.formats.table import find_heading, rows_under
+from rangegate.formats.table import find_heading, is_empty, rows_under
 from rangegate.formats.text import tidy
+from rangegate.formats.tle import element_set_of, lacks_checksum, line_number_of, unchecked_remark
 from rangegate.timescales import Instant
 from rangegate_stations.schema import Target
 
@@ -19,6 +23,8 @@ Message = dict[str, str]
 """Values by keyword, in lower case."""
 
 _ELEMENTS = ("mean_motion", "eccentricity", "inclination", "ra_of_asc_node", "arg_of_pericenter", "mean_anomaly")
+_NEEDED = ("epoch", *_ELEMENTS, "bstar")
+_NAMES = ("object_name", "name", "satname", "satellite_name", "tle0", "tle_line0", "line0", "header")
 _METADATA = {
     "mean_element_theory": ("SGP4", "SGP/SGP4", "SGP", "SDP4", "TLE"),
     "time_system": ("UTC",),
@@ -31,15 +37,23 @@ _KEYWORD_LINE = re.compile(r"\s*(\w+)\s*=([^\[]*)")
 
 def read_omm(text: str, name: str) -> ElementSets:
     text = tidy(text)
-    sets, failures = [], []
+    sets, failures, unchecked = [], [], 0
     with Reading(name) as at:
-        for count, message in enumerate(_syntax(text)(text, at), 1):
+        messages = [(at.line, message) for message in _syntax(text)(text, at)]
+        epochs = TimeColumn((message.get("epoch", "") for _, message in messages if not _better_as_tle(message)), name)
+        for count, (at.line, message) in enumerate(messages, 1):
+            lines = _tle_lines(message)
             try:
-                sets.append(_element_set(message))
+                if _better_as_tle(message):
+                    sets.append(_from_lines(message, lines))
+                    unchecked += any(map(lacks_checksum, lines.values()))
+                else:
+                    sets.append(_element_set(message, epochs))
             except InputError as error:
                 said = at.say(error if at.line else f"message {count}: {error}")
-                failures.append(BadSet(said, norad_of(message.get("norad_cat_id", ""))))
-    return gathered(sets, failures, name)
+                norad = lines[1][2:7] if 1 in lines else _whole(message.get("norad_cat_id", ""))
+                failures.append(BadSet(said, norad_of(norad)))
+    return gathered(sets, failures, name, unchecked_remark(unchecked, name))
 
 
 def _syntax(text: str) -> Callable[[str, Reading], Iterator[Message]]:
@@ -51,18 +65,61 @@ def _syntax(text: str) -> Callable[[str, Reading], Iterator[Message]]:
     return _kvn_messages if re.search(r"(?im)^[ \t]*(epoch|ccsds_omm_vers)[ \t]*=", text) else _csv_messages
 
 
-def _element_set(message: Message) -> ElementSet:
+def _element_set(message: Message, epochs: TimeColumn) -> ElementSet:
     for keyword, allowed in _METADATA.items():
-        if message.get(keyword, allowed[0]).upper() not in allowed:
-            raise InputError(f"{keyword.upper()} is {quoted(message[keyword])}, but SGP4 needs {allowed[0]}")
-    for keyword in ("epoch", *_ELEMENTS, "bstar"):
+        if not is_empty(word := message.get(keyword, "")) and _whole(word).upper() not in allowed:
+            raise InputError(f"{keyword.upper()} is {quoted(word)}, but SGP4 needs {allowed[0]}")
+    for keyword in _NEEDED:
         if keyword not in message:
             raise InputError(f"{keyword.upper()} is missing")
-    norad = norad_of(message.get("norad_cat_id", "").removesuffix(".0"))
-    cospar = cospar_of(message.get("object_id", ""))
-    name = printable(message.get("object_name", "")) or str(norad or cospar or "unnamed")
     values = (number(message[keyword], keyword.upper()) for keyword in (*_ELEMENTS, "bstar"))
-    return ElementSet(Target(name=name, norad=norad, cospar=cospar), Instant.from_iso(message["epoch"]), *values)
+    # A data frame writes a time to JSON as milliseconds since 1970.
+    in_ms = re.fullmatch(r"[0-9]{12,13}(\.0*)?", epoch := message["epoch"])
+    return ElementSet(_target(message), Instant.from_unix(float(epoch) / 1e3) if in_ms else epochs.read(epoch), *values)
+
+
+def _target(message: Message) -> Target:
+    word = _whole(message.get("norad_cat_id", ""))
+    norad, cospar = norad_of(word), cospar_of(message.get("object_id", ""))
+    if norad is None and re.search("[1-9]", word) and word != "-1":  # a restriction on that number would miss it
+        raise InputError(f"NORAD_CAT_ID is {quoted(word)}, which is not a catalogue number")
+    return Target(name=printable(_name(message)) or str(norad or cospar or "unnamed"), norad=norad, cospar=cospar)
+
+
+def _name(message: Message) -> str:
+    return next((message[key] for key in _NAMES if not is_empty(message.get(key, ""))), "")
+
+
+def _whole(word: str) -> str:
+    """A column of whole numbers with a gap in it comes out of a data frame as floats: 7646.0, or 7.646e+03."""
+    as_float = re.fullmatch(r"-?[0-9]{1,9}\.(0{1,2}|0{4,}|[0-9]+[eE]\+?0?[0-9])|0\.0+", word)
+    return str(int(float(word))) if as_float and float(word).is_integer() else word
+
+
+def _tle_lines(message: Message) -> dict[int, str]:
+    """Services give the two lines all manner of keys, so they are known by their shape."""
+    lines = (line.strip() for value in message.values() if len(value) > 30 for line in value.split("\n"))
+    return {which: line for line in lines if (which := line_number_of(line))}
+
+
+def _better_as_tle(message: Message) -> bool:
+    """Where a message has both, its keywords have more digits, unless a spreadsheet has cut the epoch."""
+    whole = message.keys() >= set(_NEEDED) and is_iso(message["epoch"]) and "." in message["epoch"]
+    return not whole and bool(_tle_lines(message))
+
+
+def _from_lines(message: Message, lines: dict[int, str]) -> ElementSet:
+    if len(lines) < 2:
+        raise InputError(f"the element set's {'second' if 1 in lines else 'first'} line is missing")
+    one = element_set_of(_name(message), lines[1], lines[2], Reading(""))
+    # The lines may lack a designator that the message has, or hold a stand-in for a number too long for them.
+    stated = _target(message)
+    known = {"norad": stated.norad or one.target.norad, "cospar": one.target.cospar or stated.cospar}
+    return replace(one, target=one.target.model_copy(update=known))
+
+
+def _holds_a_set(message: Message) -> bool:
+    return bool(message.keys() & {"epoch", *_ELEMENTS} or _tle_lines(message))
 
 
 def _json_messages(text: str, at: Reading) -> Iterator[Message]:
@@ -81,16 +138,51 @@ def _json_messages(text: str, at: Reading) -> Iterator[Message]:
             raise InputError("the JSON is nested too deeply") from None
 
 
-def _objects(document: Any) -> Iterator[Message]:
+def _objects(document: Any, name: str = "") -> Iterator[Message]:
     """The messages in a document, which a service may have wrapped in an object of its own."""
     if isinstance(document, dict):
+        document = _frame_rows(document) or document
+    if isinstance(document, dict):
         message = {key.strip().lower(): value.strip() for key, value in document.items() if isinstance(value, str)}
-        if message.keys() & {"epoch", *_ELEMENTS}:
-            yield {key: value for key, value in message.items() if value}
+        lines = [line for line in message.values() if line_number_of(line) and "\n" not in line]
+        if message.keys() & set(_ELEMENTS) or lines:
+            yield {"header": name} | {key: value for key, value in message.items() if value}
             return
-        document = list(document.values())
-    for item in document if isinstance(document, list) else ():
-        yield from _objects(item)
+        about = document.get("info")  # where some services keep the name
+        name = _name(message) or (isinstance(about, dict) and str(about.get("satname") or "")) or name
+        for item in document.values():
+            yield from _objects(item, name)
+    elif isinstance(document, str):
+        yield from _listed_lines(document.split("\n"), name)
+    elif isinstance(document, list):
+        yield from _listed_lines([item for item in document if isinstance(item, str) and "\n" not in item], name)
+        for item in document:
+            if not isinstance(item, str) or "\n" in item:
+                yield from _objects(item, name)
+
+
+def _listed_lines(lines: list[str], name: str) -> Iterator[Message]:
+    lines = ["", *filter(None, map(str.strip, lines)), ""]
+    for before, line, after in zip(lines, lines[1:], lines[2:], strict=False):
+        if line_number_of(line) == 1:
+            second = after if line_number_of(after) == 2 else ""
+            yield {"name": name if line_number_of(before) else before or name, "line1": line, "line2": second}
+
+
+def _frame_rows(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """The rows of a data frame that was written by columns, as is pandas's default, or split from its header."""
+    names, rows = document.get("columns"), document.get("data")
+    if isinstance(names, list) and isinstance(rows, list):
+        return [dict(zip(map(str, names), row, strict=False)) for row in rows if isinstance(row, list)]
+    columns = {key: dict(enumerate(cells)) if isinstance(cells, list) else cells for key, cells in document.items()}
+    if not all(isinstance(cells, dict) for cells in columns.values()):
+        return []
+    labels = dict.fromkeys(label for cells in columns.values() for label in cells)
+    by_columns = any(
+        key.lower() in _ELEMENTS or {line_number_of(cell) for cell in cells.values() if isinstance(cell, str)} == {1}
+        for key, cells in columns.items()
+    )
+    return [{key: cells.get(label) for key, cells in columns.items()} for label in labels] if by_columns else []
 
 
 def _xml_messages(text: str, at: Reading) -> Iterator[Message]:
@@ -100,7 +192,7 @@ def _xml_messages(text: str, at: Reading) -> Iterator[Message]:
 
     def opened(tag: str, _: object) -> None:
         content.clear()
-        if tag.rpartition(":")[2].lower() == "segment" or not messages:
+        if tag.rpartition(":")[2].lower() in ("segment", "row", "item") or not messages:
             messages.append((parser.CurrentLineNumber + skipped_lines, {}))
 
     def closed(tag: str) -> None:
@@ -121,7 +213,7 @@ def _xml_messages(text: str, at: Reading) -> Iterator[Message]:
         at.line = error.lineno + skipped_lines
         raise InputError(f"this is not XML: {expat.ErrorString(error.code)}") from None
     for at.line, message in messages:
-        if message.keys() & {"epoch", *_ELEMENTS}:
+        if _holds_a_set(message):
             yield message
 
 
@@ -145,6 +237,11 @@ def _kvn_messages(text: str, at: Reading) -> Iterator[Message]:
 
 def _csv_messages(text: str, at: Reading) -> Iterator[Message]:
     lines = text.split("\n")
-    if not (heading := find_heading(lines, _ELEMENTS)):
+    if heading := find_heading(lines, _ELEMENTS):
+        yield from rows_under(heading, lines, at)
+    elif kind_of(text) == "tle_table":  # its columns may have any names, or none
+        for at.line, line in enumerate(lines, 1):
+            cells = [cell.strip('" ') for cell in re.split("[,;\t|]", line)]
+            yield from _listed_lines([cell for cell in cells if line_number_of(cell) or cell[:1].isalpha()], "")
+    else:
         raise InputError("an OMM begins as JSON or XML does, or has lines of KEYWORD = value, or a CSV header row")
-    yield from rows_under(heading, lines, at)

@@ -1,15 +1,18 @@
 """A file that predicts an orbit, of whichever kind."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rangegate.errors import InputError
 from rangegate.formats.cpf import Cpf, read_cpf
 from rangegate.formats.detect import kind_of, what_it_is
 from rangegate.formats.elements import ElementSets
-from rangegate.formats.identifiers import label, parse_target, same_target
+from rangegate.formats.identifiers import answering_to, label, parse_target, same_target
 from rangegate.formats.omm import read_omm
 from rangegate.formats.tle import read_tles
 from rangegate_stations.schema import Target
+from rangegate_stations.targets import find_target, restricted
 
 PriorSource = Cpf | ElementSets
 
@@ -21,7 +24,7 @@ def read_prior(text: str, name: str) -> PriorSource:
     match kind_of(text):
         case "tle":
             return read_tles(text, name)
-        case "omm":
+        case "omm" | "tle_table":
             return read_omm(text, name)
         case "cpf":
             cpf = read_cpf(text, name)
@@ -31,18 +34,29 @@ def read_prior(text: str, name: str) -> PriorSource:
     raise InputError(f"{name}: a prior is a CPF or element sets (TLE or OMM), but {what_it_is(text)}")
 
 
-def choose_target(source: PriorSource, wanted: str | None) -> Target:
-    """The prior's one target, or the one with that NORAD number, COSPAR identifier or name."""
-    held = [source.target] if isinstance(source, Cpf) else source.targets()
-    asked = parse_target(wanted) if wanted else None
-    found = [one for one in held if asked is None or _answers_to(one, asked)]
+def targets_in(source: PriorSource) -> list[Target]:
+    return [source.target] if isinstance(source, Cpf) else source.targets()
+
+
+def choose_target(source: PriorSource, wanted: str | Target | None, own: Sequence[Target] = ()) -> Target:
+    """The prior's one target, or the one with that number or name, with what the tables know of it.
+
+    A whole target keeps its own values, but not so as to shed a restriction on the object that it will follow.
+    """
+    if isinstance(wanted, Target):
+        followed = [source.target] if isinstance(source, Cpf) else [one.target for one in source.of(wanted)]
+        return completed(restricted(wanted, own, *followed), wanted, source)
+    held = targets_in(source)
+    found = answering_to(wanted, held, own) if wanted else held
     if len(found) == 1:
-        return found[0]
+        return completed(_known(found[0], held, own), found[0], source)
     if found:
-        raise InputError(f"the prior holds {_listed(found)}: choose the target by its NORAD number")
-    assert asked is not None
+        by = "NORAD number" if len({one.norad for one in found}) == len(found) else "name or COSPAR identifier"
+        raise InputError(f"the prior holds {_listed(found)}: choose the target by its {by}")
+    asked = parse_target(wanted or "")
+    norad = asked.norad or find_target(asked.name, cospar=asked.cospar, own=own).norad
     for failure in source.failures if isinstance(source, ElementSets) else ():
-        if asked.norad and failure.norad == asked.norad:
+        if norad and failure.norad == norad:
             raise InputError(failure.message)
     raise InputError(f"the prior has no target {asked.name!r}: it holds {_listed(held)}")
 
@@ -57,8 +71,11 @@ def completed(known: Target, named: Target, prior: PriorSource | None) -> Target
     return known
 
 
-def _answers_to(target: Target, asked: Target) -> bool:
-    return same_target(target, asked) or same_target(target, Target(name=asked.name))
+def _known(named: Target, held: list[Target], own: Sequence[Target]) -> Target:
+    known = find_target(named.name, named.norad, named.cospar, own)
+    # An entry that fits several of the prior's objects must not take away what tells them apart.
+    alike = sum(same_target(one, known) for one in held) > 1
+    return known.model_copy(update=named.model_dump(include={"name", "norad", "cospar"})) if alike else known
 
 
 def _listed(targets: list[Target]) -> str:

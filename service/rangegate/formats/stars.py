@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangegate.errors import InputError
+from rangegate.errors import InputError, warn
 from rangegate.formats.fields import Reading, number
-from rangegate.formats.table import find_heading, rows_under
-from rangegate.formats.text import lines_of
+from rangegate.formats.table import find_heading, is_empty, rows_under
+from rangegate.formats.text import tidy
 from rangegate_kernel.arrays import Floats, Ints
 
 _PLACE = ("azimuth_deg", "elevation_deg")
@@ -27,7 +27,7 @@ class Stars(NamedTuple):
 
 
 def read_stars(text: str, name: str) -> Stars:
-    lines = lines_of(text)
+    lines = tidy(text).split("\n")
     with Reading(name) as at:
         heading = find_heading(lines, _PLACE)
         names = set(heading.names if heading else ())
@@ -35,14 +35,19 @@ def read_stars(text: str, name: str) -> Stars:
             place, residuals, readings = map(" and ".join, (_PLACE, _RESIDUALS, _READINGS))
             raise InputError(f"needs the columns {place}, with {residuals} or {readings}")
         has_residuals = names >= set(_RESIDUALS)
-        rows = [(at.line, *_star(cells, has_residuals)) for cells in rows_under(heading, lines, at)]
+        needed, rows = (*_PLACE, *(_RESIDUALS if has_residuals else _READINGS)), []
+        for cells in rows_under(heading, lines, at):
+            if empty := [column for column in needed if is_empty(cells.get(column, ""))]:
+                warn(at.say(f"{empty[0]} is empty, so the star is left out"))
+            else:
+                rows.append((at.line, *_star(cells, has_residuals)))
     table = np.array(rows, float).reshape(-1, 5).T
     return Stars(table[0].astype(np.int64), table[1], table[2], table[3:])
 
 
 def _star(cells: dict[str, str], has_residuals: bool) -> tuple[float, ...]:
     def cell(column: str, low: float, high: float) -> float:
-        return number(cells.get(column, ""), column, low, high)
+        return number(cells[column], column, low, high)
 
     place_deg = cell(_PLACE[0], -720.0, 720.0), cell(_PLACE[1], 0.0, 89.9)
     if has_residuals:

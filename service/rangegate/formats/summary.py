@@ -43,8 +43,10 @@ def summarise(text: str, name: str, now: Instant) -> FileSummary:
             return _passes(read_crd(text, name), name)
         case "cpf":
             return _prediction(read_cpf(text, name), name)
-        case "tle" | "omm":
-            return _element_sets(kind.upper(), (read_tles if kind == "tle" else read_omm)(text, name), name, now)
+        case "tle":
+            return _element_sets("TLE", read_tles(text, name), name, now)
+        case "omm" | "tle_table":
+            return _element_sets("OMM" if kind == "omm" else "TLE", read_omm(text, name), name, now)
         case "sinex":
             return _stations(read_sinex(text, name))
         case "post-seismic":
@@ -58,6 +60,12 @@ def summarise(text: str, name: str, now: Instant) -> FileSummary:
         case "path":
             return _path(read_path(text, name))
     raise InputError(f"{name}: {what_it_is(text)}; CRD, CPF, TLE, OMM, SINEX, SP3 and CSV tables are read")
+
+
+def prior_warnings(source: Cpf | ElementSets, name: str, now: Instant) -> list[str]:
+    """All that `summarise` warns of in a prior, and the sets that are left out."""
+    summary = _prediction(source, name) if isinstance(source, Cpf) else _element_sets("", source, name, now)
+    return list(dict.fromkeys([*source.notes, *summary.warnings]))
 
 
 def _passes(crd: CrdFile, name: str) -> FileSummary:
@@ -119,12 +127,12 @@ def _element_sets(kind: str, source: ElementSets, name: str, now: Instant) -> Fi
     by_object: dict[object, list[ElementSet]] = defaultdict(list)
     for one in source.sets:
         by_object[one.identity].append(one)
-    rows, warnings = [], []
-    for sets in list(by_object.values())[:_MOST_OBJECTS]:
+    rows, warnings = [], list(source.remarks)
+    for target, sets in zip(source.targets()[:_MOST_OBJECTS], by_object.values(), strict=False):
         newest = sets[-1]
         epochs = sets[0].epoch.iso(0), newest.epoch.iso(0)
         shape = f"{newest.mean_motion_rev_day:.4f}", f"{newest.eccentricity:.5f}", f"{newest.inclination_deg:.2f}"
-        rows.append((label(newest.target), newest.target.cospar or "", len(sets), *epochs, *shape))
+        rows.append((label(target), target.cospar or "", len(sets), *epochs, *shape))
         try:
             newest.states_teme(max(now, newest.epoch), np.zeros(1))
         except InputError as error:

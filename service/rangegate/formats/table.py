@@ -11,7 +11,9 @@ from rangegate.formats.fields import Reading, counted, quoted
 
 _DELIMITERS = ",;\t|"
 _LINES_BEFORE_HEADER = 50
+_COMMENT = re.compile(r"\s*#(?!N/A|NV\b)")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
+_EMPTY = {"", "-", "na", "-na", "n/a", "#n/a", "#nv", "nan", "nat", "<na>", "null", "none"}
 
 
 class Heading(NamedTuple):
@@ -19,6 +21,11 @@ class Heading(NamedTuple):
     delimiter: str
     names: list[str]
     """In lower case, with underscores for spaces."""
+
+
+def is_empty(cell: str) -> bool:
+    """Whether a cell is blank, or holds what spreadsheets and data frames write for a blank."""
+    return cell.lower() in _EMPTY
 
 
 def find_heading(lines: list[str], keys: Collection[str]) -> Heading | None:
@@ -58,7 +65,7 @@ def _rows(heading: Heading, lines: list[str], at: Reading) -> Iterator[list[str]
     delimiter, header = heading.delimiter, lines[heading.row]
 
     def cleaned(line: str) -> str:
-        if line == header or line.lstrip().startswith("#"):
+        if line == header or _COMMENT.match(line):
             return "\n"
         return delimiter.join(cell.strip() for cell in _split(line, delimiter)) + "\n"
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rangegate.errors import InputError
+from rangegate_stations.code_page import utf8_or_guessed
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 
@@ -35,8 +36,8 @@ _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad]")
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _ODD_MINUS = re.compile("[\u2010-\u2013\u2212]")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
-_CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
-"""For the bytes that are not UTF-8, as Python escapes them."""
+_PADDING = "\0\x1a"
+"""What a crash leaves at a file's end, and DOS's end of file."""
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -55,11 +56,12 @@ def decode(data: bytes, name: str, limit: int = MAX_UNPACKED_BYTES) -> str:
     for magic, cause in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"{name}: {cause}")
-    text = _characters(data, name).rstrip("\0\x1a")  # padding after a crash, and DOS's end of file
-    head = text[:4096]
+    wide = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None) or _bare_utf16(data)
+    head = data[:4096].decode(wide or "utf-8", "replace")
+    head = head.rstrip(_PADDING) if not data[4096:].strip(_PADDING.encode()) else head
     if 5 * head.count("\0") + 50 * len(_CONTROL.findall(head)) > len(head):
         raise InputError(f"{name}: it is binary data, not text")
-    return tidy(text)
+    return tidy(_characters(data, wide, name).rstrip(_PADDING))
 
 
 def tidy(text: str) -> str:
@@ -99,19 +101,13 @@ def _pieces(stream: io.BufferedIOBase, name: str, limit: int) -> list[bytes]:
     return pieces
 
 
-def _characters(data: bytes, name: str) -> str:
-    wide = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None) or _bare_utf16(data)
+def _characters(data: bytes, wide: str | None, name: str) -> str:
     if wide:
         try:
             return data.decode(wide)
         except UnicodeDecodeError:
             raise InputError(f"{name}: it begins as {wide.upper()} text, but is damaged or cut short") from None
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Every number is ASCII, so a wrong guess at the code page can only misspell a name or a comment.
-        return data.decode(errors="surrogateescape").translate(_CODE_PAGE)
+    return utf8_or_guessed(data.removeprefix(codecs.BOM_UTF8), name)
 
 
 def _bare_utf16(data: bytes) -> str | None:

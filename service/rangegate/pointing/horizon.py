@@ -4,13 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rangegate_kernel.arrays import Floats
+from rangegate_stations.mask import clockwise
 from rangegate_stations.schema import Station
 
 
 def mask_table_deg(station: Station) -> Floats:
     """Two rows, of azimuths and elevations, between which the mask is linear. It closes on itself through north."""
-    # A stable sort keeps the order of two points at one azimuth, which draw the edge of a wall.
-    points = sorted(station.horizon.mask_deg, key=lambda point: point[0]) or [(0.0, station.horizon.min_elevation_deg)]
+    listed = station.horizon.mask_deg or [(0.0, station.horizon.min_elevation_deg)]
+    # A stored track may hold a mask that no profile may have now. Its walls count as high on both sides.
+    points = clockwise(listed) or list(dict(sorted(listed)).items())
     closed = [(points[-1][0] - 360.0, points[-1][1]), *points, (points[0][0] + 360.0, points[0][1])]
     return np.array(closed, float).T.copy()
 

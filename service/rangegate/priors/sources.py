@@ -28,7 +28,7 @@ from rangegate.track.setup import Preset
 from rangegate_kernel.constants import DAY_S
 from rangegate_stations.schema import Station, Target
 
-__all__ = ["MEMORY_S", "PAPER_FORCES", "OrbitCache", "PriorOptions", "resolve_prior"]
+__all__ = ["LIVE", "MEMORY_S", "PAPER_FORCES", "OrbitCache", "PriorOptions", "resolve_prior"]
 
 _EPOCH_STEP_S = DAY_S / 4
 
@@ -38,8 +38,12 @@ class PriorOptions:
     forces: ForceModel = field(default_factory=ForceModel)
     refit: bool = True
     """Without it, and with no remembered pass, the newest element set or the CPF is taken as it is."""
+    ahead_s: float = 0.0
+    """How long after the start an element set may be dated, where the target has no earlier one."""
 
 
+LIVE = PriorOptions(ahead_s=3 * DAY_S)
+"""For passes to come. A catalogue may date a set at its next node, and an operator at a launch or a manoeuvre."""
 _USUAL_OPTIONS = PriorOptions()
 _Plain = tuple[Prior, Callable[[], Reference]]
 """The prior without memory, and a way to the orbit that memory would correct."""
@@ -90,7 +94,9 @@ def _from_cpf(cpf: Cpf, request: _Request, refitting: bool) -> _Plain:
 def _from_sets(sets: Sequence[ElementSet], request: _Request, refitting: bool) -> _Plain:
     newest = sets[-1]
     prior = sgp4_prior(newest, request.start, request.span_s)
-    if refitting and request.start.seconds_since(newest.epoch) <= STALE_S:
+    if newest.epoch >= request.start:
+        prior = _noting(prior, f"the first element set is dated ahead, at {newest.epoch.iso(0)}: following it as it is")
+    elif refitting and request.start.seconds_since(newest.epoch) <= STALE_S:
         chosen, notes = choose_sets(sets)
         prior = _noting(prior, *notes)
         try:
@@ -117,14 +123,14 @@ def resolve_prior(
 ) -> Prior:
     """The best orbit from `start` to `span_s` later, for `station` to range.
 
-    `remembered` holds passes of this target. Only element sets and passes from before `start` are used.
+    `remembered` holds passes of this target. Unless `options` say otherwise, nothing from after `start` is used.
     """
     request = _Request(target, start, float(span_s), options.forces, cache or OrbitCache())
     refitting = options.refit and preset is Preset.DEFAULT
     if isinstance(source, Cpf):
         plain, reference = _from_cpf(source, request, refitting)
     else:
-        plain, reference = _from_sets(source.before(target, start), request, refitting)
+        plain, reference = _from_sets(source.before(target, start, options.ahead_s), request, refitting)
     plain = _noting(plain, eop.installed().warning(start), leap_second_warning(start))
     plain = replace(plain, range_bias_sigma_m=max(plain.range_bias_sigma_m, tolerances(target).target_m))
 

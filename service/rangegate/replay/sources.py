@@ -13,7 +13,7 @@ from rangegate.errors import InputError
 from rangegate.formats.crd import read_crd
 from rangegate.formats.crd_pass import MEASURED, CrdFile, CrdPass
 from rangegate.formats.detect import kind_of
-from rangegate.formats.identifiers import parse_target, same_target
+from rangegate.formats.identifiers import answering_to, parse_target, same_target
 from rangegate.formats.observations import Observations, PathTable, read_observations
 from rangegate.formats.prior_file import PriorSource, choose_target
 from rangegate.pointing.refraction import Refraction
@@ -71,9 +71,10 @@ class Sources:
 
     def _crd(self, file: CrdFile, name: str) -> Iterator[RecordedPass | Failure]:
         yield from (Failure(bad.message, bad.lines) for bad in file.failures)
-        wanted = known_target(parse_target(self.target), self.targets) if self.target else None
+        held = list(dict.fromkeys(crd.target for crd in file.passes))
+        wanted = answering_to(self.target, held, self.targets) if self.target else held
         for crd in file.passes:
-            if wanted and not (same_target(crd.target, wanted) or crd.target.name.lower() == wanted.name.lower()):
+            if not any(crd.target == one or same_target(crd.target, one) for one in wanted):
                 continue
             try:
                 if crd.replaced:
@@ -86,8 +87,10 @@ class Sources:
                 yield Failure(f"{name}, line {crd.line}: {error}", np.concatenate([crd.lines, crd.skipped_lines]))
 
     def _table(self, text: str, name: str) -> Iterator[RecordedPass | Failure]:
-        named = parse_target(self.target or "unnamed") if self.prior is None else choose_target(self.prior, self.target)
-        target = known_target(named, self.targets, self.prior)
+        if self.prior is None:
+            target = known_target(parse_target(self.target or "unnamed"), self.targets)
+        else:
+            target = choose_target(self.prior, self.target, self.targets)
         for table in read_observations(text, name):
             for rows in table_passes(table):
                 try:

@@ -1,7 +1,7 @@
 """A target's coming passes over a station, and how well the first shot of each can be aimed and gated."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,10 @@ from rangegate.errors import InputError
 from rangegate.formats.cpf import Cpf
 from rangegate.formats.prior_file import PriorSource
 from rangegate.pointing.horizon import horizon_deg
+from rangegate.priors.cpf import cpf_prior
+from rangegate.priors.element_sets import sgp4_prior
 from rangegate.priors.memory import RememberedPass
-from rangegate.priors.sources import OrbitCache, resolve_prior
+from rangegate.priors.sources import LIVE, OrbitCache, resolve_prior
 from rangegate.timescales import Instant
 from rangegate.track.prior import Prior
 from rangegate.track.setup import Preset
@@ -28,12 +30,15 @@ from rangegate_stations.schema import Station, Target
 LONGEST_SPAN_S = 14 * DAY_S
 
 _TWILIGHT_DEG = -6.0
+_MARGINS_S = (3600.0, DAY_S)
+"""How far outside the list the ends of a pass under way are sought: first for a low orbit, then for any that sets."""
+_AT_THE_EDGE_S = 1.0
 _HALVINGS = 14
 """Of the scan's step. That is at most 150 s, so a rise or a set is found to 0.01 s."""
 
 
 class ComingPass(NamedTuple):
-    """From the horizon mask to the horizon mask. A pass under way at either end of the span is cut there."""
+    """From the horizon mask to the horizon mask. Where an end cannot be found, the pass is cut, and says so."""
 
     rise: Instant
     culmination: Instant
@@ -42,7 +47,7 @@ class ComingPass(NamedTuple):
     rise_azimuth_deg: float
     set_azimuth_deg: float
     gate_half_width_ns: float
-    """At the rise, before any return."""
+    """At the rise, or at the list's start if that is later, before any return."""
     aim_sigma_arcsec: float
     """Likewise: the longer 1σ semi-axis on the sky."""
     sunlit: bool
@@ -51,6 +56,8 @@ class ComingPass(NamedTuple):
     """Whether the Sun is then less than 6° under the station's horizon."""
     prior: str
     notes: tuple[str, ...] = ()
+    cut: tuple[str, ...] = ()
+    """Those of `rise`, `culmination` and `set` that are only the edge of the prior or of the list."""
 
 
 class _View(NamedTuple):
@@ -66,9 +73,9 @@ class _View(NamedTuple):
         azimuth_deg, elevation_deg = self.azimuth_elevation_deg(t_s)
         return elevation_deg >= horizon_deg(self.station, azimuth_deg)
 
-    def windows_s(self, span_s: float) -> list[tuple[float, float]]:
+    def windows_s(self, first_s: float, last_s: float) -> list[tuple[float, float]]:
         """Each pass's rise and set: a scan at a quarter of the arc's step, then bisection."""
-        t_s = np.linspace(0.0, span_s, math.ceil(4.0 * span_s / self.arc.step_s) + 1)
+        t_s = np.linspace(first_s, last_s, math.ceil(4.0 * (last_s - first_s) / self.arc.step_s) + 1)
         visible = self.visible(t_s)
         edges = np.array([edge for rows in find_passes(visible) for edge in (rows[0] - 1, rows[-1])], int)
         before, after = np.maximum(edges, 0), np.minimum(edges + 1, len(t_s) - 1)
@@ -116,6 +123,44 @@ def _lighting(view: _View, start: Instant, t_s: float) -> tuple[bool, bool]:
     return bool(sunlit), bool(horizon_axes(view.site_itrf_m)[2] @ sunward > math.sin(math.radians(_TWILIGHT_DEG)))
 
 
+class _Sky(NamedTuple):
+    """A target over a station. Times are seconds since `start`."""
+
+    source: PriorSource
+    target: Target
+    station: Station
+    start: Instant
+
+    def reach_s(self) -> tuple[float, float]:
+        return self.source.span_s(self.start) if isinstance(self.source, Cpf) else (-math.inf, math.inf)
+
+    def view(self, first_s: float, last_s: float) -> _View:
+        first, span_s = self.start.plus(first_s), last_s - first_s
+        if isinstance(self.source, Cpf):
+            arc = cpf_prior(self.source, first, span_s).arc
+        else:
+            arc = sgp4_prior(self.source.before(self.target, self.start, LIVE.ahead_s)[-1], first, span_s).arc
+        site_itrf_m = np.array(self.station.site.position_on(self.start.mjd))
+        return _View(arc._replace(first_s=arc.first_s + first_s), self.station, site_itrf_m)
+
+    def end_beyond_s(self, edge_s: float, sense: int) -> tuple[float, bool]:
+        """Follows a pass from the list's edge, back (-1) or on (+1): its end, and whether that is a true one."""
+        limit_s = self.reach_s()[sense > 0]
+        for margin_s in _MARGINS_S:
+            far_s = min(edge_s + sense * margin_s, limit_s, key=lambda t_s: abs(t_s - edge_s))
+            if abs(far_s - edge_s) < _AT_THE_EDGE_S:
+                break
+            span_s = sorted((edge_s, far_s))
+            try:
+                windows_s = self.view(*span_s).windows_s(*span_s)
+            except InputError:  # a gap in the table, or a decay
+                break
+            end_s = (windows_s[0][1] if sense > 0 else windows_s[-1][0]) if windows_s else edge_s
+            if end_s != far_s or far_s == limit_s:
+                return end_s, end_s != far_s
+        return edge_s, False
+
+
 def coming_passes(
     source: PriorSource,
     target: Target,
@@ -126,25 +171,32 @@ def coming_passes(
     remembered: Sequence[RememberedPass] = (),
     cache: OrbitCache | None = None,
 ) -> list[ComingPass]:
-    """Each pass has the uncertainty of a track opened at its rise. A CPF gives passes as far as its table goes."""
+    """The passes that are up at some time in the span, each with the uncertainty of a track opened as it comes up.
+
+    A CPF gives passes as far as its table goes.
+    """
     if not 0 < span_s <= LONGEST_SPAN_S:
         raise InputError(f"passes are listed for more than no time, and at most {LONGEST_SPAN_S / DAY_S:.0f} days")
-    if isinstance(source, Cpf):
-        first_s, last_s = source.span_s(start)
-        if first_s < span_s and last_s > 0:
-            start, span_s = max(start, source.start), min(span_s, last_s) - max(first_s, 0.0)
-    cache = cache or OrbitCache()
-    arc = resolve_prior(source, target, start, span_s, preset=Preset.PRIOR, cache=cache).arc
-    view = _View(arc, station, np.array(station.site.position_on(start.mjd)))
-
-    passes = []
-    for rise_s, set_s in view.windows_s(span_s):
-        rise, top_s = start.plus(rise_s), view.culmination_s(rise_s, set_s)
-        prior = resolve_prior(source, target, rise, 0.0, remembered=remembered, station=station, cache=cache)
+    sky, cache = _Sky(source, target, station, start), cache or OrbitCache()
+    first_s, last_s = max(sky.reach_s()[0], 0.0), min(sky.reach_s()[1], span_s)
+    if first_s >= last_s:  # the table lies elsewhere, and its own refusal says where
+        first_s, last_s = 0.0, span_s
+        if isinstance(source, Cpf):
+            source.positions_itrf_m(start, times([first_s, last_s]))
+    listed, passes = sky.view(first_s, last_s), []
+    for up_s, down_s in listed.windows_s(first_s, last_s):
+        rise_s, rises = sky.end_beyond_s(up_s, -1) if up_s == first_s else (up_s, True)
+        set_s, sets = sky.end_beyond_s(down_s, 1) if down_s == last_s else (down_s, True)
+        view = listed if (rise_s, set_s) == (up_s, down_s) else sky.view(rise_s, set_s)
+        top_s = view.culmination_s(rise_s, set_s)
+        turns = (rises or top_s > rise_s + _AT_THE_EDGE_S) and (sets or top_s < set_s - _AT_THE_EDGE_S)
+        prior = resolve_prior(
+            source, target, start.plus(up_s), 0.0, remembered=remembered, station=station, options=LIVE, cache=cache
+        )
         azimuth_deg, elevation_deg = view.azimuth_elevation_deg(times([rise_s, top_s, set_s]))
         passes.append(
             ComingPass(
-                rise,
+                start.plus(rise_s),
                 start.plus(top_s),
                 start.plus(set_s),
                 float(elevation_deg[1]),
@@ -154,6 +206,26 @@ def coming_passes(
                 *_lighting(view, start, top_s),
                 prior.source,
                 prior.notes,
+                tuple(end for end, true in (("rise", rises), ("culmination", turns), ("set", sets)) if not true),
             )
         )
     return passes
+
+
+def list_notes(
+    source: PriorSource, target: Target, start: Instant, span_s: float, passes: Sequence[ComingPass]
+) -> Iterator[str]:
+    """What a reader of this list should know of it, and of its prior."""
+    yield from source.notes
+    if isinstance(source, Cpf):
+        first_s, last_s = source.span_s(start)
+        if first_s > 0 or last_s < span_s:
+            yield f"the CPF runs from {source.start.iso(0)} to {source.end.iso(0)}: no pass outside that is listed"
+    elif not passes:  # a stale set may be why
+        yield from resolve_prior(source, target, start, 0.0, preset=Preset.PRIOR, options=LIVE).notes
+    for one in passes:
+        yield from one.notes
+        if "rise" in one.cut:
+            yield f"a pass is cut: the target is already up at {one.rise.iso(0)}, and no rise was found before"
+        if "set" in one.cut:
+            yield f"a pass is cut: the target is still up at {one.set.iso(0)}, and no set was found after"

@@ -9,15 +9,16 @@ from importlib.metadata import version
 
 import numpy as np
 
-from rangegate.errors import InputError
-from rangegate.formats.cpf import Cpf
+from rangegate.errors import InputError, reporting_warnings
 from rangegate.formats.fields import printable
 from rangegate.formats.identifiers import label
-from rangegate.formats.prior_file import PriorSource, choose_target, completed, read_prior
+from rangegate.formats.prior_file import PriorSource, choose_target, read_prior, targets_in
+from rangegate.formats.summary import prior_warnings
 from rangegate.formats.text import decode
 from rangegate.pointing.learning import MountHistory
 from rangegate.priors.memory import RememberedPass
-from rangegate.priors.sources import OrbitCache, resolve_prior
+from rangegate.priors.sources import LIVE, OrbitCache, resolve_prior
+from rangegate.replay.recordings import known_target
 from rangegate.server import heap, limits
 from rangegate.server.messages import ObserverRequest, PassesRequest, PriorRequest, TrackRequest
 from rangegate.server.refusals import Refusal, as_refusal
@@ -32,7 +33,7 @@ from rangegate.track.setup import Observer, TrackSetup
 from rangegate.tracking.tracker import Tracker
 from rangegate.warmup import warm_up
 from rangegate_stations.schema import Station, Target
-from rangegate_stations.targets import find_target
+from rangegate_stations.targets import restriction_notes
 
 VERSION = version("rangegate")
 
@@ -102,8 +103,7 @@ class JobRunner:
         if request.clock is Clock.WALL and (age_s := now.seconds_since(start)) > limits.TRACK_S:
             cause = f'was {age_s / 3600:.0f} hours ago by the wall clock; a recorded pass needs "clock": "data"'
             raise Refusal(cause, "start")
-        text, source, target = self._prior(request)
-        notes = list(source.notes)
+        text, source, target, notes = self._prior(request)
         observers = []
         for number, asked in enumerate([request, *request.others]):
             with _blaming(f"others[{number - 1}].station" if number else "station"):
@@ -122,6 +122,7 @@ class JobRunner:
                 remembered=remembered,
                 station=station,
                 preset=request.preset,
+                options=LIVE,
                 cache=self._orbits,
             )
         setup = TrackSetup(start, target, prior, tuple(observers), request.preset, request.steering)
@@ -131,32 +132,38 @@ class JobRunner:
         return pack(opening), opening, planned(Tracker(setup))
 
     def coming_passes(self, request: PassesRequest, now: Instant) -> ComingPasses:
-        from rangegate.scheduling.passes import coming_passes
+        from rangegate.scheduling.passes import coming_passes, list_notes
 
-        start = _start(request, now)
-        _, source, target = self._prior(request)
+        start, span_s = _start(request, now), 3600 * request.hours
+        _, source, target, notes = self._prior(request)
         with _blaming("station"):
-            station, _ = self._station(request.station, start)
+            station, warnings = self._station(request.station, start)
         remembered = self._remembered(request.memory, target, start, station)
         with _blaming("prior"):
-            found = coming_passes(
-                source, target, station, start, 3600 * request.hours, remembered=remembered, cache=self._orbits
-            )
-        return ComingPasses(target=target.name, station=station.name, passes=[ComingPass.of(one) for one in found])
+            found = coming_passes(source, target, station, start, span_s, remembered=remembered, cache=self._orbits)
+            notes += [*warnings, *list_notes(source, target, start, span_s, found)]
+        return ComingPasses(
+            target=target.name,
+            station=station.name,
+            start=start.iso(),
+            passes=[ComingPass.of(one) for one in found],
+            notes=list(dict.fromkeys(notes)),
+        )
 
     def keep_prior(self, data: bytes, name: str, now: Instant) -> KeptPrior:
         name = printable(name)
-        with _blaming("prior"):
+        notes: list[str] = []
+        with _blaming("prior"), reporting_warnings(notes.append):
             text = decode(data, name, limits.UNPACKED_BYTES)
             source = read_prior(text, name)
-        targets = [source.target] if isinstance(source, Cpf) else source.targets()
+        targets = targets_in(source)
         kept = KeptPrior(
             id=hashlib.sha256(text.encode()).hexdigest()[:12],
             name=name,
             added=now.iso(0),
-            targets=[self._known(target, source) for target in targets[:_LISTED_TARGETS]],
+            targets=[known_target(target, self._settings.targets, source) for target in targets[:_LISTED_TARGETS]],
             target_count=len(targets),
-            notes=list(source.notes),
+            notes=[*notes, *prior_warnings(source, name, now)],
         )
         self._catalogue.add_prior(kept.id, kept.model_dump_json(), text)
         return kept
@@ -165,14 +172,15 @@ class JobRunner:
         from rangegate.replay.remembering import remembered_from_crd
 
         source = None if prior_id is None else read_prior(self._kept_text(prior_id), "prior")
-        with _blaming("crd"):
+        notes: list[str] = []
+        with _blaming("crd"), reporting_warnings(notes.append):
             text = decode(data, "the file", limits.UNPACKED_BYTES)
             passes, left_out = remembered_from_crd(
                 text, "the file", self._settings.stations, self._settings.targets, source
             )
         added, outdated = self._catalogue.add_passes(passes)
         remembered = [f"{label(target)}: {one.label}" for target, one in added]
-        return Remembered(remembered=remembered, left_out=left_out + outdated)
+        return Remembered(remembered=remembered, left_out=left_out + outdated, notes=notes)
 
     def mount_histories(self, key: str | None) -> list[MountHistory]:
         return self._catalogue.mount_histories(key)
@@ -202,26 +210,23 @@ class JobRunner:
             raise Refusal(f"the journal of track {track_id} is not on the disk", status=410)
         return Recording(path)
 
-    def _prior(self, request: PriorRequest) -> tuple[str, PriorSource, Target]:
-        with _blaming("prior"):
+    def _prior(self, request: PriorRequest) -> tuple[str, PriorSource, Target, list[str]]:
+        """The prior's text, what it holds, the target, and the warnings on those."""
+        notes: list[str] = []
+        with _blaming("prior"), reporting_warnings(notes.append):
             text = self._kept_text(request.prior_id) if request.prior_id is not None else request.prior or ""
             # Text pasted into JSON keeps a file's byte-order mark and line ends.
             text = decode(text.encode(errors="replace"), "text", limits.UNPACKED_BYTES)
             source = read_prior(text, "text")
-        if isinstance(request.target, Target):
-            return text, source, completed(request.target, request.target, source)
         with _blaming("target"):
-            named = choose_target(source, request.target)
-        return text, source, self._known(named, source)
+            target = choose_target(source, request.target, self._settings.targets)
+        return text, source, target, [*notes, *source.notes, *restriction_notes(target, self._settings.targets)]
 
     def _kept_text(self, prior_id: str) -> str:
         text = self._catalogue.prior_text(prior_id)
         if text is None:
             raise Refusal("the service keeps no such prior", "prior_id")
         return text
-
-    def _known(self, named: Target, source: PriorSource) -> Target:
-        return completed(find_target(named.name, named.norad, named.cospar, self._settings.targets), named, source)
 
     def _station(self, asked: Station | str | None, start: Instant) -> tuple[Station, tuple[str, ...]]:
         if isinstance(asked, Station):

@@ -5,6 +5,7 @@ import re
 
 from rangegate.server.refusals import Refusal
 from rangegate.track.setup import Biases
+from rangegate_stations.mask import mask_fault
 from rangegate_stations.schema import Section, Station, Target
 
 _SMALLEST = 1e-6
@@ -37,6 +38,8 @@ def real_station(station: Station) -> Station:
         raise Refusal("is more than any ground moves: it takes metres a year", "site.velocity_itrf_m_per_year")
     if not 36_000 <= site.epoch_mjd <= 100_000:
         raise Refusal("should be from 36000 to 100000", "site.epoch_mjd")
+    if fault := mask_fault(station.horizon.mask_deg):
+        raise Refusal(fault, "horizon.mask_deg")
     _check_sizes(station, skipped="site")
     return station
 

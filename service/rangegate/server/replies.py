@@ -182,6 +182,9 @@ class ComingPass(Reply):
     sunlit: bool
     daylight: bool
     prior: str
+    notes: list[str]
+    cut: list[str]
+    """Those of `rise`, `culmination` and `set` that are only the edge of the prior or of the list."""
 
     @classmethod
     def of(cls, found: object) -> Self:
@@ -192,10 +195,14 @@ class ComingPass(Reply):
 class ComingPasses(Reply):
     target: str
     station: str
+    start: str
     passes: list[ComingPass]
+    notes: list[str]
+    """All that `rangegate passes` would warn of."""
 
 
 class Remembered(Reply):
     remembered: list[str]
     left_out: list[str]
     """Each with its cause."""
+    notes: list[str] = []

@@ -19,6 +19,7 @@ from rangegate.server.service import Service
 from rangegate.server.settings import Settings
 
 _UNSENT_BYTES = 16_384
+_PING_S = 20.0
 _SWITCH_INTERVAL_S = 50e-6
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,8 @@ def serve(settings: Settings, worker: Launched) -> int:
         server_header=False,
         ws_max_size=4 * limits.MESSAGE_BYTES,  # room to answer a message that is too long, rather than hang up
         ws_per_message_deflate=False,
+        ws_ping_interval=_PING_S,
+        ws_ping_timeout=_PING_S,
         timeout_keep_alive=75,
         timeout_graceful_shutdown=5,
     )

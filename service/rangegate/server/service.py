@@ -24,9 +24,12 @@ from rangegate.storage.catalogue import ClosedTrack
 from rangegate.storage.directory import TRACK_ID, journal_path
 from rangegate.storage.store import Store
 from rangegate.timescales import Instant
+from rangegate.track.inputs import Inhibit
 from rangegate.track.outputs import State
 from rangegate.tracking.tracker import Tracker
 from rangegate.warmup import warm_up
+from rangegate_kernel.compiling import can_cache
+from rangegate_stations.targets import restricted
 
 _CLOSED_TRACKS_IN_MEMORY = 2
 _SUMMARY = TypeAdapter(list[TrackState])
@@ -71,8 +74,9 @@ class Service:
             # The compiler's memory is never given back, so it runs in a process that ends.
             self.activity = "compiling the numerical kernels, which happens once and may take a minute or two"
             log.info(self.activity)
-            await self.file_worker.run(JobRunner.compile_kernels)
-            await self.file_worker.rest()
+            if can_cache():
+                await self.file_worker.run(JobRunner.compile_kernels)
+                await self.file_worker.rest()
             await asyncio.gather(asyncio.to_thread(warm_up, log.info), self.track_worker.run(JobRunner.compile_kernels))
             heap.settle()
         await self._resume()
@@ -170,6 +174,10 @@ class Service:
             log.info("track resumed", extra={"track": track_id, "received": tracker.counts().received})
             if recording.closed:
                 await self.close(track_id)
+            elif restricted(track.setup.target, self.settings.targets) != track.setup.target:
+                reason = "the target's restrictions are stricter than when this track opened"
+                for observer in range(len(track.setup.observers)):
+                    await track.apply([Inhibit(on=True, reason=reason, observer=observer)])
 
     async def _close(self, track: LiveTrack) -> None:
         try:

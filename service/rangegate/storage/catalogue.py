@@ -17,6 +17,7 @@ from rangegate.pointing.learning import MOST_PASSES, MountHistory, MountPass
 from rangegate.priors.memory import MEMORY_S, RememberedPass
 from rangegate.storage import codec
 from rangegate.timescales import Instant
+from rangegate_stations.identity import misread_cospar, same_name, same_target
 from rangegate_stations.schema import Station, Target
 
 MIGRATIONS: tuple[tuple[str, ...], ...] = (
@@ -39,7 +40,8 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
 """Entry n takes the schema from version n to n + 1. Add entries; never change one."""
 KEPT_PRIORS = 20
 
-_SAME_TARGET = "COALESCE(norad = :norad, cospar = :cospar, target = :target)"
+_SAME_TARGET = "is_target(norad, cospar, target, :norad, :cospar, :target)"
+_FIRST_NUMBER_OF_2019 = 43_900
 
 
 Passes = Sequence[tuple[Target, RememberedPass]]
@@ -183,6 +185,7 @@ class Catalogue:
         # The default rollback journal, unlike WAL, needs no room on the disk in order to read.
         try:
             with closing(sqlite3.connect(self.path, timeout=10, isolation_level=None)) as database, database:
+                database.create_function("is_target", 6, _is_target, deterministic=True)
                 yield database
         except sqlite3.DatabaseError as error:
             raise StorageError(f"{self.path.name}: {error}") from error
@@ -215,6 +218,18 @@ def _add_passes(database: sqlite3.Connection, passes: Passes) -> tuple[Passes, l
     database.executemany("INSERT INTO passes VALUES (:norad, :cospar, :target, :station, :first, :last, :pass)", rows)
     outdated = (one for (_, one), kept in zip(passes, current, strict=True) if not kept)
     return list(compress(passes, current)), [f"{one.label}: a later release is remembered already" for one in outdated]
+
+
+def _is_target(*identifiers: Any) -> bool:
+    """Whether a stored NORAD number, COSPAR identifier and name mean the target whose own three follow."""
+    stored, asked = (Target(norad=identifiers[k], cospar=identifiers[k + 1], name=identifiers[k + 2]) for k in (0, 3))
+    if stored.norad and asked.norad:
+        return stored.norad == asked.norad and same_target(stored, asked)
+    if stored.cospar and stored.cospar == misread_cospar(asked.cospar):  # which may be an older launch's true one
+        if stored.norad:
+            return stored.norad >= _FIRST_NUMBER_OF_2019
+        return same_name(stored, asked) or stored.name == "unnamed"
+    return same_target(stored, asked)
 
 
 def _identifiers(target: Target) -> dict[str, object]:

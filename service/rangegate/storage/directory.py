@@ -1,6 +1,5 @@
 """Where things lie in a data directory, and the lock that keeps a second service out."""
 
-import fcntl
 import os
 import re
 from pathlib import Path
@@ -11,7 +10,10 @@ TRACK_ID = re.compile(r"[0-9]{8}-[0-9]{6}-[0-9a-f]{5}")
 
 
 def default_data_dir() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "rangegate"
+    try:
+        return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "rangegate"
+    except RuntimeError:
+        raise InputError("this user has no home directory: give --data-dir") from None
 
 
 def tracks_dir(data_dir: Path) -> Path:
@@ -31,6 +33,8 @@ def stored_track_ids(data_dir: Path) -> list[str]:
 
 def claim(data_dir: Path) -> int:
     """Locks the directory until the descriptor is closed or the process ends, however it ends."""
+    import fcntl  # only the service locks, and Windows has no such module
+
     tracks_dir(data_dir).mkdir(parents=True, exist_ok=True)
     descriptor = os.open(data_dir, os.O_RDONLY)
     try:

@@ -38,7 +38,8 @@ function targetsOf(priors, named, notes) {
       continue;
     }
     for (const { name, norad, cospar } of prior.targets) {
-      const target = String(norad ?? cospar ?? name);
+      const shared = prior.targets.filter((other) => other.norad === norad).length > 1;
+      const target = String((shared ? null : (norad ?? cospar)) ?? name);
       if (!found.has(target)) found.set(target, { prior, target });
     }
   }
@@ -57,6 +58,7 @@ async function list() {
   byId("priors").replaceChildren(...priors.map(priorItem));
 
   let notes = priors.length ? [] : ["No prior is loaded. Drop a CPF, TLE or OMM file on this page."];
+  let listed = false;
   for (const { prior, target } of targetsOf(priors, named, notes)) {
     const request = { prior_id: prior.id, station, target };
     const reply = await post("v1/passes", { ...request, ...(start ? { start } : {}) }).catch((error) => error);
@@ -65,26 +67,29 @@ async function list() {
       notes.push(`${prior.name}: ${reply.message}`);
       continue;
     }
+    listed = true;
+    if (named) notes = []; // that newer files lack it is no news
+    notes.push(...[...prior.notes, ...reply.notes].map((note) => `${prior.name}: ${note}`));
     for (const pass of reply.passes) {
-      const row = passRow(pass, reply.target, prior, request);
+      const row = passRow(pass, reply, prior, request);
       rows.insertBefore(row, [...rows.children].find((other) => other.riseS > row.riseS) ?? null);
     }
-    if (named) {
-      notes = []; // that newer files lack it is no news
-      break;
-    }
+    if (named) break;
   }
-  if (!rows.children.length && !notes.length) notes.push("No pass in the next 24 hours.");
-  setText("coming-note", notes.join("\n"));
+  if (!rows.children.length && (listed || !notes.length)) notes.push("No pass in the next 24 hours.");
+  setText("coming-note", [...new Set(notes)].join("\n"));
   if (!document.activeElement.closest("#coming-rows, .filters")) rows.querySelector("button")?.focus();
 }
 
-function passRow(pass, name, prior, request) {
+function passRow(pass, { target: name, start: listStart }, prior, request) {
+  const cut = (end) => pass.cut.includes(end);
   const [riseS, setS, nowS] = [unixSeconds(pass.rise), unixSeconds(pass.set), Date.now() / 1000];
   const open = async ({ target }) => {
     target.disabled = true;
     try {
-      const start = new Date(1000 * Math.floor(riseS - HEAD_START_S)).toISOString();
+      // A pass that is cut may begin where its CPF does, so it gets no head start.
+      const startS = cut("rise") ? Math.ceil(riseS) : Math.floor(Math.max(riseS - HEAD_START_S, unixSeconds(listStart)));
+      const start = new Date(1000 * startS).toISOString();
       await post("v1/tracks", { ...request, start, clock: byId("coming-clock").value });
     } finally {
       target.disabled = false;
@@ -97,10 +102,10 @@ function passRow(pass, name, prior, request) {
     "tr",
     { riseS },
     cell(name),
-    cell(dateAndClock(riseS)),
+    cell(`${cut("rise") ? "before " : ""}${dateAndClock(riseS)}`),
     cell(setS < nowS ? "over" : riseS < nowS ? "up now" : duration(riseS - nowS)),
-    cell(duration(setS - riseS), "number"),
-    cell(`${fixed(pass.max_elevation_deg, 0)}°`, "number"),
+    cell(`${pass.cut.length ? "over " : ""}${duration(setS - riseS)}`, "number"),
+    cell(`${cut("culmination") ? "over " : ""}${fixed(pass.max_elevation_deg, 0)}°`, "number"),
     cell(`${pass.daylight ? "day" : "night"}, ${pass.sunlit ? "sunlit" : "in shadow"}`),
     cell(`±${flightTime(pass.gate_half_width_ns)}`, "number"),
     cell(arcseconds(pass.aim_sigma_arcsec), "number"),

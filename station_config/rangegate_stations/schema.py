@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 MODEL_TERMS = ("IA", "IE", "CA", "NPAE", "AN", "AW", "TF", "TX", "ACEC", "ACES", "ECES")
 """The terms that a mount model may have."""
 
+PERMIT_NAME = r"^\w[\w.-]{0,39}$"
+
 Azimuth = Annotated[float, Field(ge=-720, le=720)]
 Elevation = Annotated[float, Field(ge=-20, le=90)]
 
@@ -70,6 +72,8 @@ class Mount(Section):
     refraction: bool = True
     """False for a controller that adds refraction by itself."""
     model_arcsec: dict[str, Annotated[float, Field(ge=-7200, le=7200)]] = {}
+    park_deg: tuple[Azimuth, Elevation] | None = None
+    """Where the axes wait in a run, when the Sun allows. Without it, they wait where they stopped."""
 
     @field_validator("azimuth_limits_deg", "elevation_limits_deg")
     @classmethod
@@ -107,6 +111,11 @@ class GroundTarget(Section):
     """How long a run ranges to it."""
 
 
+class Safety(Section):
+    permits: Annotated[tuple[Annotated[str, Field(pattern=PERMIT_NAME)], ...], Field(max_length=16)] = ()
+    """Outside systems whose leave the laser needs."""
+
+
 class Station(Section):
     name: str
     code: str = "na"
@@ -118,6 +127,7 @@ class Station(Section):
     mount: Mount = Mount()
     horizon: Horizon = Horizon()
     ground_target: GroundTarget | None = None
+    safety: Safety = Safety()
 
 
 class Target(Section):

@@ -1,10 +1,12 @@
 """Where the beam and the gate really were, and how many shots went out.
 
-A station may report these. Where it says nothing, it is taken to have done as it was told.
+A station may report these. Where it says nothing, it is taken to have done as it was told, and so to have
+fired only where that was allowed.
 """
 
 import bisect
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from rangegate.acquisition.steering import Steering, offsets_rad
 from rangegate.astro.directions import direction_enu
 from rangegate.filters.estimator import Estimate
 from rangegate.pointing.model import LearntCorrection
+from rangegate.track.clearance import Spans, first_in_all_s
 from rangegate.track.inputs import Firing
 from rangegate.track.setup import TrackSetup
 from rangegate.track.site import Site
@@ -22,13 +25,30 @@ from rangegate_kernel.detection.looks import Look
 
 _KEPT_S = 60.0
 _MOST_KEPT = 20_000
+_LAG_S, _HEARD_S = 0.3, 5.0
+"""A station may take the first of these to stop firing. One that fires on is taken to do so for the second."""
+
+Allowed = Callable[[], list[Spans]]
+"""Gives the sets of times that must all hold a shot."""
 
 
 class Exposure:
-    def __init__(self, setup: TrackSetup, site: Site, observer: int, steering: Steering) -> None:
+    def __init__(self, setup: TrackSetup, site: Site, observer: int, steering: Steering, allowed: Allowed) -> None:
         self.site, self._observer, self._steering = site, observer, steering
         self._station, self._learnt = setup.observers[observer].station, LearntCorrection(setup.observers[observer])
         self._firings: list[Firing] = []
+        self._allowed, self._heard = allowed if setup.steering else list, Spans()
+
+    def hear(self, first_s: float, last_s: float) -> None:
+        """Detections show that the laser fired, whatever it was told."""
+        if first_in_all_s(self._allowed(), last_s - _LAG_S) > last_s:
+            self._heard.replace_from(first_s - _LAG_S, last_s + _HEARD_S)
+
+    def next_shot_s(self, t_s: float) -> float:
+        """The first time from then on at which the laser is known, or allowed, to fire."""
+        if self._firings and self._firings[-1].until_s > t_s and self._firings[-1].fired:
+            return t_s
+        return min(first_in_all_s(self._allowed(), t_s), self._heard.next_s(t_s))
 
     def report(self, firing: Firing) -> None:
         if self._firings and firing.t_s <= self._firings[-1].t_s:
@@ -44,7 +64,10 @@ class Exposure:
 
     def fired(self, t_s: Floats) -> Floats:
         """The shots that went out about each time, as a share of the laser's usual rate."""
-        shares = np.ones(len(t_s))
+        allowed = np.ones(len(t_s), bool)
+        for spans in self._allowed():
+            allowed &= spans.holds(t_s)
+        shares = (allowed if allowed.all() else allowed | self._heard.holds(t_s)).astype(float)
         for k, t in enumerate(t_s.tolist() if self._firings else ()):
             if (firing := self._at(t)) and firing.fired is not None:
                 shares[k] = firing.fired / max((firing.until_s - firing.t_s) * self._station.laser.rate_hz, 1.0)

@@ -77,6 +77,10 @@ class ReturnBuffer:
         part = slice(first - self._forgotten, self.received - self._forgotten)
         return first + int(self._columns.clock_s[part].searchsorted(t_s))
 
+    def accepted_between(self, first_s: float, last_s: float) -> int:
+        first, last = self.first_from(first_s, self.received), self.first_from(last_s, self.received)
+        return count_accepted(self.batch(first, last).verdicts)
+
     def chosen(self, numbers: Ints) -> Batch:
         """A copy of these returns. Their verdicts go back by `judge`."""
         at, columns = numbers - self._forgotten, self._columns

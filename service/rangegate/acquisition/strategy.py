@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rangegate.acquisition.error_mixture import ErrorMixture
-from rangegate.acquisition.exposure import Exposure
+from rangegate.acquisition.exposure import Allowed, Exposure
 from rangegate.acquisition.peaking import Peaking
 from rangegate.acquisition.search import NO_CANDIDATE, TICK_S, ProbabilityMap, Search, after_look, on_tick_s
 from rangegate.acquisition.steering import Aim, Dither, Outlook, Steering
@@ -30,12 +30,12 @@ _WORTH_A_LOOK = 0.003
 
 
 class SearchStrategy:
-    def __init__(self, setup: TrackSetup, observer: int, estimator: Estimator, site: Site) -> None:
+    def __init__(self, setup: TrackSetup, observer: int, estimator: Estimator, site: Site, allowed: Allowed) -> None:
         self._end_s, self._observer, self._estimator = setup.prior.end_s, observer, estimator
         self._station = station = setup.observers[observer].station
         self.steers = setup.steering and setup.preset != Preset.PRIOR
         self.steering = Steering(station, observer, self._end_s)
-        self.exposure, self.noise = Exposure(setup, site, observer, self.steering), NoiseMeter()
+        self.exposure, self.noise = Exposure(setup, site, observer, self.steering, allowed), NoiseMeter()
         self.gate_width_m: float | None = None
         """Of the gate last in use, where that is known."""
         self.peaking: Peaking | None = None
@@ -63,6 +63,19 @@ class SearchStrategy:
             self._set_gate(self._map)
             untold = not present_s and self.steering.latest.plan is None
             self._plan(self._map, NO_CANDIDATE, 0.0 if untold else self.changeable_s(present_s))
+
+    def pause(self, resume_s: float, present_s: float) -> None:
+        """No shots are expected until then, so the search stands still, and takes up again from there."""
+        self.steering.plan(None, self.changeable_s(present_s))
+        if self._map and resume_s < self._end_s:
+            from_s = max(on_tick_s(resume_s) - TICK_S, self.changeable_s(present_s))
+            ahead = replace(self._map.copy(), began_s=self._map.began_s + from_s - self._mapped_s)
+            self.steering.plan(Search(ahead, Look(from_s, 0.0, 0.0, 0.0, 0.0, 1.0), NO_CANDIDATE), from_s)
+
+    def resume(self, from_s: float) -> None:
+        if self._map and from_s > self._mapped_s:
+            self._map.began_s += from_s - self._mapped_s
+            self._mapped_s = from_s
 
     def looks(self, now_s: float) -> list[Look]:
         """What was looked at since the last tick. The map takes it that they found nothing."""

@@ -36,6 +36,19 @@ class Motion(NamedTuple):
     def part(self, rows: slice) -> "Motion":
         return Motion(self.t_s[rows], self.axes_deg[rows], self.rates_deg_s[rows])
 
+    def between(self, first_s: float, last_s: float) -> "Motion":
+        """The same motion over a part of its time. Past its last knot it rests."""
+        inner_s = self.t_s[(first_s + _SAME_TIME_S < self.t_s) & (self.t_s < last_s - _SAME_TIME_S)]
+        t_s = np.concatenate([[first_s], inner_s, [last_s]])
+        return Motion(t_s, *self.at(t_s))
+
+    def knot_at(self, t_s: float) -> Knot:
+        axes_deg, rates_deg_s = self.at(np.array([t_s]))
+        return Knot(t_s, axes_deg[0], rates_deg_s[0])
+
+    def shifted(self, later_s: float = 0.0, turn_deg: float = 0.0) -> "Motion":
+        return Motion(self.t_s + later_s, self.axes_deg + np.array([turn_deg, 0.0]), self.rates_deg_s)
+
     def at(self, t_s: Floats) -> tuple[Floats, Floats]:
         """The angles and their rates. Outside the knots, those of the nearer end."""
         if len(self.t_s) < 2:

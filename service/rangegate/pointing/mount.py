@@ -16,12 +16,15 @@ from rangegate.astro.geodesy import geodetic
 from rangegate.astro.weather import Weather, standard_weather
 from rangegate.errors import InputError
 from rangegate.pointing.axes import NO_REFRACTION, axis_angles_deg
-from rangegate.pointing.horizon import mask_table_deg
+from rangegate.pointing.horizon import horizon_deg, mask_table_deg
 from rangegate.pointing.model import coefficients_arcsec
-from rangegate.pointing.path import ACCELERATION_SHARE, RATE_SHARE, Path, plan_path
+from rangegate.pointing.motion import Motion
+from rangegate.pointing.path import ACCELERATION_SHARE, RATE_SHARE, Path, followable, plan_path, sampled, unbroken
 from rangegate.pointing.refraction import Refraction
+from rangegate.pointing.slews import Slews
 from rangegate.pointing.sun import SunZone
 from rangegate.timescales import Instant
+from rangegate.track.clearance import Refusals
 from rangegate_kernel.arrays import Flags, Floats
 from rangegate_kernel.pointing.command import CommandLimits, corrected_path, forbid_outside
 from rangegate_stations.schema import Mount, Station, Target
@@ -31,6 +34,9 @@ _FADE_SHARE = 0.5
 slew, and leave less for the correction's own motion. A judgement."""
 _SUN_TOLERANCE_DEG = 0.06
 """How far the path may cut into the zone's spare width between the points at which it was checked."""
+_BY_THE_SUN_DEG = 1.0
+"""The mount breaks off this near the Sun's zone, at the most."""
+_MOST_MASK_SAMPLES = 2000
 
 
 class MountCommand(NamedTuple):
@@ -39,6 +45,7 @@ class MountCommand(NamedTuple):
     azimuth_rate_deg_s: Floats
     elevation_rate_deg_s: Floats
     fire_allowed: Flags
+    fire_refusal: Refusals
 
 
 class MountPlan:
@@ -68,12 +75,18 @@ class MountPlan:
         return plan
 
     def command(
-        self, t_s: Floats, azimuth_deg: Floats, elevation_deg: Floats, range_m: Floats | None = None
+        self,
+        t_s: Floats,
+        azimuth_deg: Floats,
+        elevation_deg: Floats,
+        range_m: Floats | None = None,
+        path: Path | None = None,
     ) -> MountCommand:
-        """Without `range_m`, the refraction is a star's."""
+        """Without `range_m`, the refraction is a star's. A run gives its own `path`, in place of the track's."""
         t_s, azimuth_deg, elevation_deg = np.array([t_s, azimuth_deg, elevation_deg], float)
-        planned_deg, planned_deg_s = self._path.motion.at(t_s)
-        clearance_deg = self._sun.clearance_deg(t_s, planned_deg)
+        path = path or self.path
+        planned_deg, planned_deg_s = path.motion.at(t_s)
+        clearance_deg = self._slews.sun.clearance_deg(t_s, planned_deg)
         if len(t_s) and clearance_deg[nearest := clearance_deg.argmin()] < -_SUN_TOLERANCE_DEG:
             raise InputError(
                 f"at t = {t_s[nearest]:.0f} s no path within the mount's limits keeps "
@@ -81,29 +94,53 @@ class MountPlan:
             )
         wanted_deg = axis_angles_deg(self._rays, self._terms_arcsec, azimuth_deg, elevation_deg, range_m)
         rows, allowed = corrected_path(
-            self._limits, self._path.stretches_s, t_s, planned_deg, planned_deg_s, clearance_deg, wanted_deg
+            self._limits, path.stretches_s, t_s, planned_deg, planned_deg_s, clearance_deg, wanted_deg
         )
+        self._forbid(azimuth_deg, elevation_deg, allowed)
+        refusals = np.empty(len(t_s), object)
+        if not allowed.all():
+            refusals[~allowed] = "mount"
+            refusals[~allowed & (self._slews.sun.clearance_deg(t_s, wanted_deg) < _BY_THE_SUN_DEG)] = "sun"
+            refusals[~allowed & (elevation_deg < horizon_deg(self._station, azimuth_deg))] = "horizon"
+            refusals[(elevation_deg > self._target.max_elevation_deg) | self._target.no_go] = "restricted"
+        return MountCommand(rows[0], rows[1], rows[2], rows[3], allowed, refusals)
+
+    @cached_property
+    def path(self) -> Path:
+        return plan_path(self._station, self._slews, self._prior)
+
+    @cached_property
+    def reach(self) -> list[Motion]:
+        """The parts of the prior at which the laser may fire, on whatever turn of the cable wrap holds them."""
+        parts = []
+        for rows in unbroken(followable(self._prior, self._station.mount, self._slews)):
+            first_s, last_s = self._prior.t_s[rows][[0, -1]]
+            t_s = np.linspace(first_s, last_s, min(math.ceil(last_s - first_s), _MOST_MASK_SAMPLES) + 1)
+            self._forbid(*self._nominal(t_s), allowed := np.ones(len(t_s), bool))
+            parts += [self._prior.between(*t_s[up][[0, -1]]) for up in unbroken(allowed) if len(t_s[up]) > 1]
+        return parts
+
+    def _forbid(self, azimuth_deg: Floats, elevation_deg: Floats, allowed: Flags) -> None:
         lowest_deg = float(self._station.horizon.min_elevation_deg)
         highest_deg = -math.inf if self._target.no_go else float(self._target.max_elevation_deg)
         forbid_outside(self._mask_deg, lowest_deg, highest_deg, azimuth_deg, elevation_deg, allowed)
-        return MountCommand(rows[0], rows[1], rows[2], rows[3], allowed)
 
     @cached_property
-    def _sun(self) -> SunZone:
-        return SunZone(self._station, self._start, self._end_s)
+    def _slews(self) -> Slews:
+        return Slews(self._station.mount, SunZone(self._station, self._start, self._end_s))
 
     @cached_property
     def _rays(self) -> Floats:
         return rays_at(self._station, self._weather)
 
     @cached_property
-    def _path(self) -> Path:
+    def _prior(self) -> Motion:
         standard = rays_at(self._station, None)
 
         def axes_deg_at(t_s: Floats) -> Floats:
             return axis_angles_deg(standard, self._terms_arcsec, *self._nominal(t_s))
 
-        return plan_path(self._station, self._sun, self._end_s, axes_deg_at)
+        return sampled(axes_deg_at, self._end_s, self._slews.lowest_deg[1])
 
 
 def rays_at(station: Station, weather: Weather | None) -> Floats:

@@ -10,9 +10,9 @@ import numpy as np
 from rangegate.pointing.horizon import horizon_deg
 from rangegate.pointing.motion import Motion, joined
 from rangegate.pointing.slews import Slews
-from rangegate.pointing.sun import SUN_RATE_DEG_S, SunZone
+from rangegate.pointing.sun import SUN_RATE_DEG_S
 from rangegate_kernel.arrays import Flags, Floats
-from rangegate_stations.schema import Station
+from rangegate_stations.schema import Mount, Station
 
 # The prior may use this much of the mount's rate and acceleration, and come this near a limit or the Sun's zone.
 # The rest is kept for the corrections that tracking brings: keeping less would lose less of a high pass, and cut more
@@ -36,12 +36,12 @@ class Path(NamedTuple):
     """Rows of the first and last time at which the mount follows the target. The track's own ends are infinite."""
 
 
-def plan_path(station: Station, sun: SunZone, end_s: float, axes_deg_at: Callable[[Floats], Floats]) -> Path:
-    """`axes_deg_at` gives the axis angles that would point at the prior, whatever the limits."""
-    slews = Slews(station.mount, sun)
+def plan_path(station: Station, slews: Slews, prior: Motion) -> Path:
+    """The path of a track that has the mount to itself."""
+    end_s = float(prior.t_s[-1])
     motions: list[Motion] = []
     kept: list[Motion] = []
-    for stretch in _stretches(_sampled(axes_deg_at, end_s, slews.lowest_deg[1]), station, slews):
+    for stretch in _stretches(prior, station, slews):
         if not kept:
             if wait := slews.before(stretch.knot(0)):
                 motions, kept = [wait], [stretch]
@@ -59,8 +59,11 @@ def wrapped_deg(angle_deg: Floats) -> Floats:
     return np.asarray((angle_deg + 180.0) % 360.0 - 180.0)
 
 
-def _sampled(axes_deg_at: Callable[[Floats], Floats], end_s: float, lowest_deg: float) -> Motion:
-    """The prior with a continuous azimuth, at knots that are close wherever it is up and moves fast."""
+def sampled(axes_deg_at: Callable[[Floats], Floats], end_s: float, lowest_deg: float) -> Motion:
+    """The prior with a continuous azimuth, at knots that are close wherever it is up and moves fast.
+
+    `axes_deg_at` gives the axis angles that would point at the prior, whatever the limits.
+    """
     t_s = np.linspace(0.0, end_s, math.ceil(end_s / _COARSE_STEP_S) + 2)
     axes_deg = axes_deg_at(t_s)
     while True:
@@ -76,14 +79,25 @@ def _sampled(axes_deg_at: Callable[[Floats], Floats], end_s: float, lowest_deg: 
     return Motion(t_s, np.unwrap(axes_deg, period=360.0, axis=0), rates_deg_s)
 
 
-def _runs(flags: Flags) -> list[slice]:
+def unbroken(flags: Flags) -> list[slice]:
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return [slice(first, last) for first, last in edges.reshape(-1, 2).tolist()]
 
 
-def _stretches(prior: Motion, station: Station, slews: Slews) -> Iterator[Motion]:
-    """The parts of the prior that the mount can follow and safely break off, each on its turn of the cable wrap."""
-    mount = station.mount
+def room_deg(motion: Motion, slews: Slews) -> tuple[Floats, Floats]:
+    """At each knot, the lowest and highest angles from which the mount can still brake within its limits."""
+    margin_deg = _braking(motion, slews)[1] + _MARGIN_DEG
+    return slews.lowest_deg + margin_deg, slews.highest_deg - margin_deg
+
+
+def _braking(motion: Motion, slews: Slews) -> tuple[Floats, Floats]:
+    """Braking from a rate ω takes ω/a and covers ω²/2a, which must fit before a limit or the Sun's zone."""
+    braking_s = np.abs(motion.rates_deg_s).max(axis=1) / slews.drive.acceleration_deg_s2
+    return braking_s, 0.5 * braking_s[:, None] * np.abs(motion.rates_deg_s)
+
+
+def followable(prior: Motion, mount: Mount, slews: Slews) -> Flags:
+    """The knots that the mount can follow and safely break off from, given the right turn of the cable wrap."""
     step_s = np.diff(prior.t_s)[:, None]
     first, last, mean = prior.rates_deg_s[:-1], prior.rates_deg_s[1:], np.diff(prior.axes_deg, axis=0) / step_s
     # Between knots h apart, with rates ω₀, ω₁ and mean rate m, and with b = |ω₀ + ω₁ − 2m|, a cubic's acceleration
@@ -93,19 +107,19 @@ def _stretches(prior: Motion, station: Station, slews: Slews) -> Iterator[Motion
     too_quick = rate_deg_s > RATE_SHARE * mount.max_rate_deg_s
     too_fast = (too_quick | (acceleration_deg_s2 > ACCELERATION_SHARE * mount.max_acceleration_deg_s2)).any(axis=1)
 
-    # Braking from a rate ω takes ω/a and covers ω²/2a, which must fit before a limit or the Sun's zone.
-    braking_s = np.abs(prior.rates_deg_s).max(axis=1) / slews.drive.acceleration_deg_s2
-    braking_deg = 0.5 * braking_s[:, None] * np.abs(prior.rates_deg_s)
-    lowest_deg, highest_deg = (
-        slews.lowest_deg + braking_deg + _MARGIN_DEG,
-        slews.highest_deg - braking_deg - _MARGIN_DEG,
-    )
-    azimuth_deg, elevation_deg = prior.axes_deg.T
+    (braking_s, braking_deg), (lowest_deg, highest_deg) = _braking(prior, slews), room_deg(prior, slews)
+    elevation_deg = prior.axes_deg[:, 1]
     level = np.cos(np.radians(np.maximum(elevation_deg - braking_deg[:, 1], 0.0)))
     sun_margin_deg = _MARGIN_DEG + np.hypot(level * braking_deg[:, 0], braking_deg[:, 1]) + SUN_RATE_DEG_S * braking_s
     followed = (lowest_deg[:, 1] <= elevation_deg) & (elevation_deg <= highest_deg[:, 1])
     followed &= slews.sun.clearance_deg(prior.t_s, prior.axes_deg) >= sun_margin_deg
-    followed &= ~(np.append(too_fast, False) | np.insert(too_fast, 0, False))
+    return np.asarray(followed & ~(np.append(too_fast, False) | np.insert(too_fast, 0, False)))
+
+
+def _stretches(prior: Motion, station: Station, slews: Slews) -> Iterator[Motion]:
+    """The parts of the prior that the mount can follow, each on its turn of the cable wrap."""
+    followed, (lowest_deg, highest_deg) = followable(prior, station.mount, slews), room_deg(prior, slews)
+    azimuth_deg, elevation_deg = prior.axes_deg.T
     worth_s = np.gradient(prior.t_s) * (elevation_deg > horizon_deg(station, azimuth_deg) - 2.0 * _MARGIN_DEG)
 
     turns_deg = 360.0 * np.arange(-4, 5)[:, None]
@@ -124,17 +138,17 @@ def _stretches(prior: Motion, station: Station, slews: Slews) -> Iterator[Motion
         turn_deg, fits = best_turn(rows, wish_deg)
         if not fits @ worth_s[rows]:
             return
-        for run in sorted(_runs(fits) + _runs(~fits), key=lambda run: run.start):
+        for run in sorted(unbroken(fits) + unbroken(~fits), key=lambda run: run.start):
             part = slice(rows.start + run.start, rows.start + run.stop)
             if not fits[run.start]:
                 yield from on_turns(part, turn_deg)
             elif worth_s[part].any() and np.ptp(prior.t_s[part]) >= min(_SHORTEST_STRETCH_S, prior.t_s[-1]):
-                yield prior.part(part)._replace(axes_deg=prior.axes_deg[part] + np.array([turn_deg, 0.0]))
+                yield prior.part(part).shifted(turn_deg=turn_deg)
 
-    for sky_pass in _runs(elevation_deg >= slews.lowest_deg[1]):
+    for sky_pass in unbroken(elevation_deg >= slews.lowest_deg[1]):
         centre_deg = 0.5 * (azimuth_deg[sky_pass].min() + azimuth_deg[sky_pass].max())
         pass_turn_deg, _ = best_turn(sky_pass, middle_deg - centre_deg)
-        for run in _runs(followed[sky_pass]):
+        for run in unbroken(followed[sky_pass]):
             yield from on_turns(slice(sky_pass.start + run.start, sky_pass.start + run.stop), pass_turn_deg)
 
 

@@ -29,11 +29,16 @@ def platform_command(
     sun_enu = np.matvec(where.horizon_axes, sun_itrf_m(setup.start, t_s) - where.position_itrf_m)
     cos_to_sun = np.vecdot(aim_enu, sun_enu) / np.linalg.norm(sun_enu, axis=1)
     lowest_deg, highest_deg = station.mount.elevation_limits_deg
-    allowed = cos_to_sun <= math.cos(math.radians(station.mount.sun_avoidance_deg))
-    allowed &= elevation_deg >= np.maximum(horizon_deg(station, azimuth_deg), lowest_deg)
-    allowed &= (elevation_deg <= highest_deg) & (azimuths_elevations_deg(aim_enu)[1] <= setup.target.max_elevation_deg)
-    allowed &= np.maximum(np.abs(azimuth_rate_deg_s), np.abs(elevation_rate_deg_s)) <= station.mount.max_rate_deg_s
+    too_fast = np.maximum(np.abs(azimuth_rate_deg_s), np.abs(elevation_rate_deg_s)) > station.mount.max_rate_deg_s
+    unrestricted = azimuths_elevations_deg(aim_enu)[1] <= setup.target.max_elevation_deg
+    refusals, allowed = np.empty(len(t_s), object), np.ones(len(t_s), bool)
+    for cause, passes in (
+        ("mount", (lowest_deg <= elevation_deg) & (elevation_deg <= highest_deg) & ~too_fast),
+        ("sun", cos_to_sun <= math.cos(math.radians(station.mount.sun_avoidance_deg))),
+        ("horizon", elevation_deg >= horizon_deg(station, azimuth_deg)),
+        ("restricted", unrestricted & (not setup.target.no_go)),
+    ):
+        refusals[~passes] = cause
+        allowed &= passes
     elevation_deg = elevation_deg.clip(lowest_deg, highest_deg)
-    return MountCommand(
-        azimuth_deg, elevation_deg, azimuth_rate_deg_s, elevation_rate_deg_s, allowed & (not setup.target.no_go)
-    )
+    return MountCommand(azimuth_deg, elevation_deg, azimuth_rate_deg_s, elevation_rate_deg_s, allowed, refusals)

@@ -136,6 +136,9 @@ class PointingColumns(Reply):
     mount_elevation_rate_deg_s: list[float]
     echo_overlap: list[bool]
     """A shot at this time would blind the detector just as an earlier one's echo comes back."""
+    fire_refusal: list[str | None]
+    """Why `fire_allowed` is false: "horizon", "sun", "mount", "restricted", "inhibit", "station inhibit", "permit" and
+    its name, "other target" or "no target"."""
 
 
 class Polynomial(Reply):

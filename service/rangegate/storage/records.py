@@ -87,6 +87,7 @@ _KINDS: dict[int, type[Any]] = {
     14: inputs.RejectLock,
     15: inputs.Reset,
     16: inputs.Inhibit,
+    17: inputs.Grant,
     30: inputs.CalibrationReport,
 }
 _NUMBERS = {kind: number for number, kind in _KINDS.items()}

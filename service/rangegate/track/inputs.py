@@ -115,6 +115,16 @@ class ClockTick:
     t_s: float
 
 
+@dataclass(frozen=True, slots=True)
+class Grant:
+    """Leave to fire. From `from_s` on, the one called `name` covers the times before `until_s`, and no others."""
+
+    name: str
+    from_s: float
+    until_s: float
+    observer: int = 0
+
+
 class _Command(Section):
     observer: int = Field(0, ge=0)
 
@@ -165,7 +175,14 @@ class Inhibit(_Command):
     on: bool
     reason: str = Field("", max_length=200)
 
+    @property
+    def text(self) -> str:
+        text = "Firing inhibited" if self.on else "Inhibit lifted"
+        return f"{text}: {self.reason}" if self.reason else text
+
 
 Command = SetOffsets | SetGate | TrackIsHere | RejectLock | Reset | Inhibit
 TaggedCommand = Annotated[Command, Field(discriminator="command")]
-Input = Shots | Firing | Angles | RangeRates | WeatherReport | CalibrationReport | PathReport | ClockTick | Command
+Input = (
+    Shots | Firing | Angles | RangeRates | WeatherReport | CalibrationReport | PathReport | ClockTick | Grant | Command
+)

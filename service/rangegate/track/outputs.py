@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from rangegate.track.clearance import Refusals
 from rangegate_kernel.arrays import Codes, Flags, Floats
 from rangegate_kernel.dynamics.arc import Arc
 
@@ -78,6 +79,7 @@ class Pointing(NamedTuple):
     mount_elevation_rate_deg_s: Floats
     echo_overlap: Flags
     """A shot at this time would blind the detector just as an earlier one's echo comes back."""
+    fire_refusal: Refusals
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,8 @@ class TrackSetup:
     preset: Preset = Preset.DEFAULT
     steering: bool = True
     """Whether the station follows this tracker's beam and gate. A recorded pass followed someone else's."""
+    run: str | None = None
+    """The run that shares the station among this track and others, and grants it each visit."""
 
     @property
     def normal_point_s(self) -> float:

@@ -18,6 +18,8 @@ from rangegate.acquisition.strategy import SearchStrategy
 from rangegate.astro.geodesy import horizon_axes
 from rangegate.filters.estimator import Estimator, blank_forecast
 from rangegate.pointing.gate import METRES_PER_NS
+from rangegate.track.clearance import VISIT, Clearance, Spans, permit
+from rangegate.track.inputs import Firing, Grant
 from rangegate.track.outputs import Event, State
 from rangegate.track.setup import Preset, TrackSetup
 from rangegate.track.site import Site
@@ -27,6 +29,9 @@ from rangegate_kernel.filtering.forecast import Batch
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
 
 _SLOW_TICK_S = 2.0
+_PAUSE_S, _PAUSED_TICK_S = 3.0, 60.0
+"""A search stands still if no shot is to come for the first of these times, and sees whether its target has set at
+the second."""
 _BACKFILL_S, _BACKFILL_GAP_RETURNS = 30.0, 8.0
 _RECENTRE_S = 2.0
 _MOST_REFUSED = 200
@@ -48,12 +53,16 @@ class Track(Protocol):
 
     def share(self, source: "Channel") -> None: ...
 
+    def within_reach(self, observer: int) -> list[Spans]: ...
+
 
 class Channel:
     def __init__(self, track: Track, observer: int, keep_all: bool) -> None:
         self._track, self.observer, self.station = track, observer, track.setup.observers[observer].station
         self.buffer, self.forecast, self.divergences = ReturnBuffer(keep_all), _NO_FORECAST, 0
         self._done = self._ticked = 0
+        self._paused = False
+        self.clearance = Clearance([*map(permit, self.station.safety.permits), *[VISIT] * bool(track.setup.run)])
         self.recorded = False
         """Whether any returns came with a file's marks, and so followed no beam of this track's."""
         self._site = Site(track.setup.observers[observer], track.setup.start)
@@ -64,7 +73,9 @@ class Channel:
     def restart(self) -> None:
         """Forgets all but the returns themselves."""
         self._forget_since(-math.inf, Verdict.RETRACTED)
-        self.strategy = SearchStrategy(self._track.setup, self.observer, self._track.estimator, self._site)
+        self.strategy = SearchStrategy(
+            self._track.setup, self.observer, self._track.estimator, self._site, self._allowed
+        )
         self.lock: Lock | None = None
         self._ever_locked = self._diverged = self._chosen_by_hand = False
         self._seen_hz: float | None = None
@@ -110,6 +121,14 @@ class Channel:
         if not self.lock and self._ticked < self._done:
             self._tick(self.clock_s)
 
+    def expect_shots(self, news: Grant | Firing) -> None:
+        if isinstance(news, Grant):
+            self.clearance.take(news)
+        else:
+            self.strategy.exposure.report(news)
+        if self._paused:
+            self._pause()
+
     def reject(self, reason: str) -> None:
         """Takes back the lock, and for a while ignores what lies on it."""
         if self.lock:
@@ -135,6 +154,9 @@ class Channel:
         if not self.lock:
             self._recentre(self._track.present_s)
 
+    def _allowed(self) -> list[Spans]:
+        return [*self.clearance.spans.values(), *self._track.within_reach(self.observer)]
+
     def _reach(self, t_s: float, just_before: bool = False) -> None:
         self.flush(t_s - 1e-6 * just_before)
         self.clock_s = max(self.clock_s, t_s)
@@ -146,6 +168,11 @@ class Channel:
     def _tick(self, now_s: float) -> None:
         batch, span_s = self.buffer.batch(max(self._ticked, self._done - REACH), self._done), now_s - self._ticked_s
         self._ticked, self._ticked_s, idle = self._done, now_s, len(batch.t_s) == 0
+        if not idle:
+            self.strategy.exposure.hear(batch.t_s.item(0), batch.t_s.item(-1))
+        if self._paused:
+            self._paused, span_s = False, min(span_s, TICK_S)
+            self.strategy.resume(now_s - span_s)
         if self.lock:
             accepted = count_accepted(batch.verdicts)
             self.strategy.count_noise(len(batch.t_s) - accepted, span_s, now_s)
@@ -156,6 +183,8 @@ class Channel:
             self._look(len(batch.t_s), span_s)
         if self.lock:
             self._due_s = self._lock_tick_s(self.lock, idle)
+        elif idle and self.state != State.WAITING and self._no_shot_since(now_s) and self.strategy.is_up(now_s):
+            self._pause()
         elif idle:
             self._due_s = _next_tick_s(now_s + _SLOW_TICK_S - TICK_S) if self.strategy.steers else math.inf
         else:
@@ -177,6 +206,7 @@ class Channel:
     def _search(self, reason: str, firing: bool | None = None) -> None:
         state = self._unlocked_state(self._done > 0 if firing is None else firing)
         self._seen_hz = (self.lock.rate_hz if self.lock else self._seen_hz) if self._ever_locked else None
+        self._paused = False
         self.lock, self._due_s, errors = None, _next_tick_s(self.clock_s), self._new_errors()
         self._detector.begin(errors, self._track.estimator.return_sigma_m(self.observer), self._done)
         if state == State.WAITING:
@@ -184,6 +214,15 @@ class Channel:
         else:
             self.strategy.search(errors, self._seen_hz, self.clock_s, self._track.present_s)
         self._enter(state, "the target is below the horizon mask" if state == State.WAITING else reason)
+
+    def _no_shot_since(self, t_s: float) -> bool:
+        """Nor for a while to come."""
+        return self.strategy.steers and self.strategy.exposure.next_shot_s(t_s) > self.clock_s + _PAUSE_S
+
+    def _pause(self) -> None:
+        resume_s = self.strategy.exposure.next_shot_s(self.clock_s)
+        self.strategy.pause(resume_s, self._track.present_s)
+        self._paused, self._due_s = True, _next_tick_s(min(resume_s, self.clock_s + _PAUSED_TICK_S))
 
     def _new_errors(self) -> ErrorMixture:
         estimator, self._centred_s = self._track.estimator, self._track.present_s
@@ -256,7 +295,7 @@ class Channel:
 
     def _lock_on(self, lock: Lock, reason: str, since_s: float, returns_s: Floats) -> None:
         self._locked_from_s = max(since_s, self._lost_s) if self._ever_locked else -math.inf
-        self.lock, self._ever_locked, self._diverged = lock, True, False
+        self.lock, self._ever_locked, self._diverged, self._paused = lock, True, False, False
         self._ticked, self._ticked_s = self._done, self.clock_s
         self._detector.end()
         self._enter(State.LOCKED, reason)
@@ -334,6 +373,9 @@ class Channel:
             self._acquire(
                 Sighting(lock.rival.members[lock.rival.members >= self._done - REACH], lock.noise_per_m_s, text)
             )
+        elif not len(batch.t_s) and self._no_shot_since(now_s - span_s):
+            self._lost_s = now_s
+            self._search("the laser is not firing at this target")
         elif now_s < lock.deadline_s:
             if (peaking := self.strategy.peaking) and now_s >= peaking.due_s - 1e-6:
                 cycle = self.buffer.batch(self.buffer.first_from(peaking.counted_s, self._done), self._done)

@@ -6,13 +6,12 @@ import numpy as np
 
 from rangegate.acquisition.strategy import SearchStrategy
 from rangegate.errors import InputError
-from rangegate.track.inputs import Inhibit, SetGate, SetOffsets
+from rangegate.track.inputs import SetGate, SetOffsets
 
 
 @dataclass
 class Controls:
     gate_mode: str = "auto"
-    inhibited: bool = False
 
     def set_offsets(self, command: SetOffsets, strategy: SearchStrategy, now_s: float) -> str:
         order = strategy.steering.latest
@@ -31,8 +30,3 @@ class Controls:
         strategy.steering.adjust(now_s, strategy.steering.latest.offsets, half_width_ns)
         self.gate_mode = command.mode
         return f"Gate set to ±{half_width_ns:.0f} ns" if half_width_ns else "Gate left to the tracker"
-
-    def inhibit(self, command: Inhibit) -> str:
-        self.inhibited = command.on
-        text = "Firing inhibited" if command.on else "Inhibit lifted"
-        return f"{text}: {command.reason}" if command.reason else text

@@ -1,5 +1,6 @@
 """Turns one observer's aim into the columns that its mount and gate generator use."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from rangegate.filters.estimator import Estimate, predict
 from rangegate.pointing.gate import echo_overlaps, hardware_gate_s
 from rangegate.pointing.model import LearntCorrection, with_model_in_use
 from rangegate.pointing.mount import MountPlan
+from rangegate.pointing.path import Path
 from rangegate.pointing.platform import platform_command
+from rangegate.track.clearance import Spans
 from rangegate.track.outputs import Pointing
 from rangegate.track.setup import TrackSetup
 from rangegate.track.site import Site
@@ -36,12 +39,14 @@ class Pointer:
         self._observer, self._prior, self._station = observer, prior, with_model_in_use(setup.observers[observer])
         self._setup, self._site = setup, Site(setup.observers[observer], setup.start)
         weather, self._learnt = setup.observers[observer].weather, LearntCorrection(setup.observers[observer])
-        self._mount = MountPlan(self._station, setup.target, setup.start, weather, setup.prior.end_s, self._nominal)
+        self.mount = MountPlan(self._station, setup.target, setup.start, weather, setup.prior.end_s, self._nominal)
 
     def set_weather(self, weather: Weather) -> None:
-        self._mount = self._mount.with_weather(weather)
+        self.mount = self.mount.with_weather(weather)
 
-    def pointing(self, t_s: Floats, estimate: Estimate, outlook: Outlook, aim: Aim, system_delay_ns: float) -> Pointing:
+    def pointing(
+        self, t_s: Floats, estimate: Estimate, outlook: Outlook, aim: Aim, system_delay_ns: float, path: Path | None
+    ) -> Pointing:
         prediction, view = outlook
         around_s = either_side_s(t_s)
         minus_range_m = estimate.residuals_m(around_s, np.zeros(len(around_s)), self._observer)
@@ -50,7 +55,7 @@ class Pointer:
         )
         open_s, close_s = hardware_gate_s(self._station, aim.gate_middle_s, aim.gate_half_width_s, system_delay_ns)
         if self._site.path is None:
-            mount = self._mount.command(t_s, azimuth_deg, elevation_deg, range_m)
+            mount = self.mount.command(t_s, azimuth_deg, elevation_deg, range_m, path)
         else:
             before, after = estimate.view(around_s, self._observer).transmit.reshape(2, -1, 3)
             turn_enu_s = (after - before) / (2.0 * RATE_STEP_S)
@@ -75,7 +80,16 @@ class Pointer:
             mount.azimuth_rate_deg_s,
             mount.elevation_rate_deg_s,
             echo_overlaps(self._station, t_s, open_s, close_s),
+            mount.fire_refusal,
         )
+
+    @cached_property
+    def within_reach(self) -> list[Spans]:
+        """When the sky and the mount let the laser fire, by the prior. A run's visits lie within that already."""
+        if self._site.path or self._setup.run:
+            return []
+        reach_s = [edge_s for part in self.mount.reach for edge_s in part.t_s[[0, -1]].tolist()]
+        return [Spans(reach_s), Spans(self.mount.path.stretches_s.ravel().tolist())]
 
     def _nominal(self, t_s: Floats) -> tuple[Floats, Floats]:
         seen = predict(self._prior, np.ascontiguousarray(t_s, float), self._observer)

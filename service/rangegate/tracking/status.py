@@ -7,6 +7,7 @@ import numpy as np
 from rangegate.acquisition.search import Search, dwell_s
 from rangegate.acquisition.steering import offsets_rad
 from rangegate.filters.estimator import Estimate, Estimator, View, predict
+from rangegate.track.clearance import INHIBIT, STATION_INHIBIT
 from rangegate.track.outputs import Status
 from rangegate.tracking.channel import Channel, Track
 from rangegate.tracking.controls import Controls
@@ -43,7 +44,7 @@ def status_of(track: Track, channel: Channel, prior: Estimate, controls: Control
         divergences=channel.divergences,
         offsets=channel.strategy.steering.latest.offsets,
         gate_mode=controls.gate_mode,
-        inhibited=controls.inhibited,
+        inhibited=any(map(channel.clearance.withdrawn, (INHIBIT, STATION_INHIBIT))),
     )
 
 

@@ -1,5 +1,6 @@
 """The tracker: the one class that replay, the service and the simulator drive."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,10 @@ from rangegate.filters.estimator import Aiding, Estimator, blank_forecast, predi
 from rangegate.filters.presets import new_estimator
 from rangegate.pointing.gate import METRES_PER_NS
 from rangegate.pointing.model import on_sky_arcsec, with_model_in_use
+from rangegate.pointing.motion import Motion
+from rangegate.pointing.path import Path
 from rangegate.track import inputs
+from rangegate.track.clearance import INHIBIT, Spans
 from rangegate.track.event_log import EventLog
 from rangegate.track.outputs import Event, MountErrors, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
 from rangegate.track.prior import EARLIEST_S
@@ -41,8 +45,8 @@ class Tracker:
         self._observers = list(setup.observers)
         self.estimator = self._new_estimator()
         self._prior = self.estimator.frozen()
-        self._channels = [Channel(self, observer, keep_all) for observer in range(len(setup.observers))]
         self._pointers: dict[int, Pointer] = {}
+        self._channels = [Channel(self, observer, keep_all) for observer in range(len(setup.observers))]
         self._controls = [Controls() for _ in setup.observers]
         self._system_delays_ns = [each.station.detector.system_delay_ns for each in setup.observers]
         self._observed: dict[tuple[type, int, float], None] = {}
@@ -62,8 +66,8 @@ class Tracker:
             self._add_shots(item)
         elif isinstance(item, inputs.ClockTick):
             self._follow_clock(min(item.t_s, self.setup.prior.end_s))
-        elif isinstance(item, inputs.Firing):
-            self._channel(item.observer).strategy.exposure.report(item)
+        elif isinstance(item, inputs.Grant | inputs.Firing):
+            self._channel(item.observer).expect_shots(item)
         elif isinstance(item, inputs.Angles | inputs.RangeRates):
             self._observe(item)
         elif isinstance(item, inputs.WeatherReport):
@@ -91,22 +95,34 @@ class Tracker:
     def prior_tof_s(self, t_s: Floats, observer: int = 0) -> Floats:
         return predict(self._prior, self._within_span(t_s), self._channel(observer).observer).tof_s
 
-    def pointing(self, t_s: Floats, observer: int = 0) -> Pointing:
-        """What the station is to do at each time. Before the track's start it waits there, and may not fire."""
-        return self.pointing_and_aim(t_s, observer)[0]
+    def pointing(self, t_s: Floats, observer: int = 0, path: Path | None = None) -> Pointing:
+        """What the station is to do at each time. Before the track's start it waits there, and may not fire.
 
-    def pointing_and_aim(self, t_s: Floats, observer: int = 0) -> tuple[Pointing, Aim]:
+        A run gives the mount's `path`, in this track's time.
+        """
+        return self.pointing_and_aim(t_s, observer, path)[0]
+
+    def pointing_and_aim(self, t_s: Floats, observer: int = 0, path: Path | None = None) -> tuple[Pointing, Aim]:
         """With the aim behind it, whose gate has none of the hardware's delays."""
         asked_s = np.ascontiguousarray(t_s, float)
-        t_s, strategy = self._within_span(np.maximum(asked_s, EARLIEST_S)), self._channel(observer).strategy
+        t_s, channel = self._within_span(np.maximum(asked_s, EARLIEST_S)), self._channel(observer)
         if len(t_s) == 0:
             raise InputError("pointing needs at least one time")
         estimate = self.estimator.estimate
         outlook = Outlook(predict(estimate, t_s, observer), estimate.view(t_s, observer))
-        aim = strategy.aim(t_s, self.present_s, outlook)
-        told = self._pointer(observer).pointing(t_s, estimate, outlook, aim, self._system_delays_ns[observer])
-        told.fire_allowed[slice(None) if self._controls[observer].inhibited else asked_s < EARLIEST_S] = False
+        aim = channel.strategy.aim(t_s, self.present_s, outlook)
+        told = self._pointer(observer).pointing(t_s, estimate, outlook, aim, self._system_delays_ns[observer], path)
+        channel.clearance.refuse(t_s, told.fire_allowed, told.fire_refusal)
+        if (early := asked_s < EARLIEST_S).any():
+            told.fire_allowed[early], told.fire_refusal[early] = False, "no target"
         return Pointing(asked_s, *told[1:]), aim
+
+    def reach(self) -> list[Motion]:
+        """The parts of the prior that the first observer's mount can follow, and at which its laser may fire."""
+        return self._pointer(0).mount.reach
+
+    def within_reach(self, observer: int) -> list[Spans]:
+        return self._pointer(observer).within_reach
 
     def gates(self, t_s: Floats, observer: int = 0) -> tuple[Floats, Floats]:
         """The gate's opening and closing in calibrated time of flight: as it was ordered, for past times."""
@@ -119,6 +135,14 @@ class Tracker:
 
     def counts(self, observer: int = 0) -> Receipt:
         return self._channel(observer).buffer.counts
+
+    def accepted_between(self, first_s: float, last_s: float) -> int:
+        return self._channel(0).buffer.accepted_between(first_s, last_s)
+
+    def return_rate_hz(self) -> float | None:
+        """The first observer's, while it is locked."""
+        lock = self._channel(0).lock
+        return lock.rate_hz if lock else None
 
     def returns(self, observer: int = 0, first: int = 0) -> Returns:
         return self._channel(observer).buffer.returns(first)
@@ -266,7 +290,8 @@ class Tracker:
         elif isinstance(command, inputs.SetGate):
             text = controls.set_gate(command, channel.strategy, now_s)
         elif isinstance(command, inputs.Inhibit):
-            text = controls.inhibit(command)
+            channel.expect_shots(inputs.Grant(INHIBIT, now_s, now_s if command.on else math.inf))
+            text = command.text
         elif isinstance(command, inputs.TrackIsHere):
             self._take_hint(command, channel)
             text = f"The operator marked the track at {command.t:.1f} s"
@@ -275,7 +300,7 @@ class Tracker:
             channel.reject("the operator rejected the lock")
         else:
             self.estimator = self._new_estimator()
-            self._controls = [Controls(inhibited=each.inhibited) for each in self._controls]
+            self._controls = [Controls() for _ in self._controls]
             for each in self._channels:
                 each.restart()
             text = "The operator reset the track to its prior"

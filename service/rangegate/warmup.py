@@ -10,13 +10,15 @@ from rangegate.formats.crd import read_crd
 from rangegate.formats.elements import ElementSet, ElementSets
 from rangegate.priors.memory import remember
 from rangegate.priors.sources import resolve_prior
+from rangegate.timer.ambiguity import resolve
 from rangegate.timescales import Instant
-from rangegate.track.inputs import Shots
+from rangegate.track.inputs import PS, Readings, Shots
 from rangegate.track.setup import Observer, Preset, TrackSetup
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel import residual_plot
 from rangegate_kernel.constants import EARTH_RADIUS_M
 from rangegate_kernel.dynamics.arc import states_itrf
+from rangegate_kernel.pairing import Windows
 from rangegate_stations.schema import Laser, Site, Station, Target
 
 _CRD = "H1 CRD 2 2020 1 1 0\nH2 na 1 1 1 4\nH3 na 0 0 0 0 1\nH4 0 2020 1 1 0 0 0 2020 1 1 0 0 2 0 0 0 0 1 0 2 0\n"
@@ -39,6 +41,8 @@ def warm_up(report: Callable[[str], None]) -> None:
             resolve_prior(sets, target, start.plus(6000.0), 120.0, remembered=passes, station=station, preset=preset)
         _track(replace(setup, preset=Preset.DEFAULT), spacing_s=1.0)
         _plot()
+        epochs_ps = np.arange(4) ** 2
+        resolve(epochs_ps, Windows(*np.ones((3, 4))), epochs_ps, 0.1)
 
 
 def _plot() -> None:
@@ -55,5 +59,6 @@ def _track(setup: TrackSetup, spacing_s: float = 0.01) -> Tracker:
     tracker.pointing(t_s[:10])
     tracker.apply(Shots(t_s, tof_s, 20.0))
     tracker.apply(Shots(t_s[:1], tof_s[:1]))
+    tracker.apply(Readings(20, np.array([0]), np.array([PS // 100])))
     tracker.status()
     return tracker

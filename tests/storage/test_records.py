@@ -41,6 +41,8 @@ RECORDS = [
     Shots(rng.random(5), rng.random(5)),
     Shots(rng.random(1), rng.random(1), 0.0, np.array([2], np.uint8), 1),
     Shots(np.empty(0), np.empty(0), 7.5),
+    inputs.Readings(2**31, rng.integers(0, 10**16, 9), rng.integers(0, 10**16, 4), 7.5, 1),
+    inputs.Readings(0, np.empty(0, np.int64), np.empty(0, np.int64)),
     inputs.Firing(1.0, 2.0, 10.0, 20.0, 1e-7, 1000, 1),
     inputs.Angles(rng.random(2), rng.random(2), rng.random(2), 2.0),
     inputs.RangeRates(rng.random(2), rng.random(2), 0.1, 1),

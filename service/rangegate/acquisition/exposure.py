@@ -32,11 +32,27 @@ Allowed = Callable[[], list[Spans]]
 """Gives the sets of times that must all hold a shot."""
 
 
+class _Reports(list[Firing]):
+    """The latest reports, in time order."""
+
+    def add(self, firing: Firing) -> None:
+        if self and firing.t_s <= self[-1].t_s:
+            return
+        self.append(firing)
+        if len(self) > _MOST_KEPT or self[0].until_s < firing.t_s - 2.0 * _KEPT_S:
+            self[:] = [kept for kept in self[-_MOST_KEPT // 2 :] if kept.until_s >= firing.t_s - _KEPT_S]
+
+    def at(self, t_s: float) -> Firing | None:
+        number = bisect.bisect_right(self, t_s, key=lambda firing: firing.t_s) - 1
+        return self[number] if number >= 0 and t_s <= self[number].until_s else None
+
+
 class Exposure:
     def __init__(self, setup: TrackSetup, site: Site, observer: int, steering: Steering, allowed: Allowed) -> None:
         self.site, self._observer, self._steering = site, observer, steering
         self._station, self._learnt = setup.observers[observer].station, LearntCorrection(setup.observers[observer])
-        self._firings: list[Firing] = []
+        self._firings, self._counts = _Reports(), _Reports()
+        """Counts are kept apart, since a timer's starts give them over other stretches than the station's reports."""
         self._allowed, self._heard = allowed if setup.steering else list, Spans()
 
     def hear(self, first_s: float, last_s: float) -> None:
@@ -46,20 +62,19 @@ class Exposure:
 
     def next_shot_s(self, t_s: float) -> float:
         """The first time from then on at which the laser is known, or allowed, to fire."""
-        if self._firings and self._firings[-1].until_s > t_s and self._firings[-1].fired:
+        if self._counts and self._counts[-1].until_s > t_s and self._counts[-1].fired:
             return t_s
         return min(first_in_all_s(self._allowed(), t_s), self._heard.next_s(t_s))
 
     def report(self, firing: Firing) -> None:
-        if self._firings and firing.t_s <= self._firings[-1].t_s:
-            return
-        self._firings.append(firing)
-        if len(self._firings) > _MOST_KEPT or self._firings[0].until_s < firing.t_s - 2.0 * _KEPT_S:
-            self._firings = [kept for kept in self._firings[-_MOST_KEPT // 2 :] if kept.until_s >= firing.t_s - _KEPT_S]
+        if firing.fired is not None:
+            self._counts.add(firing)
+        if firing.beam_azimuth_deg is not None or firing.gate_width_s is not None:
+            self._firings.add(firing)
 
     def reported_gate_s(self, t_s: float) -> float | None:
         """The gate's whole width."""
-        firing = self._at(t_s)
+        firing = self._firings.at(t_s)
         return firing.gate_width_s if firing else None
 
     def fired(self, t_s: Floats) -> Floats:
@@ -68,8 +83,8 @@ class Exposure:
         for spans in self._allowed():
             allowed &= spans.holds(t_s)
         shares = (allowed if allowed.all() else allowed | self._heard.holds(t_s)).astype(float)
-        for k, t in enumerate(t_s.tolist() if self._firings else ()):
-            if (firing := self._at(t)) and firing.fired is not None:
+        for k, t in enumerate(t_s.tolist() if self._counts else ()):
+            if (firing := self._counts.at(t)) and firing.fired is not None:
                 shares[k] = firing.fired / max((firing.until_s - firing.t_s) * self._station.laser.rate_hz, 1.0)
         return shares
 
@@ -95,13 +110,9 @@ class Exposure:
             )
         ]
 
-    def _at(self, t_s: float) -> Firing | None:
-        number = bisect.bisect_right(self._firings, t_s, key=lambda firing: firing.t_s) - 1
-        return self._firings[number] if number >= 0 and t_s <= self._firings[number].until_s else None
-
     def _as_reported(self, told_enu: Floats, told_s: Floats, t_s: Floats, estimate: Estimate) -> Floats:
         offsets = offsets_rad(told_enu, estimate.view(told_s, self._observer))
-        firings = [self._at(t) for t in t_s.tolist()] if self._firings else []
+        firings = [self._firings.at(t) for t in t_s.tolist()] if self._firings else []
         said = [(k, f.t_s, f.beam_azimuth_deg, f.beam_elevation_deg) for k, f in enumerate(firings) if f]
         if said := [row for row in said if None not in row]:
             look, said_s, azimuth_deg, elevation_deg = np.array(said).T.copy()

@@ -27,6 +27,19 @@ def standard_weather(height_m: float) -> Weather:
     return Weather(pressure_hpa=1013.25 * (cooled_k / 288.15) ** 5.25588, temperature_k=cooled_k, humidity_pct=50.0)
 
 
+def group_refractivity(weather: Weather, wavelength_nm: float) -> float:
+    """The group index of the air less 1, by the IAG's closed formula of 1999, with λ in µm and P and e in hPa:
+
+        10⁶ N = (287.6155 + 4.8866/λ² + 0.068/λ⁴) (273.15 / 1013.25) P/T − 11.27 e/T
+
+    The water vapour's pressure e is by Magnus's formula.
+    """
+    per_um2, celsius = (1000.0 / wavelength_nm) ** 2, weather.temperature_k - 273.15
+    vapour_hpa = 0.01 * weather.humidity_pct * 6.112 * math.exp(17.62 * celsius / (243.12 + celsius))
+    dry = (287.6155 + 4.8866 * per_um2 + 0.068 * per_um2**2) * 273.15 / 1013.25 * weather.pressure_hpa
+    return 1e-6 * (dry - 11.27 * vapour_hpa) / weather.temperature_k
+
+
 def air_at(position_itrf_m: Position, weather: Weather | None, wavelength_nm: float) -> Air:
     latitude_rad, _, height_m = geodetic(position_itrf_m)
     if not math.isfinite(height_m) or height_m > _TOP_OF_AIR_M:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.errors import InputError
-from rangegate.track.inputs import Input, Shots
+from rangegate.track.inputs import Input, Readings, Shots
 from rangegate.track.setup import TrackSetup
 from rangegate.tracking.tracker import Tracker
 
@@ -37,6 +37,10 @@ class Trace:
 
     def apply(self, tracker: Tracker, item: Input) -> None:
         """Gives the tracker an input, and takes the samples that fall within it."""
+        if isinstance(item, Readings):
+            for each in tracker.paired(item):
+                self.apply(tracker, each)
+            return
         if not isinstance(item, Shots):
             tracker.apply(item)
             return

@@ -11,10 +11,11 @@ from typing_extensions import TypedDict
 from rangegate.server import limits
 from rangegate.server.messages import Many, ShotsMessage, Time, TimeOfFlight
 from rangegate.server.refusals import Refusal, invalid
-from rangegate.track.inputs import Input, Shots
+from rangegate.track.inputs import Input, Readings, Shots
 from rangegate_kernel.arrays import Floats
 
 BINARY_HEAD = struct.Struct("<2sBBId")  # "RG", version 1, observer, count, until (NaN for none)
+RAW_HEAD = struct.Struct("<2sBBIdII")  # "RG", 2, observer, starts, until, second, stops
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -41,7 +42,7 @@ def too_long(limit_bytes: int) -> Refusal:
 def from_json(text: str | bytes) -> list[Input]:
     if len(text) > limits.MESSAGE_BYTES:
         raise too_long(limits.MESSAGE_BYTES)
-    if isinstance(text, str) and (shots := _bare_returns(text)):
+    if isinstance(text, str) and '"second"' not in text and (shots := _bare_returns(text)):
         return [shots]
     try:
         message = ShotsMessage.model_validate_json(text)
@@ -69,8 +70,11 @@ def _extremes(values: Floats) -> tuple[float, float]:
 
 
 def from_binary(data: bytes) -> list[Input]:
+    if len(data) >= RAW_HEAD.size and data.startswith(b"RG\x02"):
+        return [_raw_frame(data)]
     if len(data) < BINARY_HEAD.size or not data.startswith(b"RG\x01"):
-        raise Refusal("a binary frame starts with 'RG' and version 1, and JSON goes in a text message", "message")
+        cause = "a binary frame has a whole head that starts with 'RG' and version 1, or 2 for raw events"
+        raise Refusal(f"{cause}, and JSON goes in a text message", "message")
     _, _, observer, count, until_s = BINARY_HEAD.unpack_from(data)
     if count > limits.RETURNS:
         raise Refusal(f"should be at most {limits.RETURNS}", "count")
@@ -83,6 +87,23 @@ def from_binary(data: bytes) -> list[Input]:
             raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}", "t")
         if not 0 < shortest_s <= longest_s <= limits.LONGEST_TOF_S:
             raise Refusal(f"should be more than 0 and at most {limits.LONGEST_TOF_S:.0f}", "tof")
+    return [Shots(columns[0], columns[1], _until(until_s), None, observer)]
+
+
+def _raw_frame(data: bytes) -> Readings:
+    _, _, observer, starts, until_s, second, stops = RAW_HEAD.unpack_from(data)
+    if len(data) != (size := RAW_HEAD.size + 8 * (starts + stops)):
+        raise Refusal(f"{starts} starts and {stops} stops take {size} bytes, not {len(data)}", "message")
+    epochs_ps = np.frombuffer(data, "<i8", offset=RAW_HEAD.size).copy()
+    for field, column_ps in (("starts_ps", epochs_ps[:starts]), ("stops_ps", epochs_ps[starts:])):
+        if len(column_ps) > limits.RETURNS:
+            raise Refusal(f"should have at most {limits.RETURNS} values", field)
+        if len(column_ps) and not 0 <= column_ps.min() <= column_ps.max() <= limits.EPOCH_PS:
+            raise Refusal(f"should be from 0 to {limits.EPOCH_PS}", field)
+    return Readings(second, epochs_ps[:starts], epochs_ps[starts:], _until(until_s), observer)
+
+
+def _until(until_s: float) -> float | None:
     if until_s < 0 or until_s > limits.TRACK_S:
         raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}, or NaN for none", "until")
-    return [Shots(columns[0], columns[1], None if math.isnan(until_s) else until_s, None, observer)]
+    return None if math.isnan(until_s) else until_s

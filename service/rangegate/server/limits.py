@@ -7,6 +7,8 @@ MESSAGE_BYTES = 6 * 2**20
 UNPACKED_BYTES = 64 * 2**20
 RETURNS = 100_000
 """Measurements in one message."""
+EPOCH_PS = 86_400 * 10**12
+"""How long after its message's `second` a raw reading may lie."""
 PREDICTIONS = 20_000
 STREAMED_PREDICTIONS = 2_000
 POLYNOMIALS = 600

@@ -26,6 +26,7 @@ from rangegate.track.inputs import (
     Input,
     PathReport,
     RangeRates,
+    Readings,
     RejectLock,
     Reset,
     Shots,
@@ -214,6 +215,8 @@ class LiveTrack:
             if len(item.t_s):
                 long |= self._check_time("t", item.t_s.item(item.t_s.argmax()))
             return long if item.until_s is None else self._check_time("until", item.until_s) or long
+        if isinstance(item, Readings):
+            return self._check_readings(item)
         if isinstance(item, ClockTick):
             return item.t_s > self._tracker.present_s + _INLINE_LEAP_S
         if isinstance(item, Angles | RangeRates):
@@ -223,6 +226,14 @@ class LiveTrack:
         if isinstance(item, TrackIsHere):
             self._check_time("t", item.t)
         return isinstance(item, _REBUILDING)
+
+    def _check_readings(self, readings: Readings) -> bool:
+        long = max(len(readings.starts_ps), len(readings.stops_ps)) > _INLINE_RETURNS
+        long |= self._check_time("until", readings.until_s or 0.0)
+        long |= self._check_time("second", readings.second)
+        long |= self._check_time("starts_ps", max(readings.span_s(readings.starts_ps), default=0.0))
+        landed_s = max(readings.span_s(readings.stops_ps), default=0.0)
+        return self._check_time("stops_ps", max(landed_s - limits.LONGEST_TOF_S, 0.0)) or long
 
     def _check_time(self, field: str, t_s: float) -> bool:
         if not 0 <= t_s <= limits.TRACK_S:

@@ -10,7 +10,7 @@ from rangegate.server import limits
 from rangegate.server.plausible import real_biases, real_station, real_target
 from rangegate.server.refusals import LIST, NAME, ONE, WHOLE, Refusal
 from rangegate.storage.records import Clock, Memory
-from rangegate.track.inputs import Angles, Firing, Input, PathReport, RangeRates, Shots, WeatherReport
+from rangegate.track.inputs import Angles, Firing, Input, PathReport, RangeRates, Readings, Shots, WeatherReport
 from rangegate.track.setup import Biases, ObserverPath, Preset
 from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Station, Target
@@ -30,6 +30,8 @@ TimeOfFlight = Annotated[float, _number(gt=0, le=limits.LONGEST_TOF_S)]
 Azimuth = Annotated[float, _number(ge=-720, le=720)]
 Elevation = Annotated[float, _number(ge=-90, le=90)]
 Coordinate = Annotated[float, _number(ge=-5e8, le=5e8)]
+Second = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
+Epoch = Annotated[int, Field(strict=True, ge=0, le=limits.EPOCH_PS)]
 ObserverNumber = Annotated[int, Field(strict=True, ge=0, lt=limits.OBSERVERS)]
 Name = Annotated[str, Field(max_length=100), BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
@@ -80,13 +82,34 @@ class FiringReport(Message):
         return self
 
 
-class ShotsMessage(Message):
-    """Detections, one or a list, with whatever else the station knows."""
+class Detections(Message):
+    """Times of flight, one or a list; or in their place, an event timer's raw readings."""
 
     t: OneOrMany[Time] = Field(default_factory=list)
     """Firing times, in seconds since the track's start."""
     tof: OneOrMany[TimeOfFlight] = Field(default_factory=list)
     """Calibrated two-way times of flight, in seconds."""
+    second: Second | None = None
+    """The whole second since the start, from which the raw readings count."""
+    starts_ps: Many[Epoch] = []
+    """Every shot fired, in whole picoseconds after `second`."""
+    stops_ps: Many[Epoch] = []
+    """Every detection. A stop may come in a later message than its start."""
+
+    def readings(self, until_s: float | None = None, observer: int = 0) -> Readings | None:
+        if self.second is None:
+            if self.starts_ps or self.stops_ps:
+                raise Refusal("is needed with starts_ps and stops_ps", "second")
+            return None
+        if self.t != [] or self.tof != []:
+            raise Refusal("goes in place of t and tof, not with them", "second")
+        starts_ps, stops_ps = np.array(self.starts_ps, np.int64), np.array(self.stops_ps, np.int64)
+        return Readings(self.second, starts_ps, stops_ps, until_s, observer)
+
+
+class ShotsMessage(Detections):
+    """Detections, with whatever else the station knows."""
+
     until: Time | None = None
     """The laser fired up to then, and all detections are in."""
     observer: ObserverNumber = 0
@@ -104,7 +127,8 @@ class ShotsMessage(Message):
         if (firing := self.firing) is not None:
             beam = firing.beam_azimuth_deg, firing.beam_elevation_deg
             items.append(Firing(firing.t, firing.until, *beam, firing.gate_width_s, firing.fired, self.observer))
-        items.append(Shots(t_s, _column(self.tof, "tof", len(t_s)), self.until, marks, self.observer))
+        readings = self.readings(self.until, self.observer)
+        items.append(readings or Shots(t_s, _column(self.tof, "tof", len(t_s)), self.until, marks, self.observer))
         return items
 
 

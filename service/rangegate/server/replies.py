@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict
 
 from rangegate.storage.records import Clock, Memory
-from rangegate.track.outputs import Offsets, State
+from rangegate.track.outputs import Offsets, State, TimerCounts
 from rangegate.track.setup import Preset
 from rangegate_stations.schema import Station, Target
 
@@ -45,6 +45,8 @@ class Taken(Counts):
     """How many of this message's were left out: stamped ahead of the wall clock, or an angle or a rate that does not
     fit."""
     unused_cause: str | None
+    timer: TimerCounts | None = None
+    """In the answer to raw readings."""
 
 
 class TrackState(Counts):
@@ -83,6 +85,10 @@ class TrackState(Counts):
     offsets: Offsets
     gate_mode: str
     inhibited: bool
+    system_delay_ns: float | None = None
+    """The latest calibration's, or else the profile's."""
+    timer: TimerCounts | None = None
+    """Where the station sends raw readings."""
     rms_ps: float | None = None
     """Once closed: the spread of the accepted returns about the smoothed orbit."""
     remembered: bool = False

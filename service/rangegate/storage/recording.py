@@ -13,7 +13,7 @@ from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
 from rangegate.storage.journal import read_journal
 from rangegate.storage.records import LONE_RETURN, SHOTS, Closing, Opening, PointingSample, Record, unpack
-from rangegate.track.inputs import ClockTick, Input, Shots, WeatherReport
+from rangegate.track.inputs import ClockTick, Input, Readings, Shots, WeatherReport
 from rangegate.tracking.tracker import Tracker
 
 _LONGEST_RUN = 10_000
@@ -68,6 +68,8 @@ class Recording:
         for item in self.inputs():
             if isinstance(item, Shots):
                 newest_s = max(newest_s, item.until_s or 0.0, float(item.t_s.max(initial=0.0)))
+            elif isinstance(item, Readings):
+                newest_s = max(newest_s, item.until_s or 0.0, item.newest_s or 0.0)
             elif isinstance(item, ClockTick):
                 newest_s = max(newest_s, item.t_s)
             elif isinstance(item, WeatherReport) and item.observer == observer:

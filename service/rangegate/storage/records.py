@@ -2,6 +2,7 @@
 
 import math
 import struct
+import zlib
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Any, Self, cast
@@ -11,7 +12,7 @@ import numpy as np
 from rangegate.errors import InputError
 from rangegate.storage import codec
 from rangegate.track import inputs
-from rangegate.track.inputs import ClockTick, Input, Shots
+from rangegate.track.inputs import ClockTick, Input, Readings, Shots
 from rangegate.track.outputs import Pointing
 from rangegate.track.setup import TrackSetup
 from rangegate.tracking.pointing import PointingRequest
@@ -71,7 +72,7 @@ class Closing:
 
 Record = Opening | Input | PointingSample | Closing
 
-SHOTS, TICK = 2, 3
+SHOTS, TICK, READINGS = 2, 3, 31
 _KINDS: dict[int, type[Any]] = {
     1: Opening,
     4: PointingSample,
@@ -93,6 +94,7 @@ _KINDS: dict[int, type[Any]] = {
 _NUMBERS = {kind: number for number, kind in _KINDS.items()}
 _SHOTS_HEAD = struct.Struct("<BB?d")  # kind, observer, whether marks follow, until (NaN for none)
 _TICK = struct.Struct("<Bd")
+_READINGS_HEAD = struct.Struct("<BBqId")  # kind, observer, second, the number of starts, until (NaN for none)
 LONE_RETURN = struct.Struct(_SHOTS_HEAD.format + "dd")
 """A record of shots that holds one unmarked return."""
 
@@ -103,6 +105,8 @@ def pack(record: Record) -> bytes:
         head = _SHOTS_HEAD.pack(SHOTS, record.observer, record.marks is not None, until_s)
         data = head + record.t_s.tobytes() + record.tof_s.tobytes()
         return data if record.marks is None else data + record.marks.tobytes()
+    if isinstance(record, Readings):
+        return _pack_readings(record)
     if isinstance(record, ClockTick):
         return _TICK.pack(TICK, record.t_s)
     return bytes([_NUMBERS[type(record)]]) + codec.encode(record)
@@ -115,8 +119,25 @@ def unpack(data: bytes) -> Record:
         t_s, tof_s = np.frombuffer(data, "<f8", 2 * count, _SHOTS_HEAD.size).reshape(2, count).copy()
         marks = np.frombuffer(data, np.uint8, count, len(data) - count).copy() if marked else None
         return Shots(t_s, tof_s, None if math.isnan(until_s) else until_s, marks, observer)
+    if data[0] == READINGS:
+        return _unpack_readings(data)
     if data[0] == TICK:
         return ClockTick(_TICK.unpack(data)[1])
     if data[0] not in _KINDS:
         raise InputError(f"a record of kind {data[0]} was written by a later version of Rangegate")
     return cast(Record, codec.decode(_KINDS[data[0]], data[1:]))
+
+
+def _pack_readings(readings: Readings) -> bytes:
+    """Each epoch less the one before, a byte's place at a time and deflated: intervals differ in few bytes."""
+    until_s = math.nan if readings.until_s is None else readings.until_s
+    head = _READINGS_HEAD.pack(READINGS, readings.observer, readings.second, len(readings.starts_ps), until_s)
+    steps_ps = np.diff(np.concatenate([[0], readings.starts_ps, readings.stops_ps])).astype("<i8")
+    return head + zlib.compress(steps_ps.view(np.uint8).reshape(-1, 8).T.tobytes(), 1)
+
+
+def _unpack_readings(data: bytes) -> Readings:
+    _, observer, second, starts, until_s = _READINGS_HEAD.unpack_from(data)
+    places = np.frombuffer(zlib.decompress(data[_READINGS_HEAD.size :]), np.uint8).reshape(8, -1)
+    epochs_ps = np.frombuffer(places.T.tobytes(), "<i8").cumsum()
+    return Readings(second, epochs_ps[:starts], epochs_ps[starts:], None if math.isnan(until_s) else until_s, observer)

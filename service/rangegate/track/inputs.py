@@ -13,6 +13,9 @@ from rangegate.track.setup import ObserverPath
 from rangegate_kernel.arrays import Codes, Flags, Floats, Ints
 from rangegate_stations.schema import Section
 
+PS = 10**12
+"""In a second."""
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Shots:
@@ -24,6 +27,28 @@ class Shots:
     """The laser fired up to then, and all detections are in."""
     marks: Codes | None = None
     observer: int = 0
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Readings:
+    """An event timer's epochs, in whole picoseconds after a whole second since the start."""
+
+    second: int
+    starts_ps: Ints
+    """Every shot fired."""
+    stops_ps: Ints
+    """Every detection. It may come in later readings than its start."""
+    until_s: float | None = None
+    observer: int = 0
+
+    def span_s(self, epochs_ps: Ints) -> list[float]:
+        """The first and the last of some of its epochs, in seconds since the start; empty if there are none."""
+        ends = (epochs_ps.argmin(), epochs_ps.argmax()) if len(epochs_ps) else ()
+        return [self.second + epochs_ps.item(end) / PS for end in ends]
+
+    @property
+    def newest_s(self) -> float | None:
+        return max(self.span_s(self.starts_ps) + self.span_s(self.stops_ps), default=None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,5 +209,15 @@ class Inhibit(_Command):
 Command = SetOffsets | SetGate | TrackIsHere | RejectLock | Reset | Inhibit
 TaggedCommand = Annotated[Command, Field(discriminator="command")]
 Input = (
-    Shots | Firing | Angles | RangeRates | WeatherReport | CalibrationReport | PathReport | ClockTick | Grant | Command
+    Shots
+    | Readings
+    | Firing
+    | Angles
+    | RangeRates
+    | WeatherReport
+    | CalibrationReport
+    | PathReport
+    | ClockTick
+    | Grant
+    | Command
 )

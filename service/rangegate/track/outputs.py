@@ -22,7 +22,7 @@ class State(StrEnum):
 class Event(NamedTuple):
     t_s: float
     kind: str
-    """A state's name, or "prior", "calibration", "diverged" or "command"."""
+    """A state's name, or "prior", "calibration", "timer", "diverged" or "command"."""
     text: str
     observer: int = 0
 
@@ -38,6 +38,24 @@ class Receipt(NamedTuple):
     """Returns that came after a later one. They are counted, and used where they fit."""
     too_late: int
     """Returns too old to be told from repeats. They are neither counted nor used."""
+
+
+@dataclass(frozen=True)
+class TimerCounts:
+    """The counts of a timer's raw readings. Every stop is paired, unmatched or ambiguous."""
+
+    starts: int
+    stops: int
+    paired: int
+    unmatched: int
+    """Stops that no start's gate could have held."""
+    ambiguous: int
+    """Stops that may be the echo of several starts."""
+    repeats: int
+    too_late: int
+    """Readings too old to be told from repeats. They are neither counted nor used."""
+    problem: str | None = None
+    """Why stops cannot be paired just now."""
 
 
 class Returns(NamedTuple):
@@ -120,6 +138,9 @@ class Status:
     offsets: Offsets
     gate_mode: str
     inhibited: bool
+    system_delay_ns: float
+    timer: TimerCounts | None
+    """Where the station sends raw readings."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from rangegate.acquisition.search import Search, dwell_s
 from rangegate.acquisition.steering import offsets_rad
 from rangegate.filters.estimator import Estimate, Estimator, View, predict
 from rangegate.track.clearance import INHIBIT, STATION_INHIBIT
-from rangegate.track.outputs import Status
+from rangegate.track.outputs import Status, TimerCounts
 from rangegate.tracking.channel import Channel, Track
 from rangegate.tracking.controls import Controls
 from rangegate_kernel.arrays import Floats
@@ -19,7 +19,14 @@ _PATTERN_DWELLS = np.arange(-12.0, 13.0)
 _SPEED_STEP_S = 0.05
 
 
-def status_of(track: Track, channel: Channel, prior: Estimate, controls: Controls) -> Status:
+def status_of(
+    track: Track,
+    channel: Channel,
+    prior: Estimate,
+    controls: Controls,
+    system_delay_ns: float,
+    timer: TimerCounts | None,
+) -> Status:
     estimator, observer, now_s = track.estimator, channel.observer, track.present_s
     offsets = [(x, y) for x, y in _beam_offsets_arcsec(channel, estimator, now_s, track.setup.prior.end_s).tolist()]
     time_bias_ms, time_bias_sigma_ms = _time_bias_ms(estimator.estimate, prior, now_s, observer)
@@ -45,6 +52,8 @@ def status_of(track: Track, channel: Channel, prior: Estimate, controls: Control
         offsets=channel.strategy.steering.latest.offsets,
         gate_mode=controls.gate_mode,
         inhibited=any(map(channel.clearance.withdrawn, (INHIBIT, STATION_INHIBIT))),
+        system_delay_ns=system_delay_ns,
+        timer=timer,
     )
 
 

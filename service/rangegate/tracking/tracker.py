@@ -16,13 +16,26 @@ from rangegate.pointing.path import Path
 from rangegate.track import inputs
 from rangegate.track.clearance import INHIBIT, Spans
 from rangegate.track.event_log import EventLog
-from rangegate.track.outputs import Event, MountErrors, Pointing, Prediction, Receipt, Returns, Smoothed, State, Status
+from rangegate.track.outputs import (
+    Event,
+    MountErrors,
+    Offsets,
+    Pointing,
+    Prediction,
+    Receipt,
+    Returns,
+    Smoothed,
+    State,
+    Status,
+    TimerCounts,
+)
 from rangegate.track.prior import EARLIEST_S
 from rangegate.track.setup import TrackSetup
 from rangegate.track.site import Site, extended
 from rangegate.tracking.channel import Channel
 from rangegate.tracking.controls import Controls
 from rangegate.tracking.pointing import Pointer
+from rangegate.tracking.raw_events import RawEvents
 from rangegate.tracking.status import status_of
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.detection.intake import LONGEST_TOF_S, survey
@@ -49,6 +62,7 @@ class Tracker:
         self._channels = [Channel(self, observer, keep_all) for observer in range(len(setup.observers))]
         self._controls = [Controls() for _ in setup.observers]
         self._system_delays_ns = [each.station.detector.system_delay_ns for each in setup.observers]
+        self._timers: dict[int, RawEvents] = {}
         self._observed: dict[tuple[type, int, float], None] = {}
         self.refused_observations = 0
         """Angles and range rates that lay too far from the estimate to be used."""
@@ -64,6 +78,9 @@ class Tracker:
             raise InputError("the track is closed")
         if isinstance(item, inputs.Shots):
             self._add_shots(item)
+        elif isinstance(item, inputs.Readings):
+            for each in self.paired(item):
+                self.apply(each)
         elif isinstance(item, inputs.ClockTick):
             self._follow_clock(min(item.t_s, self.setup.prior.end_s))
         elif isinstance(item, inputs.Grant | inputs.Firing):
@@ -78,6 +95,15 @@ class Tracker:
             self._extend_path(item)
         else:
             self._obey(item)
+
+    def paired(self, readings: inputs.Readings) -> list[inputs.Input]:
+        """Takes raw readings as far as the inputs that they amount to, which the caller must then apply."""
+        channel = self._channel(readings.observer)
+        self._within_span(np.array(readings.span_s(readings.starts_ps)), "a start")
+        self._within_span(np.array([] if readings.until_s is None else [readings.until_s]), "until")
+        if channel.observer not in self._timers:
+            self._timers[channel.observer] = RawEvents(channel.station)
+        return self._timers[channel.observer].inputs(self, readings)
 
     def watch(self, t_s: Floats, lead_s: float, observer: int = 0) -> Prediction:
         """Predictions for ascending times, each from the inputs more than `lead_s` before it.
@@ -133,6 +159,12 @@ class Tracker:
         """The latest calibration's, or else the profile's."""
         return self._system_delays_ns[self._channel(observer).observer]
 
+    def offsets(self, observer: int = 0) -> Offsets:
+        return self._channel(observer).strategy.steering.latest.offsets
+
+    def timer_counts(self, observer: int = 0) -> TimerCounts | None:
+        return self._timers[observer].pairer.counts if observer in self._timers else None
+
     def counts(self, observer: int = 0) -> Receipt:
         return self._channel(observer).buffer.counts
 
@@ -151,7 +183,8 @@ class Tracker:
         return State.CLOSED if self._closed else self._channel(observer).state
 
     def status(self, observer: int = 0) -> Status:
-        status = status_of(self, self._channel(observer), self._prior, self._controls[observer])
+        delay_ns, timer = self.system_delay_ns(observer), self.timer_counts(observer)
+        status = status_of(self, self._channel(observer), self._prior, self._controls[observer], delay_ns, timer)
         return replace(status, state=State.CLOSED, reason="the track was closed") if self._closed else status
 
     def smoothed(self) -> Smoothed:

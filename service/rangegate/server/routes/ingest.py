@@ -15,7 +15,7 @@ from rangegate.server.refusals import as_refusal
 from rangegate.server.replies import Taken
 from rangegate.server.routes.common import FILE_BODY, TrackId, conversation, request_body
 from rangegate.server.service import Service
-from rangegate.track.inputs import Input, Shots
+from rangegate.track.inputs import Input, Readings, Shots
 
 _SHOTS_BODY = {"application/json": {"schema": {"$ref": "#/components/schemas/ShotsMessage"}}} | FILE_BODY
 _COUNTS = '{"received":%d,"accepted":%d,"repeats":%d,"late":%d,"too_late":%d,"stored":%s,"unused":%d,"unused_cause":%s}'
@@ -33,7 +33,11 @@ def ingest_router(service: Service) -> APIRouter:
         stored = "true" if track.stored else "false"
         reply = _COUNTS % (*counts, stored, unused, json.dumps(cause) if cause else "null")
         shots = items[-1]
-        metrics.count_message(len(shots.t_s) if isinstance(shots, Shots) else 0, time.perf_counter() - began)
+        returns = len(shots.t_s) if isinstance(shots, Shots) else 0
+        if isinstance(shots, Readings):
+            timer = await track.read(lambda tracker: tracker.timer_counts(shots.observer))
+            reply, returns = f'{reply[:-1]},"timer":{json.dumps(timer and vars(timer))}}}', len(shots.stops_ps)
+        metrics.count_message(returns, time.perf_counter() - began)
         return reply
 
     async def take(track_id: str, item: Input) -> Taken:

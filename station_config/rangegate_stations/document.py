@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeVar, get_args
+from unicodedata import normalize
 
 from pydantic import BaseModel, ValidationError
 
@@ -51,7 +52,7 @@ def _decode(data: bytes, name: str) -> str:
 class Document:
     def __init__(self, text: str, name: str) -> None:
         self.name = name
-        self._text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")).replace("\xa0", " ")
+        self._text = re.sub(r"\r\n?", "\n", normalize("NFC", text).removeprefix("\ufeff")).replace("\xa0", " ")
         try:
             self.tables: dict[str, Any] = self._lower_keys(tomllib.loads(self._text), ())
         except tomllib.TOMLDecodeError as error:

@@ -170,6 +170,23 @@ def test_a_star_with_an_empty_cell_is_left_out_with_a_warning(delimiter, warned)
     assert [line[:12] for line in warned] == ["file, line 3", "file, line 4", "file, line 5"]
 
 
+@pytest.mark.parametrize(
+    ("row", "residuals", "warnings"),
+    [
+        ("1,200.5;1,200", [1200.5, 1200], 0),
+        ("1.200,5;1.200", [1200.5, 1200], 0),
+        ("1 200,5;1,200", [1200.5, 1.2], 0),
+        ("0,5;1,200", [0.5, 1.2], 0),
+        ("0.5;1,200", [0.5, 1.2], 1),
+    ],
+)
+def test_thousands_separators(row, residuals, warnings, warned):
+    text = f"azimuth_deg;elevation_deg;azimuth_residual_arcsec;elevation_residual_arcsec\n10;20;{row}\n"
+    assert (read_stars(text, "file").residuals_arcsec[:, 0].tolist(), len(warned)) == (residuals, warnings)
+    with pytest.raises(InputError, match="line 3: azimuth_deg is '#DIV/0!'"):
+        read_stars(f"{text}#DIV/0!;20;1;2\n", "file")
+
+
 def test_a_name_in_a_legacy_code_page_is_warned_of(warned):
     decode(f"# Höhe\n{TLE}".encode("cp1252"), "file")
     assert not warned

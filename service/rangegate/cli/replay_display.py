@@ -73,7 +73,7 @@ class Display:
         passes = self._summaries
         text = f"{len(passes)} of {len(passes) + self._failed} passes replayed"
         text += f"; {sum(one.accepted for one in passes):,} of {sum(one.records for one in passes):,} records accepted."
-        errors_ns = [(one.first_error_ns, one.error_ns) for one in passes if one.accepted]
+        errors_ns = [(one.first_error_ns, one.error_ns) for one in passes if one.error_ns is not None]
         if errors_ns:
             first_ns, later_ns = map(_figure, np.median(np.array(errors_ns), axis=0))
             text += f"\nGate error, median of the passes: {first_ns} ns at the first shot, {later_ns} ns over the pass."

@@ -96,8 +96,8 @@ def answering_to(wanted: str, held: Sequence[Target], own: Sequence[Target] = ()
     asked, text = parse_target(wanted), " ".join(wanted.casefold().split())
     pattern = re.compile(".".join(map(re.escape, text.split("?"))))
 
-    def spellings(one: Target) -> tuple[str, str]:
-        return one.name.casefold(), label(one).casefold()
+    def spellings(one: Target) -> tuple[str, ...]:
+        return one.name.casefold(), label(one).casefold(), *filter(None, [one.ilrs_name])
 
     def by_name(one: Target) -> bool:
         return bare_name(text) in set(map(bare_name, spellings(one))) - {""} or same_name(one, asked)

@@ -143,7 +143,9 @@ def _objects(document: Any, name: str = "") -> Iterator[Message]:
     if isinstance(document, dict):
         document = _frame_rows(document) or document
     if isinstance(document, dict):
-        message = {key.strip().lower(): value.strip() for key, value in document.items() if isinstance(value, str)}
+        message = {
+            key.strip().lower(): tidy(value).strip() for key, value in document.items() if isinstance(value, str)
+        }
         lines = [line for line in message.values() if line_number_of(line) and "\n" not in line]
         if message.keys() & set(_ELEMENTS) or lines:
             yield {"header": name} | {key: value for key, value in message.items() if value}

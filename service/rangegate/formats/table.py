@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from rangegate.errors import InputError
 from rangegate.formats.fields import Reading, counted, quoted
+from rangegate.formats.numerals import Numerals
 
 _DELIMITERS = ",;\t|"
 _LINES_BEFORE_HEADER = 50
-_COMMENT = re.compile(r"\s*#(?!N/A|NV\b)")
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
+_COMMENT = re.compile(r"\s*#(?!N/A|NV\b|[A-Z/0]+[!?]|#{3,}[,;\t])")
+"""A spreadsheet's errors, such as #DIV/0!, begin as a comment does."""
 _EMPTY = {"", "-", "na", "-na", "n/a", "#n/a", "#nv", "nan", "nat", "<na>", "null", "none"}
 
 
@@ -49,15 +50,16 @@ def rows_under(heading: Heading, lines: list[str], at: Reading) -> Iterator[dict
     for name, count in Counter(filter(None, heading.names)).most_common(1):
         if count > 1:
             raise InputError(f"two columns are named {quoted(name)}")
-    for cells in _rows(heading, lines, at):
+    rows = [(at.line, cells) for cells in _rows(heading, lines, at)]
+    numerals = Numerals((cell for _, cells in rows for cell in cells), at.name)
+    for at.line, cells in rows:
         if not any(cells):
             continue
         # Empty cells at a row's end may be left out, but not where that could hide a shift or a broken download.
         short = any(heading.names[len(cells) :]) and (heading.delimiter == " " or at.line == len(lines))
         if short or any(cells[len(heading.names) :]):
             raise InputError(f"the row has {counted(len(cells), 'cell')}, but the header has {len(heading.names)}")
-        cells = [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in cells]
-        yield {name: cell for name, cell in zip(heading.names, cells, strict=False) if name and cell}
+        yield {name: numerals.plain(cell) for name, cell in zip(heading.names, cells, strict=False) if name and cell}
 
 
 def _rows(heading: Heading, lines: list[str], at: Reading) -> Iterator[list[str]]:

@@ -8,12 +8,12 @@ import numpy as np
 from rangegate.replay.replayer import PassRecords
 from rangegate.replay.rows import STATUS
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.filtering.verdicts import Verdict
+from rangegate_kernel.filtering.verdicts import Mark, Verdict
 
 
 @dataclass(frozen=True)
 class PassSummary:
-    """Gate figures are over the accepted returns, and None where there are none."""
+    """Gate figures are over the accepted returns or, with none, those marked as data; None where there are neither."""
 
     records: int
     accepted: int
@@ -28,12 +28,13 @@ class PassSummary:
 
 def summarise(outcome: PassRecords) -> PassSummary:
     accepted = outcome.verdicts == Verdict.ACCEPTED
-    error_ns = 1e9 * np.abs(outcome.recording.tof_s - outcome.predicted.tof_s)[accepted]
-    half_width_ns = outcome.predicted.half_width_ns[accepted]
+    error_ns = 1e9 * np.abs(outcome.recording.tof_s - outcome.predicted.tof_s)
+    scored = accepted if accepted.any() else (outcome.recording.marks == Mark.DATA) & np.isfinite(error_ns)
+    error_ns, half_width_ns = error_ns[scored], outcome.predicted.half_width_ns[scored]
     counts = np.bincount(outcome.verdicts[~accepted])
     return PassSummary(
         records=len(accepted),
-        accepted=len(error_ns),
+        accepted=int(accepted.sum()),
         refused=Counter({STATUS[int(code)]: int(counts[code]) for code in np.flatnonzero(counts)}),
         first_error_ns=_median(error_ns[:1]),
         first_half_width_ns=_median(half_width_ns[:1]),

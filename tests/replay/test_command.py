@@ -36,6 +36,16 @@ def test_every_record_gets_a_row_that_holds_its_return(tmp_path):
     assert "1 of 1 passes replayed" in run.printed
 
 
+def test_the_prior_alone_is_scored_on_the_returns_marked_as_data(tmp_path):
+    lines = [line.split() for line in crd().splitlines()]
+    marked = "\n".join(" ".join([*words[:5], "2", *words[6:]] if words[0] == "10" else words) for words in lines)
+    run = replay(tmp_path, marked, "--preset", "prior")
+    error_ns = 1e9 * np.abs(run.column("predicted_tof_s") - detections().tof_s)
+    _, accepted, first_ns, _, median_ns, *_ = run.printed.splitlines()[3].replace(",", "").split()
+    assert accepted == "0"
+    assert (float(first_ns), float(median_ns)) == pytest.approx((error_ns[0], np.median(error_ns)), rel=0.01)
+
+
 def test_records_out_of_order_get_the_same_predictions(tmp_path):
     lines, rows = np.array(crd().splitlines()), np.array(range_lines(crd())) - 1
     order = np.random.default_rng(1).permutation(len(rows))

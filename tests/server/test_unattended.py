@@ -179,3 +179,18 @@ def test_sigterm_stops_it_cleanly_and_every_line_of_its_log_is_json(own):
     entries = [json.loads(line) for line in own.log().splitlines()]
     assert entries[-1]["message"] == "stopped" and not any("traceback" in entry for entry in entries)
     assert not Recording(journal_of(own, track)).closed
+
+
+@pytest.mark.slow
+def test_a_track_whose_target_was_forbidden_meanwhile_resumes_inhibited(tmp_path):
+    table = tmp_path / "targets.toml"
+    table.write_text('[[target]]\nname = "x"\nnorad = 90001\n')
+    with RunningService(tmp_path, "--targets", table) as service:
+        track = service.open()
+        assert service.call("GET", f"{track}/pointing", t=280)["fire_allowed"] == [True]
+        service.stop()
+        table.write_text(table.read_text() + "no_go = true\n")
+        service.start()
+        assert service.call("GET", f"{track}/pointing", t=280)["fire_allowed"] == [False]
+        whole = service.open(target={"name": "mine", "norad": 90001})
+        assert service.call("GET", f"{whole}/pointing", t=280)["fire_allowed"] == [False]

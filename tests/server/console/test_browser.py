@@ -217,6 +217,18 @@ def test_a_closed_pass_has_its_plot_its_report_and_its_files(service, open_conso
 
 
 @pytest.mark.slow
+def test_the_list_of_passes_and_the_log_show_a_targets_warnings(service, open_console):
+    console = open_console(service)
+    console.shows("link", "Live")
+    console.drop("restricted.tle", track_request(dt.datetime.now(dt.UTC), norad=41335)["prior"])
+    expect(console["coming-note"]).to_contain_text("Sentinel-3A is no_go")
+    console["coming-rows"].locator("tr").filter(has_text="Sentinel-3A").first.get_by_role("button").press("Enter")
+    expect(console["log"]).to_contain_text("Warning: Sentinel-3A is no_go")
+    for prior in service.call("GET", "/v1/priors")["priors"]:
+        service.call("DELETE", f"/v1/priors/{prior['id']}")
+
+
+@pytest.mark.slow
 def test_a_dropped_prior_leads_to_an_open_track_and_its_names_stay_text(service, open_console):
     console = open_console(service)
     console.shows("link", "Live")

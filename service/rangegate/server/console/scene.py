@@ -40,6 +40,7 @@ class Scene:
             "stations": [each.station.name for each in setup.observers],
             "start": setup.start.iso(),
             "clock": track.clock,
+            "notes": list(track.opening.notes),
             "steering": setup.steering,
             "beam_half_angle_arcsec": station.laser.beam_half_angle_arcsec,
             "sun_avoidance_deg": station.mount.sun_avoidance_deg,

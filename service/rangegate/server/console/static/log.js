@@ -4,7 +4,7 @@ import { byId, element } from "./dom.js";
 import { clock } from "./format.js";
 import { STATE_SIGNS } from "./readouts.js";
 
-const SIGNS = { ...STATE_SIGNS, diverged: "▲", command: "›", prior: "·" };
+const SIGNS = { ...STATE_SIGNS, diverged: "▲", warning: "▲", command: "›", prior: "·" };
 
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
@@ -12,7 +12,7 @@ let rows = new Map();
 
 /** Rows that are there stay untouched, and with them the reader's place and selection. */
 export function showLog(track) {
-  const events = track?.ready ? track.events : [];
+  const events = track?.ready ? [...track.warnings, ...track.events] : [];
   if (rows.size === events.length && (!events.length || rows.has(events.at(-1)))) return;
   const before = rows;
   rows = new Map(events.map((event) => [event, before.get(event) ?? rowOf(event, track.scene.start_unix_s)]));
@@ -21,11 +21,12 @@ export function showLog(track) {
 }
 
 function rowOf({ t_s, kind, text }, startUnixS) {
+  const named = kind === "warning" || (kind in STATE_SIGNS && kind !== "closed");
   return element(
     "li",
     { className: kind },
     element("time", {}, clock(startUnixS + t_s)),
     element("b", { title: kind }, SIGNS[kind] ?? "·"),
-    element("span", {}, kind in STATE_SIGNS && kind !== "closed" ? `${capitalised(kind)}: ${text}` : capitalised(text)),
+    element("span", {}, named ? `${capitalised(kind)}: ${text}` : capitalised(text)),
   );
 }

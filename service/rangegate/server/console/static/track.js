@@ -24,6 +24,7 @@ export function curveOf({ first_s, step_s, residual_ns }) {
 export class Track {
   seconds = new Map();
   events = [];
+  warnings = null; // on what the track was opened with
   scene = null;
   now = null;
   #glide = null;
@@ -63,6 +64,7 @@ export class Track {
   }
 
   take({ scene, now, events, seconds, oldest_s }) {
+    if (scene) this.warnings ??= scene.notes.map((text) => ({ t_s: 0, kind: "warning", text }));
     if (scene) this.scene = { ...scene, start_unix_s: unixSeconds(scene.start) };
     if (now && now.status.present_s !== this.now?.status.present_s) {
       this.#glide = { fromS: this.now ? this.shownPresentS : now.status.present_s, beganMs: performance.now() };

@@ -56,6 +56,19 @@ def test_nothing_is_extrapolated(t):
         exact(498 + 0.1 * np.arange(50)).at(t)
 
 
+def test_a_run_is_not_interpolated_from_one_target_to_the_next():
+    columns = dict(vars(exact(498 + 0.1 * np.arange(5))), target=[7646, 7646, 8820, None, None], fire_refusal=[])
+    for name in ("predicted_tof_s", "gate_open_s", "gate_half_width_ns", "azimuth_deg"):
+        columns[name] = [*columns[name][:3], None, None]
+    rows = Pointing._of(columns | {"fire_allowed": [True, True, True, False, False]})
+    assert (rows.at(498.05).target, rows.at(498.05).fire_allowed) == (7646, True)
+    for t in (498.15, 498.25, 498.35):
+        aim = rows.at(t)
+        assert (aim.target, aim.fire_allowed) == (None, False)
+        assert np.isnan([aim.predicted_tof_s, aim.gate_open_s, aim.gate_half_width_ns, aim.azimuth_deg]).all()
+        assert aim.mount_elevation_deg == pytest.approx(ORBIT(np.array([t]))[1][0], abs=1e-5)
+
+
 @pytest.fixture
 def clock(monkeypatch):
     """At `t` = 500 its UTC is 500 s after the track's start, plus `wrong_s`."""
@@ -83,6 +96,13 @@ def test_the_local_clock_is_used_only_while_it_agrees_with_the_service(clock):
     assert freshness.now() == pytest.approx(499.99, abs=1e-6)
 
 
+@pytest.mark.parametrize("wrong_s", [0.03, -0.03])
+def test_polling_finds_out_a_local_clock_that_is_slightly_wrong(clock, wrong_s):
+    freshness, clock.wrong_s = listening("wall"), wrong_s
+    freshness._take(rows_from(499.999), asked_s=clock.monotonic() - 0.002)
+    assert freshness.now() == pytest.approx(500, abs=0.0011)
+
+
 def test_a_message_that_was_held_up_on_its_way_is_stale_on_arrival(clock):
     freshness = listening("wall")
     freshness._take(rows_from(500))
@@ -105,7 +125,7 @@ def test_a_data_clock_runs_between_its_steps_until_it_has_stopped(clock):
 
 
 def test_the_synchronous_and_the_asynchronous_client_have_the_same_methods():
-    for name in ("Client", "Track", "ShotStream", "Follower"):
+    for name in ("Client", "Track", "Run", "ShotStream", "Follower"):
         sync, asynchronous = (dir(getattr(rangegate.client, prefix + name)) for prefix in ("", "Async"))
         assert [word for word in sync if word[0] != "_"] == [word for word in asynchronous if word[0] != "_"]
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import httpx
 from websockets.asyncio.client import ClientConnection, connect
@@ -10,18 +10,22 @@ from websockets.asyncio.client import ClientConnection, connect
 from rangegate.client._errors import Refused
 from rangegate.client._following import AsyncFollower, Subscription
 from rangegate.client._pointing import GatePolynomial, Pointing
-from rangegate.client._replies import Receipt, TrackState
+from rangegate.client._replies import RangingState, Receipt, RunState, TrackState
 from rangegate.client._wire import (
     LINK_FAULTS,
     Call,
     Endpoint,
     Numbers,
+    RangingCalls,
     Retries,
-    TrackCalls,
     encoded,
     http_reply,
+    inhibit_call,
+    permit_call,
     socket_reply,
 )
+
+_State = TypeVar("_State", bound=RangingState)
 
 
 class AsyncClient:
@@ -42,6 +46,22 @@ class AsyncClient:
             TrackState._of(track) for track in (await self.request("GET", "/v1/tracks", query={"open": open}))["tracks"]
         ]
 
+    async def open_run(self, prior: str, **fields: Any) -> "AsyncRun":
+        return self.run((await self.request("POST", "/v1/runs", body={"prior": prior, **fields}))["id"])
+
+    def run(self, id: str) -> "AsyncRun":
+        return AsyncRun(self, id)
+
+    async def runs(self, *, open: bool | None = None) -> list[RunState]:
+        runs = map(RunState._of, (await self.request("GET", "/v1/runs"))["runs"])
+        return [run for run in runs if open in (None, run.state != "closed")]
+
+    async def grant_permit(self, name: str, for_s: float) -> None:
+        await self._send(permit_call(name, for_s))
+
+    async def inhibit(self, on: bool = True, reason: str | None = None) -> None:
+        await self._send(inhibit_call(on, reason))
+
     async def request(
         self, method: str, path: str, *, query: Mapping[str, Any] | None = None, body: Mapping[str, Any] | None = None
     ) -> Any:
@@ -57,7 +77,7 @@ class AsyncClient:
         await self.close()
 
     async def _send(self, call: Call) -> Any:
-        request, retries = call.arguments(), Retries(self._endpoint, call.repeatable)
+        request, retries = call.arguments(), Retries(self._endpoint, call.repeatable, call.perishable)
         while True:
             try:
                 return http_reply(await self._http.request(**request))
@@ -65,13 +85,16 @@ class AsyncClient:
                 await asyncio.sleep(retries.pause_after(fault))
 
 
-class AsyncTrack:
-    def __init__(self, client: AsyncClient, id: str, observer: int = 0) -> None:
-        self.id = id
-        self._send, self._endpoint, self._calls = client._send, client._endpoint, TrackCalls(id, observer)
+class AsyncRanging(Generic[_State]):
+    def __init__(self, client: AsyncClient, calls: RangingCalls, state_type: type[_State]) -> None:
+        self.id = calls.id
+        self._send, self._endpoint, self._calls, self._state_type = client._send, client._endpoint, calls, state_type
 
-    async def state(self) -> TrackState:
-        return TrackState._of(await self._send(self._calls.get()))
+    async def state(self) -> _State:
+        return self._state_type._of(await self._send(self._calls.get()))
+
+    async def profile(self) -> dict[str, Any]:
+        return dict(await self._send(self._calls.get("/station")))
 
     async def send_shots(
         self, t: Numbers = (), tof: Numbers = (), until: float | None = None, **fields: Any
@@ -83,8 +106,8 @@ class AsyncTrack:
     def shot_stream(self) -> "AsyncShotStream":
         return AsyncShotStream(self._endpoint, self._calls)
 
-    async def command(self, name: str, **fields: Any) -> TrackState:
-        return TrackState._of(await self._send(self._calls.post("/commands", command=name, **fields)))
+    async def command(self, name: str, **fields: Any) -> _State:
+        return self._state_type._of(await self._send(self._calls.post("/commands", command=name, **fields)))
 
     async def pointing(self, t: float | None = None, step: float = 0.1, count: int = 1) -> Pointing:
         return Pointing._of(await self._send(self._calls.get("/pointing", t=t, step=step, count=count)))
@@ -107,12 +130,25 @@ class AsyncTrack:
         subscription = Subscription(self._endpoint, self._calls, step, count, interval, max_age_s, websocket)
         return AsyncFollower(subscription, self.state)
 
-    async def close(self) -> TrackState:
-        return TrackState._of(await self._send(Call("POST", self._calls.path("/close"))))
+    async def close(self) -> _State:
+        return self._state_type._of(await self._send(Call("POST", self._calls.path("/close"))))
+
+
+class AsyncTrack(AsyncRanging[TrackState]):
+    def __init__(self, client: AsyncClient, id: str, observer: int = 0) -> None:
+        super().__init__(client, RangingCalls("/v1/tracks", id, observer), TrackState)
+
+
+class AsyncRun(AsyncRanging[RunState]):
+    def __init__(self, client: AsyncClient, id: str) -> None:
+        super().__init__(client, RangingCalls("/v1/runs", id), RunState)
+
+    async def add_prior(self, prior: str) -> None:
+        await self._send(self._calls.post("/priors", repeatable=True, prior=prior))
 
 
 class AsyncShotStream:
-    def __init__(self, endpoint: Endpoint, calls: TrackCalls) -> None:
+    def __init__(self, endpoint: Endpoint, calls: RangingCalls) -> None:
         self._endpoint, self._calls = endpoint, calls
         self._socket: ClientConnection | None = None
         self._turn = asyncio.Lock()

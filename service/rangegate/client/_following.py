@@ -1,8 +1,9 @@
-"""Followers keep a track's newest prediction at hand, and reconnect for as long as they are open."""
+"""Followers keep a track's or a run's newest prediction at hand, and reconnect for as long as they are open."""
 
 import asyncio
 import contextlib
 import threading
+import time
 from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple, Self
 
@@ -12,15 +13,15 @@ from websockets.asyncio.client import connect
 from rangegate.client._errors import Refused, Stale
 from rangegate.client._freshness import Freshness
 from rangegate.client._pointing import Pointing
-from rangegate.client._replies import TrackState
-from rangegate.client._wire import LINK_FAULTS, Endpoint, TrackCalls, http_reply, socket_reply
+from rangegate.client._replies import RangingState
+from rangegate.client._wire import LINK_FAULTS, Endpoint, RangingCalls, http_reply, socket_reply
 
 _RECONNECT_S = 0.2
 
 
 class Subscription(NamedTuple):
     endpoint: Endpoint
-    calls: TrackCalls
+    calls: RangingCalls
     step: float
     count: int  # type: ignore[assignment]
     interval: float
@@ -61,7 +62,8 @@ class _Listener(Freshness):
         request = calls.get("/pointing", step=step, count=count).arguments()
         async with httpx.AsyncClient(**endpoint.http_settings()) as http:
             while not self.closed:
-                self._take(Pointing._of(http_reply(await http.request(**request))))
+                asked_s = time.monotonic()
+                self._take(Pointing._of(http_reply(await http.request(**request))), asked_s)
                 answered()
                 await asyncio.sleep(interval)
 
@@ -73,7 +75,7 @@ class _Listener(Freshness):
 class AsyncFollower(_Listener):
     """Use it with `async with`, which waits for the first prediction."""
 
-    def __init__(self, subscription: Subscription, state: Callable[[], Awaitable[TrackState]]) -> None:
+    def __init__(self, subscription: Subscription, state: Callable[[], Awaitable[RangingState]]) -> None:
         super().__init__(subscription)
         self._state = state
 
@@ -98,7 +100,7 @@ class AsyncFollower(_Listener):
 class Follower(_Listener):
     """Use it with `with`, which waits for the first prediction. It listens on a thread of its own."""
 
-    def __init__(self, subscription: Subscription, state: Callable[[], TrackState]) -> None:
+    def __init__(self, subscription: Subscription, state: Callable[[], RangingState]) -> None:
         super().__init__(subscription)
         self._state = state
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from rangegate.client._errors import Stale
 from rangegate.client._pointing import Aim, Pointing
-from rangegate.client._replies import TrackState
+from rangegate.client._replies import RangingState
 
 _CLOCK_MEMORY = 50
 """The messages among which the quickest sets the clock. More would find a quicker one, and follow a step later."""
 _CLOCKS_AGREE_S = 0.05
-"""More would trust a good local clock across a slower network, and a wrong one too. A judgement."""
+"""The longest that a pushed message is taken to travel. More would trust a good local clock across a slower network,
+and a wrong one too. A judgement."""
 
 
 class _Newest(NamedTuple):
@@ -23,6 +24,8 @@ class _Newest(NamedTuple):
     received_s: float
     offset_s: float
     """The track's time less the local monotonic clock's."""
+    travel_s: float
+    """The most by which that can be too small."""
     advanced_s: float
     """When the track's present was last seen to move."""
 
@@ -32,6 +35,7 @@ class Freshness:
         self._max_age_s = max_age_s
         self._newest: _Newest | None = None
         self._offsets_s: deque[float] = deque(maxlen=_CLOCK_MEMORY)
+        self._ceilings_s: deque[float] = deque(maxlen=_CLOCK_MEMORY)
         self._start_unix_s: float | None = None
         self._trouble = ""
 
@@ -66,7 +70,7 @@ class Freshness:
             return newest.pointing.present_s + (since_s if since_s <= self._max_age_s else 0.0)
         # Messages tell the time late by their own travel. A local clock that agrees with them is better still.
         told_s, local_s = time.monotonic() + newest.offset_s, time.time() - self._start_unix_s
-        return local_s if abs(local_s - told_s) <= _CLOCKS_AGREE_S else told_s
+        return local_s if 0.0 <= local_s - told_s <= newest.travel_s else told_s
 
     def at(self, t: float | None = None) -> Aim:
         """The aim at that time, or now. It raises `Stale` rather than guess."""
@@ -75,26 +79,30 @@ class Freshness:
 
     def _fresh(self) -> _Newest:
         if self.closed:
-            raise Stale("the track is closed")
+            raise Stale("the track or run is closed")
         if self._newest is None:
             raise Stale(f"no prediction has come yet{self._trouble}")
         if self.stale:
             raise Stale(f"the newest prediction is {self.age_s:.1f} s old{self._trouble}")
         return self._newest
 
-    def _begin(self, state: TrackState) -> None:
+    def _begin(self, state: RangingState) -> None:
         if state.clock == "wall":
             minute, _, second = state.start.rstrip("Z").rpartition(":")  # `datetime` knows no leap second
             self._start_unix_s = dt.datetime.fromisoformat(minute + "Z").timestamp() + float(second)
 
-    def _take(self, pointing: Pointing) -> None:
+    def _take(self, pointing: Pointing, asked_s: float = -math.inf) -> None:
+        """The service read its clock after `asked_s` and before now, which bounds the offset from both sides."""
         received_s, previous = time.monotonic(), self._newest
         self._offsets_s.append(pointing.present_s - received_s)
+        self._ceilings_s.append(pointing.present_s - asked_s)
         advanced_s = -math.inf
         if previous:
             advanced_s = received_s if pointing.present_s > previous.pointing.present_s else previous.advanced_s
         # The message that travelled fastest tells the time best.
-        self._newest = _Newest(pointing, received_s, max(self._offsets_s), advanced_s)
+        offset_s = max(self._offsets_s)
+        travel_s = min(min(self._ceilings_s) - offset_s, _CLOCKS_AGREE_S)
+        self._newest = _Newest(pointing, received_s, offset_s, travel_s, advanced_s)
         self._trouble = ""
 
     def _note(self, fault: Exception) -> None:

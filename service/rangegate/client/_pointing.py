@@ -2,17 +2,31 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from rangegate.client._errors import Stale
 from rangegate.client._replies import Record
 
 _ROUNDING_S = 1e-9
+_TARGET_COLUMNS = (
+    "predicted_tof_s",
+    "tof_rate_s_s",
+    "gate_half_width_ns",
+    "gate_open_s",
+    "gate_close_s",
+    "azimuth_deg",
+    "elevation_deg",
+    "receive_azimuth_deg",
+    "receive_elevation_deg",
+)
+"""The numbers that a run lacks while it has no target."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Aim:
-    """The pointing columns at one firing time."""
+    """The pointing columns at one firing time. With no target, all numbers but the mount's are NaN."""
 
     t: float
     predicted_tof_s: float
@@ -29,6 +43,11 @@ class Aim:
     mount_azimuth_rate_deg_s: float
     mount_elevation_rate_deg_s: float
     fire_allowed: bool
+    fire_refusal: str | None = None
+    """Why firing is not allowed."""
+    target: int | None = None
+    """In a run: the NORAD number."""
+    calibrating: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -53,6 +72,17 @@ class Pointing(Record):
     mount_elevation_rate_deg_s: list[float]
     fire_allowed: list[bool]
     echo_overlap: list[bool]
+    fire_refusal: list[str | None] = field(default_factory=list)
+    target: list[int | None] = field(default_factory=list)
+    """Empty for a track, as `calibrating` is."""
+    calibrating: list[bool] = field(default_factory=list)
+
+    @classmethod
+    def _of(cls, reply: Mapping[str, Any]) -> Self:
+        """The service's nulls become NaN, so that a column of numbers holds nothing else."""
+        gappy = (name for name in _TARGET_COLUMNS if None in reply[name])
+        filled = {name: [math.nan if value is None else value for value in reply[name]] for name in gappy}
+        return super()._of({**reply, **filled})
 
     def __repr__(self) -> str:
         return f"<Pointing: {self.state}, {len(self.t)} rows from {self.t[0]:.3f} to {self.t[-1]:.3f} s>"
@@ -64,12 +94,14 @@ class Pointing(Record):
         h apart, with values y₀, y₁, rates v₀, v₁ and m = (y₁ − y₀)/h:
             y = y₀ + h x (v₀ + x (3m − 2v₀ − v₁) + x² (v₀ + v₁ − 2m))
         Rates are linear. A direction is that of u₀ + x (u₁ − u₀) for the rows' unit vectors, so the zenith does no
-        harm.
+        harm. Between rows of different targets, only the mount's path has a meaning.
         """
         if not self.t[0] - _ROUNDING_S <= t <= self.t[-1] + _ROUNDING_S:
             raise Stale(f"the predictions run from {self.t[0]:.3f} to {self.t[-1]:.3f} s, not to {t:.3f} s")
         i = max(bisect.bisect_right(self.t, t) - 1, 0)
         j = i if t <= self.t[i] else min(i + 1, len(self.t) - 1)
+        if None in (self.mount_azimuth_deg[i], self.mount_azimuth_deg[j]):
+            raise Stale(f"the service gives the mount no path at {t:.3f} s")
         step_s = self.t[j] - self.t[i] or 1.0
         x = (t - self.t[i]) / step_s if j > i else 0.0
 
@@ -89,7 +121,8 @@ class Pointing(Record):
         receive_deg = direction(self.receive_azimuth_deg, self.receive_elevation_deg)
         azimuth_axis = cubic(self.mount_azimuth_deg, self.mount_azimuth_rate_deg_s)
         elevation_axis = cubic(self.mount_elevation_deg, self.mount_elevation_rate_deg_s)
-        return Aim(
+        refusal = (self.fire_refusal[i] or self.fire_refusal[j]) if self.fire_refusal else None
+        aim = Aim(
             t=t,
             predicted_tof_s=tof_s,
             tof_rate_s_s=tof_rate_s_s,
@@ -105,7 +138,17 @@ class Pointing(Record):
             mount_azimuth_rate_deg_s=azimuth_axis[1],
             mount_elevation_rate_deg_s=elevation_axis[1],
             fire_allowed=self.fire_allowed[i] and self.fire_allowed[j],
+            fire_refusal=refusal,
         )
+        if not self.target:
+            return aim
+        (target, calibrating), later = (
+            (self.target[k], bool(self.calibrating and self.calibrating[k])) for k in (i, j)
+        )
+        if (target, calibrating) == later:
+            return replace(aim, target=target, calibrating=calibrating)
+        blank: dict[str, Any] = dict.fromkeys(_TARGET_COLUMNS, math.nan)
+        return replace(aim, **blank, fire_allowed=False, fire_refusal=refusal or "other target")
 
 
 @dataclass(frozen=True, kw_only=True)

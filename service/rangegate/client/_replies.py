@@ -1,4 +1,6 @@
-"""The service's answers as typed records. Fields that a later service adds are passed over."""
+"""The service's answers as typed records. A later service's new fields are passed over, and an earlier one's
+missing fields take their defaults.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -10,12 +12,12 @@ class Record:
     @classmethod
     def _of(cls, reply: Mapping[str, Any]) -> Self:
         known = {**reply, "raw": reply}
-        return cls(**{part.name: known[part.name] for part in fields(cls)})
+        return cls(**{part.name: known[part.name] for part in fields(cls) if part.name in known})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Receipt(Record):
-    """One observer's counts of returns, over the whole track."""
+    """One observer's counts of returns, over the whole track or run."""
 
     received: int
     """Distinct returns, accepted or not."""
@@ -25,19 +27,36 @@ class Receipt(Record):
     too_late: int
     stored: bool
     """False when the service's disk has refused some of this track."""
+    unused: int = 0
+    """How many measurements of the message just sent were left out."""
+    unused_cause: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackState(Receipt):
+class RangingState(Receipt):
+    """What a track and a run both tell."""
+
     id: str
     start: str
-    """ISO 8601. The track's times are seconds since then."""
+    """ISO 8601. Its times are seconds since then."""
     clock: str
-    target: str
     stations: list[str]
     state: str
-    reason: str
     present_s: float
+    raw: Mapping[str, Any] = field(repr=False)
+    """The whole reply, with the fields that have no name here."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunState(RangingState):
+    target: int | None
+    """The NORAD number of the target that has the telescope."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackState(RangingState):
+    target: str
+    reason: str
     prior: str
     notes: list[str]
     return_rate_hz: float | None
@@ -45,5 +64,3 @@ class TrackState(Receipt):
     gate_half_width_ns: float | None
     inhibited: bool
     rms_ps: float | None
-    raw: Mapping[str, Any] = field(repr=False)
-    """The whole reply, with the fields that have no name here."""

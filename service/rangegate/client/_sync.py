@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import httpx
 from websockets.sync.client import ClientConnection, connect
@@ -11,18 +11,22 @@ from websockets.sync.client import ClientConnection, connect
 from rangegate.client._errors import Refused
 from rangegate.client._following import Follower, Subscription
 from rangegate.client._pointing import GatePolynomial, Pointing
-from rangegate.client._replies import Receipt, TrackState
+from rangegate.client._replies import RangingState, Receipt, RunState, TrackState
 from rangegate.client._wire import (
     LINK_FAULTS,
     Call,
     Endpoint,
     Numbers,
+    RangingCalls,
     Retries,
-    TrackCalls,
     encoded,
     http_reply,
+    inhibit_call,
+    permit_call,
     socket_reply,
 )
+
+_State = TypeVar("_State", bound=RangingState)
 
 
 class Client:
@@ -45,6 +49,26 @@ class Client:
         """The newest first."""
         return [TrackState._of(track) for track in self.request("GET", "/v1/tracks", query={"open": open})["tracks"]]
 
+    def open_run(self, prior: str, **fields: Any) -> "Run":
+        """`fields` are `targets` and the others of POST /v1/runs."""
+        return self.run((self.request("POST", "/v1/runs", body={"prior": prior, **fields}))["id"])
+
+    def run(self, id: str) -> "Run":
+        return Run(self, id)
+
+    def runs(self, *, open: bool | None = None) -> list[RunState]:
+        """The newest first."""
+        runs = map(RunState._of, (self.request("GET", "/v1/runs"))["runs"])
+        return [run for run in runs if open in (None, run.state != "closed")]
+
+    def grant_permit(self, name: str, for_s: float) -> None:
+        """From now on, in place of the last grant; 0 withdraws it. A grant is never tried twice."""
+        self._send(permit_call(name, for_s))
+
+    def inhibit(self, on: bool = True, reason: str | None = None) -> None:
+        """Forbids all firing, through new tracks and restarts, until it is lifted."""
+        self._send(inhibit_call(on, reason))
+
     def request(
         self, method: str, path: str, *, query: Mapping[str, Any] | None = None, body: Mapping[str, Any] | None = None
     ) -> Any:
@@ -61,7 +85,7 @@ class Client:
         self.close()
 
     def _send(self, call: Call) -> Any:
-        request, retries = call.arguments(), Retries(self._endpoint, call.repeatable)
+        request, retries = call.arguments(), Retries(self._endpoint, call.repeatable, call.perishable)
         while True:
             try:
                 return http_reply(self._http.request(**request))
@@ -69,15 +93,19 @@ class Client:
                 time.sleep(retries.pause_after(fault))
 
 
-class Track:
-    """One observer's view of one track. Times are seconds since its start."""
+class Ranging(Generic[_State]):
+    """What a station's programs do with a track or a run. Times are seconds since its start."""
 
-    def __init__(self, client: Client, id: str, observer: int = 0) -> None:
-        self.id = id
-        self._send, self._endpoint, self._calls = client._send, client._endpoint, TrackCalls(id, observer)
+    def __init__(self, client: Client, calls: RangingCalls, state_type: type[_State]) -> None:
+        self.id = calls.id
+        self._send, self._endpoint, self._calls, self._state_type = client._send, client._endpoint, calls, state_type
 
-    def state(self) -> TrackState:
-        return TrackState._of(self._send(self._calls.get()))
+    def state(self) -> _State:
+        return self._state_type._of(self._send(self._calls.get()))
+
+    def profile(self) -> dict[str, Any]:
+        """The station's profile, as the service holds it."""
+        return dict(self._send(self._calls.get("/station")))
 
     def send_shots(self, t: Numbers = (), tof: Numbers = (), until: float | None = None, **fields: Any) -> Receipt:
         """`fields` may be `weather`, `firing` and `marks`."""
@@ -86,12 +114,12 @@ class Track:
     def shot_stream(self) -> "ShotStream":
         return ShotStream(self._endpoint, self._calls)
 
-    def command(self, name: str, **fields: Any) -> TrackState:
+    def command(self, name: str, **fields: Any) -> _State:
         """An operator's command, such as `command("inhibit", on=True)`."""
-        return TrackState._of(self._send(self._calls.post("/commands", command=name, **fields)))
+        return self._state_type._of(self._send(self._calls.post("/commands", command=name, **fields)))
 
     def pointing(self, t: float | None = None, step: float = 0.1, count: int = 1) -> Pointing:
-        """Without `t`, from the track's present."""
+        """Without `t`, from the present."""
         return Pointing._of(self._send(self._calls.get("/pointing", t=t, step=step, count=count)))
 
     def gate_polynomials(self, t: float | None = None, span: float = 1.0, count: int = 10) -> list[GatePolynomial]:
@@ -112,15 +140,33 @@ class Track:
         subscription = Subscription(self._endpoint, self._calls, step, count, interval, max_age_s, websocket)
         return Follower(subscription, self.state)
 
-    def close(self) -> TrackState:
-        """Ends the track. It stays readable."""
-        return TrackState._of(self._send(Call("POST", self._calls.path("/close"))))
+    def close(self) -> _State:
+        """Ends it. It stays readable."""
+        return self._state_type._of(self._send(Call("POST", self._calls.path("/close"))))
+
+
+class Track(Ranging[TrackState]):
+    """One observer's view of one pass."""
+
+    def __init__(self, client: Client, id: str, observer: int = 0) -> None:
+        super().__init__(client, RangingCalls("/v1/tracks", id, observer), TrackState)
+
+
+class Run(Ranging[RunState]):
+    """A station's work on many targets, which looks like one long track."""
+
+    def __init__(self, client: Client, id: str) -> None:
+        super().__init__(client, RangingCalls("/v1/runs", id), RunState)
+
+    def add_prior(self, prior: str) -> None:
+        """The text of newer CPFs or element sets."""
+        self._send(self._calls.post("/priors", repeatable=True, prior=prior))
 
 
 class ShotStream:
     """Shots over a websocket. A message whose reply is lost is sent again, and the service counts its returns once."""
 
-    def __init__(self, endpoint: Endpoint, calls: TrackCalls) -> None:
+    def __init__(self, endpoint: Endpoint, calls: RangingCalls) -> None:
         self._endpoint, self._calls = endpoint, calls
         self._socket: ClientConnection | None = None
         self._closing = ExitStack()

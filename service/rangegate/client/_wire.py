@@ -28,6 +28,8 @@ class Call(NamedTuple):
     body: Mapping[str, Any] | None = None
     repeatable: bool = True
     """Whether it may be sent again when its reply is lost."""
+    perishable: bool = False
+    """Whether it would be wrong if it came late, so that it is tried just once."""
 
     def arguments(self) -> dict[str, Any]:
         request: dict[str, Any] = {"method": self.method, "url": self.path, "params": given(self.query or {})}
@@ -77,8 +79,8 @@ class Endpoint:
 class Retries:
     """The pauses between the tries of one request."""
 
-    def __init__(self, endpoint: Endpoint, repeatable: bool = True) -> None:
-        self._endpoint, self._repeatable = endpoint, repeatable
+    def __init__(self, endpoint: Endpoint, repeatable: bool = True, perishable: bool = False) -> None:
+        self._endpoint, self._repeatable, self._perishable = endpoint, repeatable, perishable
         self._until_s: float | None = None
         self._pause_s = 0.025
 
@@ -90,7 +92,7 @@ class Retries:
             raise fault from None
         unsent = isinstance(fault, httpx.ConnectError | httpx.ConnectTimeout) or getattr(fault, "status", None) == 503
         self._until_s = self._until_s or time.monotonic() + self._endpoint.retry_s
-        if not (self._repeatable or unsent) or time.monotonic() >= self._until_s:
+        if self._perishable or not (self._repeatable or unsent) or time.monotonic() >= self._until_s:
             address = self._endpoint.url.netloc.decode()
             raise Unreachable(
                 f"no answer from the service at {address}: {str(fault) or type(fault).__name__}"
@@ -142,20 +144,36 @@ def _parsed(text: str | bytes) -> Any:
         raise Refused("the reply is not JSON: is this a Rangegate service?") from None
 
 
-class TrackCalls(NamedTuple):
-    """The requests about one observer's view of one track."""
+def _segment(name: str) -> str:
+    """Any name as one segment of a path."""
+    return quote(name, safe="").replace(".", "%2E") or "%20"
 
+
+def permit_call(name: str, for_s: float) -> Call:
+    """A grant runs from its arrival, so one that came late would cover time that nobody has vouched for."""
+    return Call("PUT", f"/v1/permits/{_segment(name)}", body={"for_s": for_s}, perishable=for_s != 0)
+
+
+def inhibit_call(on: bool, reason: str | None) -> Call:
+    """A lifting that came late might undo another's inhibit."""
+    return Call("PUT", "/v1/inhibit", body={"on": on, "reason": reason}, perishable=not on)
+
+
+class RangingCalls(NamedTuple):
+    """The requests about a run, or about one observer's view of a track."""
+
+    root: str
     id: str
-    observer: int
+    observer: int | None = None
 
     def path(self, tail: str = "") -> str:
-        return f"/v1/tracks/{quote(self.id, safe='').replace('.', '%2E') or '%20'}{tail}"
+        return f"{self.root}/{_segment(self.id)}{tail}"
 
     def get(self, tail: str = "", **query: Any) -> Call:
         return Call("GET", self.path(tail), {**query, "observer": self.observer})
 
     def message(self, **fields: Any) -> dict[str, Any]:
-        return {"observer": self.observer, **fields}
+        return given({"observer": self.observer, **fields})
 
     def post(self, tail: str, *, repeatable: bool = False, **fields: Any) -> Call:
         return Call("POST", self.path(tail), body=self.message(**fields), repeatable=repeatable)

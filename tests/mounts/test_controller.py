@@ -1,6 +1,7 @@
 """`rangegate mount` and its loop, against the real service."""
 
 import datetime as dt
+import os
 import signal
 import subprocess
 import sys
@@ -15,18 +16,21 @@ import pytest
 from rangegate.cli import mount as command
 from rangegate.client import Client, Unreachable
 from rangegate.errors import InputError
-from rangegate.mounts.approach import plan_approach
+from rangegate.mounts.alpaca import Alpaca
+from rangegate.mounts.approach import Approaches
 from rangegate.mounts.controller import Controller
-from rangegate.mounts.driver import Axes, MountError
+from rangegate.mounts.driver import Axes, MountError, Setpoint, TakenOver, Travel
 from rangegate.mounts.pwi4 import Pwi4
-from rangegate.pointing.sun import SunZone
+from rangegate.mounts.watching import Astray, StrayWatch
+from rangegate.pointing.sun import sun_direction_deg
 from rangegate.timescales import Instant
-from rangegate_stations.schema import Station
+from rangegate_stations.schema import Mount, Station
 from support.mount_servers import AlpacaTelescope, Pwi4Mount, serving
 from support.relay import Relay, eventually
 from support.service import service, track_request  # noqa: F401
 from support.sky_passes import almanac_sun, apart_deg, station_at
 
+BRISK = {"max_acceleration_deg_s2": 100}
 NOON = Instant.from_iso("2026-04-21T12:00:00Z")
 
 
@@ -45,7 +49,8 @@ def live(service):  # noqa: F811
 @contextmanager
 def controlling(live, mount, **settings):
     said, interrupted = [], threading.Event()
-    with serving(mount) as address, closing(Pwi4(address)) as driver, ThreadPoolExecutor() as pool:
+    make = Pwi4 if isinstance(mount, Pwi4Mount) else lambda address: Alpaca(address, live.station.mount, said.append)
+    with serving(mount) as address, closing(make(address)) as driver, ThreadPoolExecutor() as pool:
         driver.period_s = 0.1
         try:
             yield (
@@ -95,6 +100,78 @@ def test_a_mount_that_strays_is_stopped(live):
         eventually(knocked_off_course)
 
 
+def test_a_stop_from_outside_ends_the_run_and_is_not_undone(live):
+    mount = Pwi4Mount(*live.place)
+    with controlling(live, mount) as (_, run):
+        eventually(lambda: mount.moving)
+        mount.told = {"is_tracking": "false"}
+        with pytest.raises(TakenOver, match="stopped from outside"):
+            run.result(30)
+    assert mount.moving  # not even a stop was sent, which would cut short another's slew
+
+
+def test_a_mount_that_is_parked_while_the_service_is_away_stays_there(live):
+    mount = Pwi4Mount(*live.place)
+    live.station = live.station.model_copy(update={"mount": live.station.mount.model_copy(update=BRISK)})
+    with controlling(live, mount, max_age_s=0.8) as (said, run):
+        eventually(lambda: mount.moving)
+        live.relay.cut = True
+        eventually(lambda: said[-1].startswith("stopped") and not mount.moving)
+
+        def parking():
+            mount.angles = mount.angles[0], mount.angles[1] + 0.5
+            return run.done()
+
+        eventually(parking)
+        with pytest.raises(TakenOver, match="moved from outside"):
+            run.result()
+
+
+def test_a_mount_in_the_suns_zone_is_neither_nudged_nor_powered(live):
+    start = Instant.from_iso(live.track.state().start)
+    azimuth, elevation = (float(angle[0]) for angle in sun_direction_deg(live.station, start, [100.0]))
+    live.station = live.station.model_copy(update={"mount": Mount(azimuth_limits_deg=(-180, 180))})
+    telescope, planewave = AlpacaTelescope(azimuth, elevation), Pwi4Mount(azimuth, elevation)
+    for mount in (telescope, planewave):
+        with controlling(live, mount) as (_, run), pytest.raises(MountError, match="move it away by hand"):
+            run.result(60)
+    assert (telescope.orders, planewave.enabled) == (0, [False, False])
+
+
+@pytest.mark.parametrize(("share", "fault"), [(0.5, Astray), (0, MountError), (-1, MountError)])
+def test_a_mount_that_lags_may_try_again_and_one_that_is_held_may_not(share, fault):
+    watch = StrayWatch(0.2)
+    with pytest.raises(fault):
+        for t in np.arange(0, 10, 0.2):
+            watch.check(t, Axes(share * t, 40), Setpoint(Axes(t, 40), Axes(1, 0)))
+
+
+AS_ON_WINDOWS = """
+import signal, sys
+sys.modules.update(dict.fromkeys(["fcntl", "termios", "resource", "pwd", "grp", "uvloop"]))
+for name in "SIGHUP SIGQUIT SIGTSTP SIGTTOU SIGPIPE SIGALRM SIGUSR1 SIGUSR2 SIGKILL".split():
+    delattr(signal, name)
+from rangegate.cli import main
+main()
+"""
+
+
+@pytest.mark.slow
+def test_the_status_lines_outlast_a_windows_code_page_and_a_closed_pipe(live):
+    command = [sys.executable, "-c", AS_ON_WINDOWS, "mount", "--url", live.relay.url]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, **pipes) as process:
+        try:
+            assert b"off by" in next(line for line in process.stdout if line.startswith(b"following"))
+            process.stdout.close()
+            assert b"standard output is closed" in process.stderr.readline()
+            assert process.stderr.readline().startswith((b"following", b"stopped", b"slewing"))
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 0
+        finally:
+            process.kill()
+
+
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.slow
 def test_a_signal_stops_the_axes_before_the_command_ends(live, sent):
@@ -126,13 +203,13 @@ def test_a_real_mount_is_not_driven_by_a_recorded_pass_or_by_a_guess(service):  
         command.run(url=service.url)
 
 
-def approach(start, goal):
+def approach(start, goal, known_s=200, **settings):
     def at(t):
         rates = {"mount_azimuth_rate_deg_s": 0.3, "mount_elevation_rate_deg_s": 0.0}
         return SimpleNamespace(t=t, mount_azimuth_deg=goal[0] + 0.3 * t, mount_elevation_deg=goal[1], **rates)
 
-    station = station_at(50)
-    return plan_approach(station.mount, SunZone(station, NOON, 600), 0, Axes(*start), SimpleNamespace(t=[200], at=at))
+    approaches = Approaches(station_at(50), Travel(), NOON, 0)
+    return approaches.plan(0, Axes(*start), SimpleNamespace(t=[known_s], at=at), **settings)
 
 
 @pytest.mark.parametrize("start", [(120, 52), (-260, 89.9), (180, 20), (100, -2)])
@@ -147,6 +224,23 @@ def test_the_slew_onto_the_track_goes_round_the_sun(start):
     assert np.abs(np.diff(angles, 2, axis=0)).max() <= 10 * 0.02**2
 
 
+def test_a_slew_that_outlasts_what_is_planned_ends_at_rest_at_its_last_place():
+    motion = approach((-260, 30), (215, 30), known_s=10)
+    assert (*motion.axes_deg[-1], *motion.rates_deg_s[-1]) == pytest.approx((218, 30, 0, 0), abs=1e-6)
+
+
+def test_a_mount_that_the_suns_zone_has_just_reached_backs_out_when_it_resumes():
+    azimuth, elevation = np.ravel(almanac_sun(50, 0, NOON, np.zeros(1)))
+    start = azimuth, elevation - 14.5
+    with pytest.raises(MountError, match="move it away by hand"):
+        approach(start, (215, 52))
+    motion = approach(start, (215, 52), resuming=True)
+    t = np.arange(0, motion.t_s[-1], 0.02)
+    apart = apart_deg(motion.at(t)[0].T, almanac_sun(50, 0, NOON, t))
+    assert apart.min() > 14.49
+    assert apart[t > 1].min() >= 15
+
+
 def test_a_mount_that_stands_in_the_suns_zone_is_not_moved():
     with pytest.raises(MountError, match="move it away by hand"):
-        approach((175, 50), (260, 30))
+        approach((175, 50), (260, 30), resuming=True)

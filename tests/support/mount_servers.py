@@ -1,8 +1,7 @@
 """Local servers that speak PWI4 and Alpaca, move as told, and refuse whatever breaks their protocol."""
 
+import datetime as dt
 import json
-import socket
-import subprocess
 import threading
 import time
 from contextlib import contextmanager
@@ -10,9 +9,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
-
-from support.service import free_port
-from support.tools import find_tool
 
 
 class Violation(Exception):
@@ -62,7 +58,10 @@ def serving(device):
 
 
 class AlpacaTelescope:
-    def __init__(self, azimuth, elevation, clock=time.monotonic, senses=(1, 1), ranges=((0, 10),)):
+    """Its readings are refreshed every `refresh_s`, where that is given."""
+
+    def __init__(self, azimuth, elevation, clock=time.monotonic, senses=(1, 1), ranges=((0, 10),), refresh_s=0):
+        self.refresh_s, self.readings, self.orders = refresh_s, np.array([azimuth, elevation], float), 0
         self.clock, self.senses, self.ranges = clock, np.array(senses), ranges
         self.angles, self.rates, self.when = np.array([azimuth, elevation], float), np.zeros(2), clock()
         self.values = {"connected": False, "alignmentmode": 0, "atpark": False, "tracking": True}
@@ -74,6 +73,9 @@ class AlpacaTelescope:
 
     def answer(self, method, path, query, form):
         now = self.clock()
+        refreshed = now - now % self.refresh_s if self.refresh_s else now
+        if refreshed > self.when:
+            self.readings = self.angles + self.senses * self.rates * (refreshed - self.when)
         self.angles, self.when = self.angles + self.senses * self.rates * (now - self.when), now
         folder, _, member = path.rpartition("/")
         require(folder == "/api/v1/telescope/0" and member.islower(), "no such device or member")
@@ -86,6 +88,8 @@ class AlpacaTelescope:
         reply = {"ClientTransactionID": self.transaction, "ErrorNumber": 0, "ErrorMessage": ""}
         if member in self.failing:
             reply.update(ErrorNumber=0x500, ErrorMessage="motor fault")
+        elif self.values["atpark"] and member in ("moveaxis", "abortslew"):
+            reply.update(ErrorNumber=0x408, ErrorMessage="parked")
         elif method == "GET":
             reply["Value"] = self.get(member, values)
         else:
@@ -96,12 +100,13 @@ class AlpacaTelescope:
         if member in ("canmoveaxis", "axisrates"):
             require(values["Axis"] in ("0", "1"), "no such axis")
             return member == "canmoveaxis" or [{"Minimum": low, "Maximum": high} for low, high in self.ranges]
-        return (self.values | {"azimuth": self.angles[0] % 360, "altitude": self.angles[1]})[member]
+        told = {"azimuth": self.readings[0] % 360, "altitude": self.readings[1], "slewing": bool(self.rates.any())}
+        return (told | self.values)[member]
 
     def put(self, member, values):
         if member == "moveaxis":
             rate = float(values["Rate"])
-            require(not self.values["atpark"], "parked")
+            self.orders += rate != 0
             require(rate == 0 or any(low <= abs(rate) <= high for low, high in self.ranges), "rate not offered")
             self.rates[{"0": 0, "1": 1}[values["Axis"]]] = rate
         elif member == "abortslew":
@@ -118,6 +123,7 @@ class Pwi4Mount:
         self.clock, self.geometry, self.angles = clock, geometry, (azimuth, elevation)
         self.connected, self.enabled, self.window = False, [False, False], azimuth - 180
         self.draft = self.path = None
+        self.told = {}
 
     @property
     def moving(self):
@@ -157,6 +163,7 @@ class Pwi4Mount:
                 require(path == "/status", "no such command")
         status = {
             "is_connected": str(self.connected).lower(),
+            "is_tracking": str(self.moving).lower(),
             "geometry": self.geometry,
             "julian_date": 2_440_587.5 + self.clock() / 86_400,
             "azimuth_degs": self.angles[0] % 360,
@@ -166,21 +173,9 @@ class Pwi4Mount:
             "axis0.min_mech_position_degs": -340,
             "axis0.max_mech_position_degs": 340,
             **{f"axis{k}.is_enabled": str(on).lower() for k, on in enumerate(self.enabled)},
-        }
-        return "pwi4.version=4.1.6\n" + "".join(f"mount.{name}={value}\n" for name, value in status.items())
-
-
-@contextmanager
-def real_rotctld():
-    """Hamlib's own daemon, with its dummy rotator: it starts at 0°, 0° and turns at 6°/s. Yields its address."""
-    rotctld, port = find_tool("rotctld", package="libhamlib-utils"), free_port()
-    with subprocess.Popen([rotctld, "-m", "1", "-T", "127.0.0.1", "-t", str(port)]) as daemon:
-        try:
-            for _ in range(500):
-                with socket.socket() as probe:
-                    if probe.connect_ex(("127.0.0.1", port)) == 0:
-                        break
-                time.sleep(0.02)
-            yield f"127.0.0.1:{port}"
-        finally:
-            daemon.kill()
+            **{f"axis{k}.is_position_initialized": "true" for k in (0, 1)},
+        } | self.told
+        stamp = f"{dt.datetime.fromtimestamp(self.clock(), dt.UTC):%Y-%m-%d %H:%M:%S.%f}"
+        return f"pwi4.version=4.1.6\nresponse.timestamp_utc={stamp}\n" + "".join(
+            f"mount.{name}={value}\n" for name, value in status.items()
+        )

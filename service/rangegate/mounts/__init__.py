@@ -1,1 +1,1 @@
-"""Drives a telescope's mount along a track of a running service."""
+"""Drives a telescope's mount along a track or a run of a running service."""

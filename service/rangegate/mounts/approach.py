@@ -1,37 +1,75 @@
-"""The slew from wherever the mount stands onto the track. The service cannot plan it, since it never sees the mount."""
+"""The slew from wherever the mount stands onto the service's path. The service never sees the mount."""
 
 import numpy as np
 
+from rangegate.astro.directions import unit_vectors
 from rangegate.client import Pointing
-from rangegate.mounts.driver import Axes, MountError
-from rangegate.pointing.motion import Knot, Motion
+from rangegate.mounts.driver import Axes, MountError, Travel
+from rangegate.pointing.motion import Knot, Motion, along, joined
 from rangegate.pointing.slews import Slews
 from rangegate.pointing.sun import SunZone
-from rangegate_stations.schema import Mount
+from rangegate.timescales import Instant
+from rangegate_stations.schema import Station
 
 _OVERSHOOT_DEG = 0.01
+_LONGEST_S = 3600.0
+_EDGE_DEG = 2.0
+"""How far the Sun's zone may have crept over a stopped mount, for it to back out: 8 minutes of the Sun's motion."""
 
 
-def plan_approach(mount: Mount, sun: SunZone, now_s: float, position_deg: Axes, future: Pointing) -> Motion:
-    """The earliest way to join `future`, within the mount's limits and round the Sun."""
-    here = Knot(now_s, np.array(position_deg), np.zeros(2))
-    if sun.clearance_deg(np.array([now_s]), here.axes_deg[None])[0] < 0.0:
-        raise MountError(f"the mount points within {mount.sun_avoidance_deg:g}° of the Sun: move it away by hand")
-    # A mount is often parked just beyond the limits for tracking.
-    limits = {
-        name: (
-            min(getattr(mount, name)[0], angle_deg - _OVERSHOOT_DEG),
-            max(getattr(mount, name)[1], angle_deg + _OVERSHOOT_DEG),
-        )
-        for name, angle_deg in zip(("azimuth_limits_deg", "elevation_limits_deg"), position_deg, strict=True)
-    }
-    slews = Slews(mount.model_copy(update=limits), sun)
-    span_s = 0.5
-    while now_s + span_s <= future.t[-1]:
-        aim = future.at(now_s + span_s)
-        angles_deg = np.array([aim.mount_azimuth_deg, aim.mount_elevation_deg])
-        rates_deg_s = np.array([aim.mount_azimuth_rate_deg_s, aim.mount_elevation_rate_deg_s])
-        if slew := slews.between(here, Knot(aim.t, angles_deg, rates_deg_s)):
-            return slew
-        span_s = 1.1 * span_s + 0.25
-    raise MountError("no path within the mount's limits leads round the Sun to the track")
+class Approaches:
+    """Plans in seconds since `origin_s`, so that the Sun's table stays short in a run of months."""
+
+    def __init__(self, station: Station, travel: Travel, start: Instant, origin_s: float) -> None:
+        self._mount, self._travel, self._origin_s = station.mount, travel, origin_s
+        self._sun = SunZone(station, start.plus(origin_s), _LONGEST_S)
+
+    def plan(self, now_s: float, position_deg: Axes, future: Pointing, *, resuming: bool = False) -> Motion:
+        """The earliest way to join `future`, within the limits and round the Sun.
+
+        Where `future` ends too soon for that, the slew ends later, at rest at its last place.
+        """
+        slews = self._slews(position_deg)
+        here = Knot(now_s - self._origin_s, np.array(position_deg), np.zeros(2))
+        first: list[Motion] = []
+        if (clearance_deg := self._sun.clearance_deg(np.array([here.t_s]), here.axes_deg[None])[0]) < 0.0:
+            if not (resuming and clearance_deg > -_EDGE_DEG and (way_out := self._way_out(slews, here))):
+                raise MountError(
+                    f"the mount points within {self._mount.sun_avoidance_deg:g}° of the Sun: move it away by hand"
+                )
+            first, here = [way_out], way_out.knot(-1)
+        span_s = 0.5
+        while span_s < 0.5 * _LONGEST_S:
+            join_s = self._origin_s + here.t_s + span_s
+            aim = future.at(min(join_s, future.t[-1]))
+            angles_deg = Axes(aim.mount_azimuth_deg, aim.mount_elevation_deg)
+            self._travel.require(angles_deg)
+            rates_deg_s = np.array([aim.mount_azimuth_rate_deg_s, aim.mount_elevation_rate_deg_s]) * (aim.t == join_s)
+            if slew := slews.between(here, Knot(here.t_s + span_s, np.array(angles_deg), rates_deg_s)):
+                whole = joined([*first, slew])
+                return whole._replace(t_s=whole.t_s + self._origin_s)
+            span_s = 1.1 * span_s + 0.25
+        raise MountError("no path within the mount's limits leads round the Sun to the track")
+
+    def _slews(self, position_deg: Axes) -> Slews:
+        limits = {}
+        for name, angle_deg, travel_deg in zip(Travel._fields, position_deg, self._travel.widened(), strict=True):
+            low_deg, high_deg = np.clip(getattr(self._mount, name), *travel_deg)
+            # A mount is often parked just beyond the limits for tracking.
+            limits[name] = min(low_deg, angle_deg) - _OVERSHOOT_DEG, max(high_deg, angle_deg) + _OVERSHOOT_DEG
+        return Slews(self._mount.model_copy(update=limits), self._sun)
+
+    def _way_out(self, slews: Slews, here: Knot) -> Motion | None:
+        """The shortest straight move that clears the zone by half a degree, and never nears the Sun."""
+        bearings_rad = np.linspace(0.0, 2.0 * np.pi, 16, endpoint=False)
+        towards = self._sun.towards(np.array([here.t_s]))[0]
+        for length_deg in (1.0, 2.0, 4.0, 8.0):
+            for step_deg in length_deg * np.column_stack([np.cos(bearings_rad), np.sin(bearings_rad)]):
+                line_deg = here.axes_deg + np.linspace(0.0, 1.0, 9)[:, None] * step_deg
+                if (
+                    ((slews.lowest_deg <= line_deg) & (line_deg <= slews.highest_deg)).all()
+                    and (np.diff(unit_vectors(line_deg) @ towards) < 0.0).all()
+                    and self._sun.clearance_deg(np.array([here.t_s]), line_deg[-1:])[0] >= 0.5
+                ):
+                    return along(line_deg[[0, -1]], here.t_s, slews.drive)
+        return None

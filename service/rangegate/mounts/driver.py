@@ -10,10 +10,17 @@ from rangegate.errors import InputError
 TIMEOUT_S = 2.0
 _CATCH_UP_HZ = 2.0
 """The gain from position error to rate. More would settle sooner, and ring behind a slow link. A judgement."""
+_TRAVEL_SPARE_DEG = 0.5
+"""A course may pass the end of the travel by this much, as a limit of 90° does one of 89.9°."""
 
 
 class MountError(InputError):
     """The mount refused, or did not answer."""
+
+
+class TakenOver(MountError):
+    """Something else has stopped or moved the mount. The driver has let go, and must send nothing more: even a stop
+    would cut short a weather system's slew to the park."""
 
 
 class Axes(NamedTuple):
@@ -28,6 +35,31 @@ class Setpoint(NamedTuple):
     rates_deg_s: Axes
 
 
+class Travel(NamedTuple):
+    """How far the controller says that its axes turn."""
+
+    azimuth_limits_deg: tuple[float, float] = (-math.inf, math.inf)
+    elevation_limits_deg: tuple[float, float] = (-math.inf, math.inf)
+
+    def clamp(self, angles_deg: Axes) -> Axes:
+        return Axes(*(min(max(angle, low), high) for angle, (low, high) in zip(angles_deg, self, strict=True)))
+
+    def widened(self) -> "Travel":
+        return Travel(*((low - _TRAVEL_SPARE_DEG, high + _TRAVEL_SPARE_DEG) for low, high in self))
+
+    def holds(self, angles_deg: Axes) -> bool:
+        return self.widened().clamp(angles_deg) == angles_deg
+
+    def require(self, angles_deg: Axes) -> None:
+        if not self.holds(angles_deg):
+            place = f"azimuth {angles_deg.azimuth:.1f}°, elevation {angles_deg.elevation:.1f}°"
+            raise MountError(f"the path leaves the mount's travel at {place}: {self.advice()}")
+
+    def advice(self) -> str:
+        lines = (f"{name} = [{low:g}, {high:g}]" for name, (low, high) in self._asdict().items())
+        return f"keep the profile's [mount] within the mount's own {' and '.join(lines)}"
+
+
 class Course(Protocol):
     """Where the mount should be, from now to a few seconds ahead."""
 
@@ -40,9 +72,14 @@ class Driver(Protocol):
     period_s: float
     """How often `steer` is to be called."""
 
-    def connect(self) -> None: ...
+    def connect(self) -> Travel:
+        """Checks that the mount can be driven. It neither powers nor moves it."""
 
-    def position_deg(self) -> Axes: ...
+    def engage(self) -> None:
+        """Makes it ready to be steered. It may move a little, so its place has been checked against the Sun."""
+
+    def position_deg(self) -> Axes:
+        """Where it is as this returns. Like `steer`, it raises `TakenOver` where the protocol shows that."""
 
     def steer(self, course: Course) -> None: ...
 
@@ -84,8 +121,8 @@ class HttpLink:
             raise self.error(f"refused {path} with HTTP status {response.status_code}: {response.text[:200]!r}")
         return response
 
-    def error(self, cause: str) -> MountError:
-        return MountError(f"{self._name} {cause}")
+    def error(self, cause: str, kind: type[MountError] = MountError) -> MountError:
+        return kind(f"{self._name} {cause}")
 
     def close(self) -> None:
         self._http.close()

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from rangegate.mounts.driver import Axes, Course, servo_rate_deg_s
+from rangegate.mounts.driver import Axes, Course, Travel, servo_rate_deg_s
 from rangegate_stations.schema import Mount
 
 
@@ -17,7 +17,10 @@ class SimulatedMount:
         self._rates_deg_s = [0.0, 0.0]
         self._goals_deg_s = [0.0, 0.0]
 
-    def connect(self) -> None:
+    def connect(self) -> Travel:
+        return Travel()
+
+    def engage(self) -> None:
         pass
 
     def position_deg(self) -> Axes:

@@ -1,6 +1,6 @@
 """What a station and a target are. Every default is the generic profile's."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -116,6 +116,71 @@ class Safety(Section):
     """Outside systems whose leave the laser needs."""
 
 
+Label = Annotated[str, Field(min_length=1, max_length=40)]
+Amount = Annotated[float, Field(ge=0, le=1e9)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+class IlrsLaser(Section):
+    type: Label | None = None
+    primary_wavelength_nm: float | None = Field(default=None, ge=300, le=2200)
+    pulse_energy_mj: Amount | None = None
+    pulse_width_ps: Amount | None = None
+    pulses_in_train: int | None = Field(default=None, ge=0, le=1000)
+
+
+class IlrsDetector(Section):
+    """In the order of CRD's record C2."""
+
+    type: Label | None = None
+    quantum_efficiency_pct: Percent | None = None
+    voltage_v: float | None = Field(default=None, ge=-1e4, le=1e4)
+    dark_count_khz: Amount | None = None
+    output_pulse_type: Label | None = None
+    output_pulse_width_ps: Amount | None = None
+    spectral_filter_nm: Amount | None = None
+    filter_transmission_pct: Percent | None = None
+    spatial_filter_arcsec: Amount | None = None
+    signal_processing: Label | None = None
+    amplifier_gain: Amount | None = None
+    amplifier_bandwidth_khz: Amount | None = None
+    amplifier_in_use: bool | None = None
+
+
+class IlrsTiming(Section):
+    """In the order of CRD's record C3."""
+
+    time_source: Label | None = None
+    frequency_source: Label | None = None
+    timer: Label | None = None
+    timer_serial_number: Label | None = None
+    epoch_delay_us: float | None = Field(default=None, ge=-5e5, le=5e5)
+
+
+class IlrsWeather(Section):
+    """Each sensor's maker, model and serial number."""
+
+    pressure_sensor: tuple[Label, Label, Label] | None = None
+    temperature_sensor: tuple[Label, Label, Label] | None = None
+    humidity_sensor: tuple[Label, Label, Label] | None = None
+
+
+class Ilrs(Section):
+    """What only CRD files say of a station. None of it changes the tracking."""
+
+    system_number: int | None = Field(default=None, ge=1, le=99)
+    occupancy_number: int | None = Field(default=None, ge=1, le=99)
+    time_scale: Literal[3, 4, 7] | None = None
+    """UTC as kept by the USNO, by GPS or by the BIPM."""
+    network: Label | None = None
+    min_returns_by_day: int = Field(default=6, ge=1, le=10**6)
+    min_returns_by_night: int = Field(default=3, ge=1, le=10**6)
+    laser: IlrsLaser = IlrsLaser()
+    detector: IlrsDetector = IlrsDetector()
+    timing: IlrsTiming = IlrsTiming()
+    weather: IlrsWeather = IlrsWeather()
+
+
 class Station(Section):
     name: str
     code: str = "na"
@@ -128,6 +193,7 @@ class Station(Section):
     horizon: Horizon = Horizon()
     ground_target: GroundTarget | None = None
     safety: Safety = Safety()
+    ilrs: Ilrs = Ilrs()
 
 
 class Target(Section):

@@ -170,7 +170,7 @@ _READERS = {
     "observations": read_observations,
     "path": read_path,
 }
-_OF_LAYOUT = {"line", "lines", "skipped_lines", "site_names"}
+_OF_LAYOUT = {"line", "lines", "skipped_lines", "site_names", "original"}
 
 
 def content(text):

@@ -255,6 +255,7 @@ def test_a_calibration_outside_the_sessions_serves_each_that_has_none_of_its_own
     shared = raw(3, head=HEAD + calibration(100_000)) + raw(4, calibration(90_000)) + raw(5)
     assert delays_ns(shared + raw(6, head=calibration(80_000)) + raw(7)) == [100, 90, 100, 80, 80]
     assert delays_ns(shared + raw(6, head=HEAD.splitlines()[2] + "\n"))[3] == 100
+    assert not any("calibration" in note for one in read_crd(shared, "file").passes for note in one.notes)
     assert delays_ns(shared + raw(6, head=HEAD))[3] == 0
     assert delays_ns(shared + raw(6, head=HEAD[HEAD.index("H2") :].replace("7840", "7839")))[3] == 0
     borrowed = raw(3, calibration(90_000), head=HEAD) + raw(4)

@@ -7,7 +7,7 @@ from rangegate.errors import InputError
 from rangegate.formats.crd import read_crd
 from rangegate.formats.crd_writer import join_crd
 from rangegate.replay.cases import LIMITS, missed_limits, write_case
-from rangegate.replay.export import full_rate_text, normal_point_text
+from rangegate.replay.export import full_rate_text, normal_point_text, passes_of
 from rangegate.replay.remembering import remembered_from_crd
 from rangegate.replay.report import draw_report
 from rangegate.replay.stations import StationDirectory
@@ -33,14 +33,14 @@ def only_pass(text):
 
 
 def test_full_rate_keeps_every_return_and_marks_the_echoes(closed, seen):
-    written, t_s = only_pass(full_rate_text(closed[0]))
+    written, t_s = only_pass(full_rate_text([*passes_of(closed[0])]))
     assert t_s == pytest.approx(seen.t_s, abs=1e-9, rel=0)
     assert written.tof_s == pytest.approx(seen.tof_s, abs=1e-12, rel=0)
     assert np.mean((written.marks == Mark.DATA) == seen.true) > 0.99
 
 
 def test_normal_points_are_nearer_the_truth_than_single_returns(closed):
-    points, t_s = only_pass(normal_point_text(closed[0]))
+    points, t_s = only_pass(normal_point_text([*passes_of(closed[0])]))
     assert points.normal_points
     assert len(t_s) in (4, 5)
     assert np.abs(points.tof_s - sky().truth.tof_s(t_s)).max() < 25e-12
@@ -65,7 +65,7 @@ def test_a_track_with_no_returns_has_a_report_and_no_crd():
     assert b"0 of 0 returns" in draw_report(tracker, trace, format="svg")
     for text_of in (full_rate_text, normal_point_text):
         with pytest.raises(InputError, match="the track has no"):
-            text_of(tracker)
+            text_of([*passes_of(tracker)])
 
 
 def test_a_written_case_keeps_its_limits_and_can_miss_them(closed, tmp_path):
@@ -76,7 +76,9 @@ def test_a_written_case_keeps_its_limits_and_can_miss_them(closed, tmp_path):
 
 
 def test_other_stations_files_become_remembered_passes(closed):
-    text = join_crd([normal_point_text(closed[0]), full_rate_text(closed[0]), crd(pad=1234)])
+    text = join_crd(
+        [normal_point_text([*passes_of(closed[0])]), full_rate_text([*passes_of(closed[0])]), crd(pad=1234)]
+    )
     stations = StationDirectory((sky().station,))
     kept, left_out = remembered_from_crd(text, "theirs", stations)
     assert len(kept) == 1

@@ -18,9 +18,18 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new or empty folder; the track's id unless given.")
     ] = None,
+    ilrs: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write only its CRD files there, under their ILRS names.")
+    ] = None,
+    release: Annotated[
+        int, typer.Option(min=0, max=99, help="With --ilrs: 1 for the first replacement, and so on.")
+    ] = 0,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Replay a stored track, check it against the predictions given live, and write it as a regression test's files."""
+    """Replay a stored track, check it against the predictions given live, and write it as a regression test's files.
+
+    With --ilrs, write its files for the ILRS's data centres instead.
+    """
     from rangegate.storage.directory import default_data_dir, journal_path
 
     data_dir = data_dir or default_data_dir()
@@ -29,6 +38,11 @@ def run(
     journal = Path(track) if track.endswith(".journal") else journal_path(data_dir, track)
     if not journal.is_file():
         raise InputError(f"there is no {journal}; with no track given, `rangegate export` lists those that are stored")
+    if ilrs and not out:
+        with announce_compiling():
+            return _export_for_ilrs(journal, ilrs, release)
+    if ilrs or release:
+        raise InputError("--ilrs takes the place of --out, and --release goes with it")
     folder = out or Path(journal.stem)
     if folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty: give another with --out")
@@ -51,9 +65,23 @@ def _list_tracks(data_dir: Path) -> None:
         typer.echo(plain(f"{track_id}  {about}"))
 
 
+def _export_for_ilrs(journal: Path, folder: Path, release: int) -> None:
+    from rangegate.replay.export import ilrs_files
+    from rangegate.storage.recording import Recording
+
+    files = ilrs_files(Recording(journal), release=release)
+    if not files.texts:
+        raise InputError(files.warnings[-1])
+    files.save(folder)
+    for warning in files.warnings:
+        typer.echo(plain(f"warning: {warning}"), err=True)
+    typer.echo(plain(f"Wrote {', '.join(files.texts)} to {folder}"))
+
+
 def _export(journal: Path, folder: Path) -> None:
     from rangegate.replay.cases import write_case
     from rangegate.replay.export import cpf_text
+    from rangegate.replay.logbook import Logbook
     from rangegate.replay.trace import rerun
     from rangegate.storage.recording import Recording, audit
 
@@ -73,7 +101,7 @@ def _export(journal: Path, folder: Path) -> None:
         typer.echo("Nobody read this track's pointing live, so there is nothing to compare the replay with.")
     tracker, _ = rerun(recording.setup, recording.inputs())
     try:
-        write_case(folder, tracker, recording.opening.prior_text or cpf_text(tracker), recording.weather_changes(0))
+        write_case(folder, tracker, recording.opening.prior_text or cpf_text(tracker), Logbook.of_track(recording, 0))
     except InputError as error:
         raise InputError(f"only track.journal was written to {folder}: {error}") from None
     typer.echo(plain(f"Wrote {', '.join(sorted(path.name for path in folder.iterdir()))} to {folder}"))

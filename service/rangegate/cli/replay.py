@@ -18,7 +18,7 @@ from rangegate.errors import InputError
 from rangegate.formats.observations import read_observations
 from rangegate.formats.text import read_text
 from rangegate.priors.sources import PriorOptions
-from rangegate.replay.files import write_exports, write_reports
+from rangegate.replay.files import IlrsFolder, write_exports, write_reports
 from rangegate.replay.recordings import RecordedPass
 from rangegate.replay.replayer import Replayer, ReplayOptions
 from rangegate.replay.rows import RowWriter
@@ -52,6 +52,8 @@ def run(
     out: Annotated[Path | None, grouped(_OUTPUTS, "A row for each range record.", "CSV")] = None,
     report: Annotated[Path | None, grouped(_OUTPUTS, "Draw a report of each pass.", "DIR")] = None,
     export: Annotated[Path | None, grouped(_OUTPUTS, "Write each pass as CPF and CRD.", "DIR")] = None,
+    ilrs: Annotated[Path | None, grouped(_OUTPUTS, "Write each pass as CRD, under its ILRS names.", "DIR")] = None,
+    release: Annotated[int | None, grouped(_OUTPUTS, "For --ilrs; the file's own unless given.", "N")] = None,
     ignore_marks: Annotated[bool, grouped(_ORBIT, "Find the returns unaided.", None, "--ignore-marks")] = False,
     refit: Annotated[bool, grouped(_ORBIT, "Fit a numerical orbit to recent element sets.")] = True,
     forces: Annotated[
@@ -78,6 +80,9 @@ def run(
         ignore_marks,
         traced=report is not None,
     )
+    if release is not None and not (ilrs and 0 <= release <= 99):
+        raise InputError("--release goes with --ilrs, and is from 0 to 99")
+    for_ilrs = IlrsFolder(ilrs, release) if ilrs else None
     biases = options.parse_biases(range_bias, angle_bias, range_rate_bias)
     path_files = dict(map(options.station_and_file, path or []))
     inputs = (
@@ -110,7 +115,7 @@ def run(
             raise InputError(f"{passes} holds no pass" + (f" of {target[:40]!r}" if target else ""))
         latest = max((one.start for one in found if isinstance(one, RecordedPass)), default=None)
         notes = tuple(filter(None, (*source.notes, *notes, leap_second_warning(latest) if latest else None)))
-        if not _replay(found, Replayer(source, settings), notes, join, out, report, export):
+        if not _replay(found, Replayer(source, settings), notes, join, out, report, export, for_ilrs):
             raise InputError("no pass could be replayed")
 
 
@@ -122,6 +127,7 @@ def _replay(
     out: Path | None,
     report: Path | None,
     export: Path | None,
+    for_ilrs: IlrsFolder | None,
 ) -> int:
     """Replays every track, and returns how many passes that was."""
     for folder in filter(None, (report, export)):
@@ -151,7 +157,9 @@ def _replay(
                     rows.write(outcome, number)
             if report:
                 write_reports(replayed, report, number)
-            display.show(replayed, number, write_exports(replayed, export, number) if export else [])
+            remarks = write_exports(replayed, export, number) if export else []
+            remarks += for_ilrs.add(replayed) if for_ilrs else []
+            display.show(replayed, number, dict.fromkeys(remarks))
     return display.replayed
 
 

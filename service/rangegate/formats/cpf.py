@@ -23,7 +23,7 @@ _LEAP_FLAG_DAYS = 60
 """Longer than any file keeps its flag up, and shorter than the time between two leap seconds."""
 
 _H2_WIDTHS = (2, 9, 5, 9, 5, 3, 3, 3, 3, 3, 5, 3, 3, 3, 3, 3, 6, 2, 2, 3, 2, 2)
-_H1_V1 = re.compile(r"H1\s*CPF\s*0?1\s+(\S+?)\s*\d{4}(?:\s+\d+){3}\s+\d+\s*(\S*)", re.IGNORECASE)
+_H1_V1 = re.compile(r"H1\s*CPF\s*0?1\s+(\S+?)\s*\d{4}(?:\s+\d+){3}\s+(\d+)\s*(\S*)", re.IGNORECASE)
 _DECIMAL = re.compile(r"-?\d+\.\d+")
 # With no space between them, a minus sign or the format's own count of decimals still ends a field.
 _PACKED_POSITION = re.compile(
@@ -40,6 +40,8 @@ class Cpf(Ephemeris):
     """Whether the table follows the reflector instead of the centre of mass."""
     centre_of_mass_m: float | None = None
     notes: tuple[str, ...] = ()
+    sequence: str | None = None
+    """Its sequence number, with that of the day."""
 
     @property
     def step_s(self) -> float:
@@ -57,7 +59,7 @@ class _Row(NamedTuple):
 
 def read_cpf(text: str, name: str) -> Cpf:
     """Where files were joined, each later one takes over from its own first row."""
-    version, provider, target_name = 0, "", ""
+    version, provider, target_name, sequence = 0, "", "", None
     target: Target | None = None
     applied, centre_of_mass_m, ended = False, None, False
     tables: list[list[_Row]] = []
@@ -68,7 +70,7 @@ def read_cpf(text: str, name: str) -> Cpf:
         for at.line, line in enumerate(lines, 1):
             kind = line[:2].upper()
             if kind == "H1":
-                version, provider, target_name = _format_header(line)
+                version, provider, target_name, sequence = _format_header(line)
                 tables.append([])
             elif (not tables and kind not in ("10", "H2")) or not line or (ended and kind not in ("10", "H2")):
                 continue  # what a mail puts before and after the file
@@ -93,7 +95,7 @@ def read_cpf(text: str, name: str) -> Cpf:
     if not ended:
         notes.append("it lacks its last record (99), so it may be cut short")
     said = tuple(map(Reading(name).say, notes))
-    return Cpf(start, t_s, position_m, target, provider, version, applied, centre_of_mass_m, said)
+    return Cpf(start, t_s, position_m, target, provider, version, applied, centre_of_mass_m, said, sequence)
 
 
 def _is_cut_short(last_line: str) -> bool:
@@ -102,16 +104,18 @@ def _is_cut_short(last_line: str) -> bool:
     return last_line.startswith("1") and (len(decimals) < 8 or decimals[7] < decimals[6])
 
 
-def _format_header(line: str) -> tuple[int, str, str]:
-    """The version, the provider and the target's name."""
+def _format_header(line: str) -> tuple[int, str, str, str | None]:
+    """The version, the provider, the target's name and the sequence number."""
     if match := _H1_V1.match(line):
-        return 1, printable(match[1]).upper(), match[2] or "na"
+        return 1, printable(match[1]).upper(), match[3] or "na", match[2]
     words = words_of(line, 3, "header H1")
     if words[1].upper() != "CPF":
         raise InputError(f"header H1 names the format {quoted(words[1])}, not CPF")
     version = int(number(words[2], "the format's version", 1, 2.99))
     words = words_of(line, 10, "header H1")
-    return version, printable(words[3]).upper(), words[min(8 + version, len(words) - 1)]
+    sequence = words[8] + words[9].zfill(2) * (version - 1)
+    name = words[min(8 + version, len(words) - 1)]
+    return version, printable(words[3]).upper(), name, sequence if re.fullmatch("[0-9]{1,6}", sequence) else None
 
 
 def _target_header(line: str, name: str) -> tuple[Target, bool]:

@@ -3,34 +3,23 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from rangegate.errors import InputError
+from rangegate.formats.crd_original import Original
 from rangegate.formats.crd_pass import BadPass, CrdFile, CrdPass
 from rangegate.formats.crd_records import Records
 from rangegate.formats.crd_session import Header, passes_of
 from rangegate.formats.detect import kind_of, what_it_is
 from rangegate.formats.fields import Reading, day_and_second, is_missing, number, printable, quoted, whole, words_of
 from rangegate.formats.identifiers import ilrs_target, same_target
-from rangegate_kernel.arrays import Ints
 from rangegate_kernel.constants import DAY_S
 
 _HEADERS = {"h2": "station", "h3": "target", "h4": "session"}
 _MOST_CONFIGURATIONS = 255
 """A byte holds a record's colour."""
 _PAD = re.compile(r"[0-9]{4}")
-
-
-class _Block(NamedTuple):
-    """A stretch of the file, and the rows of the headers in force there."""
-
-    span: range
-    headers: dict[str, int]
-    configurations: list[int]
-    calibrations: Ints
-    """The records 40 that serve it."""
 
 
 def read_crd(text: str, name: str) -> CrdFile:
@@ -85,7 +74,7 @@ def _check_format(records: Records, text: str, name: str) -> None:
             number(words[2], "the format's version", 0, 2.99)
 
 
-def _blocks(records: Records) -> Iterator[_Block]:
+def _blocks(records: Records) -> Iterator[Original]:
     """A block ends at H8, or where that is missing at the next header. Headers hold until they are replaced."""
     end = len(records)
     ranges = records.rows(range(end), "10", "11")
@@ -109,7 +98,8 @@ def _blocks(records: Records) -> Iterator[_Block]:
             own = calibrations[calibrations > headers.get("h4", -1)]
             shared = calibrations[: len(calibrations) - len(own)] if len(own) < len(calibrations) else shared
             latest = own if len(own) else shared if len(shared) else latest
-            yield _Block(range(begin, row), dict(headers), configurations[-_MOST_CONFIGURATIONS:], latest)
+            span, borrowed = range(begin, row), not (len(own) or len(shared))
+            yield Original(records, span, dict(headers), configurations[-_MOST_CONFIGURATIONS:], latest, borrowed)
             begin, ranges_before, in_session = row, ranges_so_far, False
         if kind in ("h2", "h3") and not in_session:
             headers.pop("h4", None)
@@ -124,7 +114,7 @@ def _blocks(records: Records) -> Iterator[_Block]:
         headers[kind] = row
 
 
-def _header(records: Records, block: _Block, at: Reading) -> Header:
+def _header(records: Records, block: Original, at: Reading) -> Header:
     for kind, what in _HEADERS.items():
         if kind not in block.headers:
             raise InputError(f"no {what} header ({kind.upper()}) comes before this range record")
@@ -136,7 +126,7 @@ def _header(records: Records, block: _Block, at: Reading) -> Header:
     words = fields(block.headers["h2"], 3)
     pad_at = next((k for k in range(2, len(words)) if _PAD.fullmatch(words[k])), 2)  # a name may hold spaces
     code, pad = printable(" ".join(words[1:pad_at])).upper(), whole(words[pad_at], "the pad number", 0, 9999)
-    words = fields(block.headers["h3"], 5)
+    station_fields, words = tuple(words[pad_at + 1 :]), fields(block.headers["h3"], 5)
     id_at = next((k for k in range(2, len(words) - 2) if _is_identifier(words[k])), 2)
     target = ilrs_target(" ".join(words[1:id_at]), *words[id_at : id_at + 3])
     wavelengths_nm = {}
@@ -156,7 +146,8 @@ def _header(records: Records, block: _Block, at: Reading) -> Header:
         duration_s=_duration_s(words[8:14], day, start_s),
         release=_flag(words[14], "the release", 99, unknown=0),
         quality_alert=_flag(words[21], "the quality alert", 2, unknown=0) if len(words) > 21 else 0,
-        calibrations=block.calibrations,
+        original=block,
+        station_fields=station_fields,
         troposphere_removed=_flag(words[15], "the troposphere flag", 1, unknown=0) == 1,
         centre_of_mass_applied=_flag(words[16], "the centre-of-mass flag", 1, unknown=0) == 1,
         system_delay_applied=_flag(words[18], "the system-delay flag", 1, unknown=1) == 1,

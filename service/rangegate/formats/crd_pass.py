@@ -1,10 +1,11 @@
 """What a file in the ILRS's Consolidated Ranging Data format holds."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from rangegate.formats.crd_original import Original
 from rangegate.timescales import Instant
 from rangegate_kernel.arrays import Codes, Flags, Floats, Ints
 from rangegate_stations.schema import Target
@@ -56,9 +57,14 @@ class NormalPoints(NamedTuple):
     rms_ps: Floats
     skew: Floats
     excess_kurtosis: Floats
+    peak_minus_mean_ps: Floats
     window_s: float
-    pass_statistics: tuple[float, float, float]
-    """The rms, skew and excess kurtosis of the whole pass."""
+    pass_statistics: tuple[float, float, float, float]
+    """The rms, skew, excess kurtosis and peak less mean of the whole pass."""
+
+    def only(self, rows: Flags) -> Self:
+        columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in self._fields[:-2]}
+        return self._replace(**columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +75,8 @@ class CrdPass:
     """Of its header H4."""
     station_code: str
     pad: int
+    station_fields: tuple[str, ...]
+    """What H2 says after the pad: the system and occupancy numbers, the time scale and the network."""
     target: Target
     normal_points: bool
     start: Instant
@@ -93,6 +101,7 @@ class CrdPass:
     weather: WeatherLog
     angles: AngleLog
     notes: tuple[str, ...]
+    original: Original
     replaced_by: tuple[int, int] | None = None
     """The number and the line of a later release in the same file."""
 

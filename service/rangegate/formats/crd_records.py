@@ -1,17 +1,29 @@
 """Sorts a CRD file's lines by their kind of record, and reads columns of numbers from them in bulk."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from rangegate.errors import InputError
-from rangegate.formats.fields import Reading, is_missing, number
+from rangegate.formats.fields import Reading, is_missing, number, one_word
 from rangegate.formats.text import tidy
 from rangegate_kernel.arrays import Flags, Floats, Ints
 from rangegate_kernel.text.columns import decimal_columns, line_starts
 
 _KNOWN = "10 11 12 20 21 30 40 41 42 50 60 h1 h2 h3 h4 h5 h8 h9 c0 c1 c2 c3 c4 c5 c6 c7"
+FIELDS = {
+    **{"10": (9, 10), "11": (13, 14), "12": (7, 8), "20": (6, 6), "21": (9, 10), "30": (7, 9), "50": (7, 7)},
+    **{"40": (16, 18), "41": (18, 18), "c1": (10, 10), "c2": (14, 17), "c3": (8, 8), "c5": (7, 7), "h5": (6, 6)},
+}
+"""How many a record has in version 1, and in version 2."""
+
+
+def padded(words: Sequence[str]) -> tuple[str, ...]:
+    """A record in ASCII, with the mark for unknown in the fields of version 2 that it lacks."""
+    kind, missing = words[0].upper(), FIELDS.get(words[0].lower(), (0, 0))[1] - len(words)
+    fields = (*(one_word(word) for word in words[1:]), *("na",) * missing)
+    return (kind, *("na" if is_missing(word) else word for word in fields))
 
 
 class Records:

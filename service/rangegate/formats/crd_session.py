@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rangegate.errors import InputError
+from rangegate.formats.crd_original import Original
 from rangegate.formats.crd_pass import QUALITY_ALERTS, AngleLog, CrdPass, WeatherLog
 from rangegate.formats.crd_records import Records
 from rangegate.formats.fields import Reading, counted
@@ -47,8 +48,8 @@ class Header(NamedTuple):
     duration_s: float
     release: int
     quality_alert: int
-    calibrations: Ints
-    """The rows of the records 40 that serve it."""
+    original: Original
+    station_fields: tuple[str, ...]
     troposphere_removed: bool
     centre_of_mass_applied: bool
     system_delay_applied: bool
@@ -105,6 +106,8 @@ def passes_of(records: Records, span: range, header: Header, at: Reading) -> lis
                 recorded_scale=ranges.recorded_scale[piece],
                 recorded_offset_s=ranges.recorded_offset_s[piece],
                 skipped_lines=skipped + 1 if not passes else skipped[:0],
+                station_fields=header.station_fields,
+                original=header.original,
                 release=header.release,
                 quality_alert=header.quality_alert,
                 troposphere_removed=header.troposphere_removed,
@@ -195,14 +198,14 @@ def _system_delay_s(records: Records, ranges: Ints, header: Header, epoch_s: Flo
     delay_s = np.zeros(len(ranges))
     if not len(ranges):
         return delay_s
-    rows = header.calibrations
+    rows = header.original.calibrations
     second, kind, delay_ps = records.numbers(rows, _CALIBRATION)
     usable = np.isfinite(second) & (kind >= 0) & (kind <= 2) & (np.abs(delay_ps) < 1e9) & (delay_ps != -1)
     usable &= (kind == 0) | ~(usable & (kind == 0)).any()  # the combined delay, or else a one-way station's
     if not usable.any():
         notes.append("H4 says that the system delay is still in the ranges, but no calibration (record 40) gives it")
         return delay_s
-    if rows[-1] < header.line and len(records.rows(range(int(rows[-1]), header.line), "10", "11")):
+    if header.original.borrows_calibration:
         notes.append(f"the pass has no calibration of its own, so that of line {rows[-1] + 1} is taken")
     calibrated_s = _nearest_s(second, header, float(epoch_s.mean()))
     order = np.flatnonzero(usable)[np.argsort(calibrated_s[usable])]

@@ -11,6 +11,7 @@ from rangegate.errors import InputError
 from rangegate.formats.cpf import Cpf, read_cpf
 from rangegate.formats.crd import read_crd
 from rangegate.formats.crd_pass import CrdFile, CrdPass
+from rangegate.formats.crd_rules import Finding, check_crd
 from rangegate.formats.detect import kind_of, what_it_is
 from rangegate.formats.elements import ElementSet, ElementSets
 from rangegate.formats.ephemeris import POINTS, Ephemeris
@@ -40,7 +41,7 @@ class FileSummary(NamedTuple):
 def summarise(text: str, name: str, now: Instant) -> FileSummary:
     match kind := kind_of(text):
         case "crd":
-            return _passes(read_crd(text, name), name)
+            return _passes(read_crd(text, name), name, now)
         case "cpf":
             return _prediction(read_cpf(text, name), name)
         case "tle":
@@ -68,7 +69,7 @@ def prior_warnings(source: Cpf | ElementSets, name: str, now: Instant) -> list[s
     return list(dict.fromkeys([*source.notes, *summary.warnings]))
 
 
-def _passes(crd: CrdFile, name: str) -> FileSummary:
+def _passes(crd: CrdFile, name: str, now: Instant) -> FileSummary:
     records = sum(len(one.t_s) for one in crd.passes)
     stations = len({one.pad for one in crd.passes})
     title = (
@@ -79,7 +80,15 @@ def _passes(crd: CrdFile, name: str) -> FileSummary:
     table = _aligned(heads, [_pass_row(one) for one in crd.passes]) if crd.passes else []
     replaced = (f"{name}, line {one.line}: {one.replaced}" for one in crd.passes if one.replaced)
     notes = dict.fromkeys([*crd.notes, *(note for one in crd.passes for note in one.notes), *replaced])
-    return FileSummary([title, *table], list(notes), [failure.message for failure in crd.failures])
+    return FileSummary(
+        [title, *table, *_verdict(check_crd(crd, now))], list(notes), [failure.message for failure in crd.failures]
+    )
+
+
+def _verdict(findings: Sequence[Finding]) -> list[str]:
+    verdict = "does not meet" if any(finding.breach for finding in findings) else "meets"
+    lines = [f"  {'breach' if finding.breach else 'advice'}: {finding.text}" for finding in findings]
+    return [f"It {verdict} the ILRS's rules for submission{':' if lines else '.'}", *lines]
 
 
 def _pass_row(one: CrdPass) -> Sequence[object]:

@@ -18,6 +18,7 @@ _MOST_FITTED = 20_000
 """The trend is fitted to a sample of about this many returns at most, to bound its time."""
 _MOST_ROUNDS = 20
 _RESOLUTION_PS = 1.0
+_FEWEST_FOR_A_PEAK = 10
 
 
 def form_normal_points(
@@ -51,8 +52,14 @@ def form_normal_points(
         rms_ps=np.where(returns > 1, rms_ps, pass_rms_ps),
         skew=skew,
         excess_kurtosis=excess_kurtosis,
+        peak_minus_mean_ps=np.array([_peak_minus_mean(run) for run in np.split(residual_ps, firsts[1:])]),
         window_s=window_s,
-        pass_statistics=(float(pass_rms_ps[0]), float(pass_skew[0]), float(pass_kurtosis[0])),
+        pass_statistics=(
+            float(pass_rms_ps[0]),
+            float(pass_skew[0]),
+            float(pass_kurtosis[0]),
+            _peak_minus_mean(residual_ps),
+        ),
     )
 
 
@@ -84,6 +91,17 @@ def _trend(t_s: Floats, residual_ps: Floats) -> Chebyshev:
         return float(count * np.log(variance_ps2) + trend.degree() * np.log(count))
 
     return min(trends, key=criterion)
+
+
+def _peak_minus_mean(values: Floats) -> float:
+    """Sinclair's peak: the mean of the values within one rms of it, found by iteration."""
+    if len(values) < _FEWEST_FOR_A_PEAK:
+        return np.nan
+    peak, reach = values.mean(), max(values.std(), _RESOLUTION_PS)
+    for _ in range(_MOST_ROUNDS):
+        near = values[np.abs(values - peak) <= reach]
+        peak = near.mean() if len(near) else peak
+    return float(peak - values.mean())
 
 
 def _moments(values: Floats, firsts: Ints, counts: Ints) -> tuple[Floats, Floats, Floats, Floats]:

@@ -8,7 +8,8 @@ from pydantic import Field
 from rangegate.errors import InputError
 from rangegate.formats.prior_file import read_prior
 from rangegate.formats.text import read_text
-from rangegate.replay.export import WeatherChanges, full_rate_text
+from rangegate.replay.export import full_rate_text, passes_of
+from rangegate.replay.logbook import NO_LOGBOOK, Logbook
 from rangegate.replay.replayer import Replayer, ReplayOptions
 from rangegate.replay.sources import Failure, Sources
 from rangegate.replay.stations import StationDirectory
@@ -37,10 +38,11 @@ def write_pass_files(folder: Path, crd_text: str, prior_text: str, station: Stat
         (folder / name).write_text(text, "utf-8")
 
 
-def write_case(folder: Path, tracker: Tracker, prior_text: str, weather: WeatherChanges = ()) -> None:
-    """From the first observer of a closed track. The limits are what its replay gives now, with a margin."""
+def write_case(folder: Path, tracker: Tracker, prior_text: str, logbook: Logbook = NO_LOGBOOK) -> None:
+    """From a closed track's first observer and fullest pass. The limits are its replay's figures, with a margin."""
     setup = tracker.setup
-    write_pass_files(folder, full_rate_text(tracker, 0, weather), prior_text, setup.observers[0].station)
+    fullest = sorted(passes_of(tracker, 0, logbook), key=lambda one: one.accepted.sum())[-1:]
+    write_pass_files(folder, full_rate_text(fullest), prior_text, setup.observers[0].station)
     now = replay_case(folder, Limits(preset=setup.preset))
     at_least, at_most = {"accepted": 0.97 * now.accepted}, {"accepted": 1.03 * now.accepted}
     if now.error_ns is not None and now.half_width_ns is not None and now.in_gate_pct is not None:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rangegate.errors import InputError
-from rangegate.replay.export import cpf_text, full_rate_text, normal_point_text
+from rangegate.formats.crd_writer import join_crd
+from rangegate.replay.export import IlrsFiles, cpf_text, full_rate_text, normal_point_text, passes_of
+from rangegate.replay.logbook import Logbook
 from rangegate.replay.recordings import RecordedPass
 from rangegate.replay.replayer import Replayed
 from rangegate.replay.report import draw_report
@@ -17,18 +19,38 @@ def write_reports(replayed: Replayed, folder: Path, number: int) -> None:
 
 
 def write_exports(replayed: Replayed, folder: Path, number: int) -> list[str]:
-    """Writes the track's CPF and each observer's two CRD files, and returns a line for each that cannot be made."""
+    """Writes the track's CPF and each observer's CRD files, and returns what they lack or why one cannot be made."""
     (folder / f"{_stem(replayed, number)}.cpf").write_text(cpf_text(replayed.tracker), "utf-8")
-    left_out = []
+    remarks = []
     for stem, observer, recording in _observers(replayed, number):
-        for suffix, text_of in (("frd", full_rate_text), ("npt", normal_point_text)):
+        passes = list(passes_of(replayed.tracker, observer, Logbook(replayed=recording.crd)))
+        kinds = {"frd": full_rate_text} if all(one.has_full_rate for one in passes) else {}
+        for suffix, text_of in (*kinds.items(), ("npt", normal_point_text)):
             try:
-                text = text_of(replayed.tracker, observer, recording.weather)
+                (folder / f"{stem}.{suffix}").write_text(text_of(passes), "utf-8")
             except InputError as error:
-                left_out.append(f"{stem}.{suffix} is not written: {error}")
-            else:
-                (folder / f"{stem}.{suffix}").write_text(text, "utf-8")
-    return left_out
+                remarks.append(f"{stem}.{suffix} is not written: {error}")
+        remarks += [f"CRD: {warning}" for one in passes for warning in one.warnings]
+    return list(dict.fromkeys(remarks))
+
+
+class IlrsFolder:
+    """Takes replayed tracks' files under their ILRS names. Passes that begin in the same minute share a file."""
+
+    def __init__(self, folder: Path, release: int | None) -> None:
+        self._folder, self._release, self._written = folder, release, set[str]()
+
+    def add(self, replayed: Replayed) -> list[str]:
+        """Returns the warnings."""
+        files = IlrsFiles()
+        for _, observer, recording in _observers(replayed, 0):
+            for one in passes_of(replayed.tracker, observer, Logbook(replayed=recording.crd, release=self._release)):
+                files.add(one)
+        for name in self._written & files.texts.keys():
+            files.texts[name] = join_crd([(self._folder / name).read_text("ascii"), files.texts[name]])
+        files.save(self._folder)
+        self._written |= files.texts.keys()
+        return [f"CRD: {warning}" for warning in files.warnings]
 
 
 def _observers(replayed: Replayed, number: int) -> Iterator[tuple[str, int, RecordedPass]]:

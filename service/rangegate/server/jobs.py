@@ -22,7 +22,7 @@ from rangegate.replay.recordings import known_target
 from rangegate.server import heap, limits
 from rangegate.server.messages import ObserverRequest, PassesRequest, PriorRequest, TrackRequest
 from rangegate.server.refusals import Refusal, as_refusal
-from rangegate.server.replies import ComingPass, ComingPasses, KeptPrior, Remembered
+from rangegate.server.replies import ComingPass, ComingPasses, IlrsReply, KeptPrior, Remembered
 from rangegate.server.settings import Settings
 from rangegate.storage.catalogue import Catalogue
 from rangegate.storage.directory import journal_path
@@ -191,6 +191,7 @@ class JobRunner:
 
     def download(self, track_id: str, download: Download, observer: int) -> bytes:
         from rangegate.replay import export
+        from rangegate.replay.logbook import Logbook
         from rangegate.replay.trace import rerun
 
         recording = self._recording(track_id)
@@ -202,7 +203,13 @@ class JobRunner:
         if download is Download.ORBIT:
             return export.cpf_text(tracker).encode()
         write = export.full_rate_text if download is Download.FULL_RATE else export.normal_point_text
-        return write(tracker, observer, recording.weather_changes(observer)).encode()
+        return write(list(export.passes_of(tracker, observer, Logbook.of_track(recording, observer)))).encode()
+
+    def ilrs_files(self, track_id: str, release: int) -> IlrsReply:
+        from rangegate.replay.export import ilrs_files
+
+        files = ilrs_files(self._recording(track_id), release=release)
+        return IlrsReply(files=files.texts, warnings=files.warnings)
 
     def _recording(self, track_id: str) -> Recording:
         path = journal_path(self._settings.data_dir, track_id)

@@ -165,6 +165,12 @@ class Stations(Reply):
     default: str | None
 
 
+class IlrsReply(Reply):
+    files: dict[str, str]
+    """Each file's text, by its ILRS name."""
+    warnings: list[str]
+
+
 class KeptPrior(Reply):
     id: str
     name: str

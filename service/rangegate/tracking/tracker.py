@@ -7,7 +7,7 @@ import numpy as np
 
 from rangegate.acquisition.steering import Aim, Outlook
 from rangegate.errors import InputError
-from rangegate.filters.estimator import Aiding, Estimator, blank_forecast, predict, prediction_of
+from rangegate.filters.estimator import Aiding, Estimate, Estimator, blank_forecast, predict, prediction_of
 from rangegate.filters.presets import new_estimator
 from rangegate.pointing.gate import METRES_PER_NS
 from rangegate.pointing.model import on_sky_arcsec, with_model_in_use
@@ -30,7 +30,7 @@ from rangegate.track.outputs import (
     TimerCounts,
 )
 from rangegate.track.prior import EARLIEST_S
-from rangegate.track.setup import TrackSetup
+from rangegate.track.setup import Preset, TrackSetup
 from rangegate.track.site import Site, extended
 from rangegate.tracking.channel import Channel
 from rangegate.tracking.controls import Controls
@@ -198,6 +198,12 @@ class Tracker:
         model_arcsec = with_model_in_use(own).mount.model_arcsec
         in_use_arcsec = on_sky_arcsec(model_arcsec, errors.azimuth_deg, errors.elevation_deg)
         return replace(errors, error_arcsec=errors.error_arcsec + in_use_arcsec)
+
+    def smoothed_estimate(self) -> Estimate:
+        """The smoothed orbit, to predict from. The filter's own estimate fits only the latest returns."""
+        prior = replace(self.setup.prior, arc=self.smoothed().arc, fallback=None)
+        setup = replace(self.setup, prior=prior, observers=tuple(self._observers), preset=Preset.PRIOR)
+        return new_estimator(setup).estimate
 
     def close(self) -> Smoothed:
         if not self._closed:

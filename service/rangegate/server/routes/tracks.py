@@ -8,7 +8,7 @@ from rangegate.server.jobs import Download, JobRunner
 from rangegate.server.live import check_observer
 from rangegate.server.messages import TrackRequest
 from rangegate.server.refusals import Refusal
-from rangegate.server.replies import Events, LoggedEvent, Tracks, TrackState
+from rangegate.server.replies import Events, IlrsReply, LoggedEvent, Tracks, TrackState
 from rangegate.server.routes.common import ObserverQuery, TrackId
 from rangegate.server.service import Service
 from rangegate.track.inputs import Command, SetGate
@@ -67,6 +67,12 @@ def tracks_router(service: Service) -> APIRouter:
         """Smooths the pass and remembers it. The track stays readable, and closing it again does no harm."""
         await service.close(track_id)
         return await service.state(track_id)
+
+    @router.get("/{id}/ilrs")
+    async def read_ilrs_files(track_id: TrackId, release: Annotated[int, Query(ge=0, le=99)] = 0) -> IlrsReply:
+        """The full-rate and normal-point files of each pass and observer, by their ILRS names, and what they lack."""
+        state = await service.state(track_id)
+        return await service.file_worker.run(JobRunner.ilrs_files, state.id, release)
 
     def add_download(download: Download, media_type: str, description: str) -> None:
         async def read(track_id: TrackId, observer: ObserverQuery = 0) -> Response:

@@ -32,3 +32,11 @@ def as_frame(readings, until_s=math.nan):
     starts_ps, stops_ps = readings.starts_ps, readings.stops_ps
     head = struct.pack("<2sBBIdII", b"RG", 2, 0, len(starts_ps), until_s, readings.second, len(stops_ps))
     return head + starts_ps.astype("<i8").tobytes() + stops_ps.astype("<i8").tobytes()
+
+
+def ground_ranges(delay_ns, distance_m=150.0, count=2000, rate_hz=1000):
+    """A request's raw readings of a ground target at sea level: echoes with 50 ps of jitter, in as much noise."""
+    rng, starts_ps = np.random.default_rng(1), firing_ps(0, count / rate_hz, rate_hz)
+    flight_ps = 2e12 * distance_m * 1.000_29 / 299_792_458 + 1e3 * delay_ns
+    off_ps = np.where(np.arange(count) % 2, rng.normal(0, 50, count), rng.uniform(-3e5, 3e5, count))
+    return as_json(Readings(0, starts_ps, starts_ps + np.rint(flight_ps + off_ps).astype(np.int64)))

@@ -16,6 +16,7 @@ from rangegate.server.guard import Guard, refusal_response
 from rangegate.server.jobs import VERSION
 from rangegate.server.reference import describe, reference_page
 from rangegate.server.refusals import FAILURE, Error, Refusal, as_refusal, invalid
+from rangegate.server.routes.calibrations import calibrations_router
 from rangegate.server.routes.common import conversation
 from rangegate.server.routes.ingest import ingest_router
 from rangegate.server.routes.mount_models import mount_models_router
@@ -31,6 +32,7 @@ _ROUTERS = (
     ingest_router,
     pointing_router,
     planning_router,
+    calibrations_router,
     mount_models_router,
     operations_router,
     console_router,

@@ -269,9 +269,8 @@ def _start(request: PriorRequest, now: Instant) -> Instant:
 
 
 def _observer(asked: ObserverRequest, station: Station) -> Observer:
-    laser = station.laser.model_copy(update=asked.laser.model_dump(exclude_none=True))
     return Observer(
-        station.model_copy(update={"laser": laser}),
+        asked.laser.applied_to(station),
         asked.weather,
         asked.biases,
         asked.path.path() if asked.path else None,

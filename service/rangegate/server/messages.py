@@ -1,5 +1,6 @@
 """What clients send. Every number has its bounds here, so nothing absurd reaches a tracker."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -96,11 +97,12 @@ class Detections(Message):
     stops_ps: Many[Epoch] = []
     """Every detection. A stop may come in a later message than its start."""
 
-    def readings(self, until_s: float | None = None, observer: int = 0) -> Readings | None:
+    def detections(self, until_s: float | None = None, observer: int = 0) -> Shots | Readings:
         if self.second is None:
             if self.starts_ps or self.stops_ps:
                 raise Refusal("is needed with starts_ps and stops_ps", "second")
-            return None
+            t_s = _column(self.t)
+            return Shots(t_s, _column(self.tof, "tof", len(t_s)), until_s, None, observer)
         if self.t != [] or self.tof != []:
             raise Refusal("goes in place of t and tof, not with them", "second")
         starts_ps, stops_ps = np.array(self.starts_ps, np.int64), np.array(self.stops_ps, np.int64)
@@ -119,17 +121,18 @@ class ShotsMessage(Detections):
     weather: Weather | None = None
 
     def inputs(self) -> list[Input]:
-        t_s = _column(self.t)
-        marks = None if self.marks is None else _column([*self.marks], "marks", len(t_s)).astype(np.uint8)
+        found = self.detections(self.until, self.observer)
+        if self.marks is not None:
+            if isinstance(found, Readings):
+                raise Refusal("go with t and tof, not with raw readings", "marks")
+            found = replace(found, marks=_column([*self.marks], "marks", len(found.t_s)).astype(np.uint8))
         items: list[Input] = []
         if self.weather is not None:
             items.append(WeatherReport(self.weather, self.observer))
         if (firing := self.firing) is not None:
             beam = firing.beam_azimuth_deg, firing.beam_elevation_deg
             items.append(Firing(firing.t, firing.until, *beam, firing.gate_width_s, firing.fired, self.observer))
-        readings = self.readings(self.until, self.observer)
-        items.append(readings or Shots(t_s, _column(self.tof, "tof", len(t_s)), self.until, marks, self.observer))
-        return items
+        return [*items, found]
 
 
 class AnglesMessage(Message):
@@ -203,6 +206,9 @@ class LaserSettings(Message):
     beam_half_angle_arcsec: Annotated[float, _number(ge=0.1, le=3600)] | None = None
     """At 1/e² of the central intensity."""
     wavelength_nm: Annotated[float, _number(ge=300, le=2200)] | None = None
+
+    def applied_to(self, station: Station) -> Station:
+        return station.model_copy(update={"laser": station.laser.model_copy(update=self.model_dump(exclude_none=True))})
 
 
 class ObserverRequest(Message):

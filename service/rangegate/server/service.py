@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from rangegate.errors import InputError
 from rangegate.priors.memory import RememberedPass, remember
-from rangegate.server import heap, limits
+from rangegate.server import calibrations, heap, limits
 from rangegate.server.jobs import JobRunner, load_kernels, planned
 from rangegate.server.launch import Launched
 from rangegate.server.live import LiveTrack, check_observer, closed_refusal
@@ -102,6 +102,7 @@ class Service:
         track = self.open_tracks[track_id] = LiveTrack(track_id, opening, tracker, journal)
         self.changes += 1
         self.metrics.tracks_opened += 1
+        await calibrations.use_stored(self.store.catalogue, track)
         stations = [observer.station.name for observer in track.setup.observers]
         log.info("track opened", extra={"track": track_id, "target": track.setup.target.name, "stations": stations})
         return track

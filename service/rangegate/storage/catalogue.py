@@ -1,4 +1,4 @@
-"""The SQLite database: closed tracks, remembered passes, the mounts' measured errors and kept priors.
+"""The SQLite database: closed tracks, remembered passes, the mounts' measured errors, calibrations and kept priors.
 
 Each call opens its own connection, so threads, worker processes and commands can all use it beside a running service.
 """
@@ -17,6 +17,7 @@ from rangegate.pointing.learning import MOST_PASSES, MountHistory, MountPass
 from rangegate.priors.memory import MEMORY_S, RememberedPass
 from rangegate.storage import codec
 from rangegate.timescales import Instant
+from rangegate.track.calibration import Calibration
 from rangegate_stations.identity import misread_cospar, same_name, same_target
 from rangegate_stations.schema import Station, Target
 
@@ -35,6 +36,9 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
             track TEXT NOT NULL, station TEXT NOT NULL, last_tai_s REAL NOT NULL, pass BLOB NOT NULL,
             PRIMARY KEY (track, station))""",
         "CREATE INDEX mount_passes_by_time ON mount_passes (station, last_tai_s)",
+        """CREATE TABLE calibrations (
+            station TEXT NOT NULL, epoch_tai_s REAL NOT NULL, pad INTEGER NOT NULL, name TEXT NOT NULL,
+            calibration BLOB NOT NULL, PRIMARY KEY (station, epoch_tai_s))""",
     ),
 )
 """Entry n takes the schema from version n to n + 1. Add entries; never change one."""
@@ -143,6 +147,31 @@ class Catalogue:
         with self._transaction() as database:
             database.execute("DELETE FROM mount_passes WHERE station = ?", [_station_key(station.pad, station.name)])
 
+    def add_calibration(self, station: Station, found: Calibration) -> None:
+        """It replaces one of the same epoch."""
+        row = _station_key(station.pad, station.name), _tai_s(found.epoch), station.pad, station.name
+        with self._transaction() as database:
+            database.execute("INSERT OR REPLACE INTO calibrations VALUES (?, ?, ?, ?, ?)", (*row, codec.encode(found)))
+
+    def calibrations(self, pad: int, name: str, limit: int, until: Instant | None = None) -> list[Calibration]:
+        """A station's latest, oldest first."""
+        latest = "epoch_tai_s <= ? ORDER BY epoch_tai_s DESC LIMIT ?"
+        return self._calibrations(pad, name, latest, _tai_s(until) if until else math.inf, limit)[::-1]
+
+    def calibration_after(self, station: Station, when: Instant) -> Calibration | None:
+        first = "epoch_tai_s > ? ORDER BY epoch_tai_s LIMIT 1"
+        return next(iter(self._calibrations(station.pad, station.name, first, _tai_s(when))), None)
+
+    def calibration_at(self, station: Station, when: Instant) -> Calibration | None:
+        """The latest by then; for a time before them all, the first."""
+        before = self.calibrations(station.pad, station.name, 1, when)
+        return before[0] if before else self.calibration_after(station, when)
+
+    def calibrated_stations(self) -> list[tuple[int, str]]:
+        """Their pads and names, the latest to be calibrated first."""
+        query = "SELECT pad, name, MAX(epoch_tai_s) AS last FROM calibrations GROUP BY station ORDER BY last DESC"
+        return [(pad, name) for pad, name, _ in self._rows(query, [], schema=2)]
+
     def add_prior(self, prior_id: str, summary: str, text: str) -> None:
         with self._transaction() as database:
             database.execute("DELETE FROM priors WHERE id = ?", [prior_id])
@@ -165,6 +194,11 @@ class Catalogue:
     def _tracks(self, condition: str, values: Sequence[object]) -> dict[str, ClosedTrack]:
         rows = self._rows(f"SELECT id, closed_unix_s, summary, whole FROM tracks {condition}", values)
         return {key: ClosedTrack(closed_unix_s, summary, bool(whole)) for key, closed_unix_s, summary, whole in rows}
+
+    def _calibrations(self, pad: int, name: str, condition: str, *values: object) -> list[Calibration]:
+        query = f"SELECT calibration FROM calibrations WHERE station = ? AND {condition}"
+        rows = self._rows(query, [_station_key(pad, name), *values], schema=2)
+        return [codec.decode(Calibration, data) for (data,) in rows]
 
     def _rows(self, query: str, values: Sequence[object] | Mapping[str, object], schema: int = 1) -> list[Any]:
         """`schema` brought the table. One that could not be made yet, as on a full disk, reads as empty."""
@@ -235,6 +269,10 @@ def _is_target(*identifiers: Any) -> bool:
 def _identifiers(target: Target) -> dict[str, object]:
     norad = target.norad if abs(target.norad or 0) < 2**63 else None  # a file may say anything, and SQLite may not
     return {"norad": norad, "cospar": target.cospar, "target": target.name.casefold()}
+
+
+def same_station(one: Station, other: Station) -> bool:
+    return _station_key(one.pad, one.name) == _station_key(other.pad, other.name)
 
 
 def _station_key(pad: int, name: str) -> str:

@@ -14,6 +14,7 @@ from rangegate.pointing.model import on_sky_arcsec, with_model_in_use
 from rangegate.pointing.motion import Motion
 from rangegate.pointing.path import Path
 from rangegate.track import inputs
+from rangegate.track.calibration import Calibration
 from rangegate.track.clearance import INHIBIT, Spans
 from rangegate.track.event_log import EventLog
 from rangegate.track.outputs import (
@@ -61,7 +62,8 @@ class Tracker:
         self._pointers: dict[int, Pointer] = {}
         self._channels = [Channel(self, observer, keep_all) for observer in range(len(setup.observers))]
         self._controls = [Controls() for _ in setup.observers]
-        self._system_delays_ns = [each.station.detector.system_delay_ns for each in setup.observers]
+        self.calibrations: dict[int, Calibration] = {}
+        """The one in use, for each observer that has been told of any."""
         self._timers: dict[int, RawEvents] = {}
         self._observed: dict[tuple[type, int, float], None] = {}
         self.refused_observations = 0
@@ -137,7 +139,7 @@ class Tracker:
         estimate = self.estimator.estimate
         outlook = Outlook(predict(estimate, t_s, observer), estimate.view(t_s, observer))
         aim = channel.strategy.aim(t_s, self.present_s, outlook)
-        told = self._pointer(observer).pointing(t_s, estimate, outlook, aim, self._system_delays_ns[observer], path)
+        told = self._pointer(observer).pointing(t_s, estimate, outlook, aim, self.system_delay_ns(observer), path)
         channel.clearance.refuse(t_s, told.fire_allowed, told.fire_refusal)
         if (early := asked_s < EARLIEST_S).any():
             told.fire_allowed[early], told.fire_refusal[early] = False, "no target"
@@ -157,7 +159,7 @@ class Tracker:
 
     def system_delay_ns(self, observer: int = 0) -> float:
         """The latest calibration's, or else the profile's."""
-        return self._system_delays_ns[self._channel(observer).observer]
+        return (self.calibrations.get(observer) or self._channel(observer).station.detector).system_delay_ns
 
     def offsets(self, observer: int = 0) -> Offsets:
         return self._channel(observer).strategy.steering.latest.offsets
@@ -306,7 +308,7 @@ class Tracker:
 
     def _set_system_delay(self, report: inputs.CalibrationReport) -> None:
         observer, found = self._channel(report.observer).observer, report.calibration
-        self._system_delays_ns[observer] = found.system_delay_ns
+        self.calibrations[observer] = found
         text = f"System delay {found.system_delay_ns:.3f} ns, from the calibration of {found.epoch.iso(0)}"
         self.note(Event(self.present_s, "calibration", text, observer))
 

@@ -40,8 +40,11 @@ _SPHERE = _RelativeSigmas(0.1, 0.02, 0.1, 0.003, 0.001, 0.01)
 _ANY_BODY = _RelativeSigmas(2.0, 0.1, 0.4, 0.05, 0.01, 0.05)
 _ONCE_A_REVOLUTION, _ONCE_A_REVOLUTION_A_DAY, _RADIAL = 0.2, 0.05, 0.3
 """As shares of all that is not modelled: the σ of a once-a-revolution term, its daily walk, and the radial's σ."""
-_DRAG_NOISE, _DRAG_A_DAY = 0.3, 0.25
+_DRAG_NOISE, _DRAG_A_DAY = 0.3, 0.4
 """As shares of the drag: its short-lived changes, and its coefficient's random walk in a day."""
+_LEAST_DRAG, _MASKED_DECAY_M_S = (0.03, 0.3), 1.0 / DAY_S
+"""Other forces can mask so slight a decay, and a fit then finds no drag. So the noise allows for that much, within
+these shares of the usual drag. A larger decay is believed: under a quiet Sun the air is a tenth of the model's."""
 
 
 def is_sphere(target: Target) -> bool:
@@ -127,9 +130,12 @@ def process_noise_of(target: Target, trajectory: Trajectory) -> ProcessNoise:
     """
     values = trajectory.orbit.values
     usual = force_priors(target, values[:6])[0]
-    drag_m2_kg = max(abs(values[Parameter.DRAG]), 0.3 * usual[Parameter.DRAG])
+    decay_per_drag = decay_rate_per_drag(trajectory, -DAY_S, 0.0)
+    masked_m2_kg = _MASKED_DECAY_M_S / decay_per_drag if decay_per_drag else math.inf
+    least_m2_kg = float(np.clip(masked_m2_kg, *np.multiply(_LEAST_DRAG, usual[Parameter.DRAG])))
+    drag_m2_kg = max(abs(values[Parameter.DRAG]), least_m2_kg)
     radiation_m2_kg = max(abs(values[Parameter.RADIATION]), 0.5 * usual[Parameter.RADIATION])
-    drag_m_s2 = 0.5 * perigee(values)[1] * drag_m2_kg * decay_rate_per_drag(trajectory, -DAY_S, 0.0)
+    drag_m_s2 = 0.5 * perigee(values)[1] * drag_m2_kg * decay_per_drag
     unmodelled_m_s2 = _unmodelled_m_s2(target, values[:6], radiation_m2_kg)
     noise_m_s2, relative = math.hypot(unmodelled_m_s2, _omitted_m_s2(trajectory.orbit)), _relative_sigmas(target)
 

@@ -39,8 +39,8 @@ _HALF_SPAN_S, _DEEP_SPACE_HALF_SPAN_S = 7 * DAY_S, 12 * DAY_S
 from 440 to 19,100 km, agree best with their precise orbits."""
 _DEEP_SPACE_REV_DAY = 6.4
 """A period of 225 minutes, beyond which SGP4 adds its deep-space terms."""
-_SPAN_DRAG_M = 10e3
-"""A span is shortened, towards a day, until wrong drag is worth less than this over it. A judgement."""
+_SPAN_DRAG_M = 20e3
+"""A span is shortened, towards a day, until wrong drag is worth less than this over it, so that fits stay linear."""
 _SHARES = ((0.5, 0.5), (0.25, 0.25), (0.125, 0.125), (1.0, 0.0), (0.4, 0.0), (0.0, 1.0), (0.0, 0.4))
 """The other spans tried, as shares of the catalogue's before and after the epoch. Each costs a linear fit a set."""
 _FEWEST_TO_CHOOSE = 3

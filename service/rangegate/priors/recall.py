@@ -17,11 +17,13 @@ from rangegate.astro.unknown_forces import ProcessNoise, is_sphere, process_nois
 from rangegate.formats.fields import counted
 from rangegate.priors.collocation import ROWS, APriori, Correction, Evidence, collocate
 from rangegate.priors.faults import TELLING_PASSES, allowing_for_station, diagnose, fault_notes
+from rangegate.priors.manoeuvres import allowing_for_misfits, may_manoeuvre, reaching
 from rangegate.priors.memory import RememberedPass
 from rangegate.priors.reference import Reference
 from rangegate.priors.screening import TARGET_BIAS, RangeErrorBudget, screen_passes, station_bias, tolerances
 from rangegate.timescales import Instant
 from rangegate.track.prior import LEAD_IN_S, Prior
+from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Station, Target
 
 _MOST_PASSES = 30
@@ -33,6 +35,9 @@ _LINEAR_M = 400.0
 """An orbit that moves further than this is integrated anew. Below it the STM serves, which is faster and less exact."""
 _LONG_TAILS = 1.3
 """Multiplies the prior's σ, and so the first gate: real errors have longer tails than Gauss's."""
+_SUDDEN = 2.0
+"""Process noise far above the usual may be one small burn, which the fit spreads over days though it may be recent. So
+from this λ on, the σ of a target that may manoeuvre are multiplied by λ over it, and at most by it."""
 _LEVELS = (0.5, 1.0, 2.0, 5.0, 15.0, 50.0)
 """The multiples λ of the process noise's usual σ that collocation tries. Each costs a factorisation."""
 _SETTLED_M = 30.0
@@ -42,6 +47,19 @@ _ROUGH = 20.0
 """A scatter of so many times the usual is worth a word."""
 _SOURCE_INFLATION, _MOST_INFLATION = 2.0, 1000.0
 """Multiples of the source's usual error. Where it disagrees with ranges, it is the likelier to be worse than usual."""
+
+
+class DisagreementError(OrbitError):
+    """The source's newest segment does not fit the earlier ones."""
+
+
+class SourceNews(NamedTuple):
+    """What a source knows of manoeuvres."""
+
+    as_of: Instant
+    """It may know of one until then."""
+    changed: Instant | None = None
+    """From when it tells of a new orbit, if it disagrees with itself. While that is `as_of`, it may just be wrong."""
 
 
 class _MemoryFit(NamedTuple):
@@ -79,6 +97,10 @@ class Recall:
     def _now_s(self) -> float:
         return self.start.seconds_since(self.reference.trajectory.orbit.epoch)
 
+    @property
+    def _state(self) -> Floats:
+        return np.asarray(self.reference.trajectory.states(self._now_s)[0])
+
     def without_passes(self, source: str) -> Prior:
         """The prior from the source alone.
 
@@ -89,20 +111,45 @@ class Recall:
         noise = process_noise_of(self.target, trajectory)
         estimate = self._collocate(trajectory, noise, self.reference.evidence(trajectory), _LEVELS)
         if not estimate.kept[-1]:
-            raise OrbitError("the newest does not fit the earlier ones, so there was a manoeuvre or a bad set")
+            raise DisagreementError("the newest does not fit the earlier ones, so there was a manoeuvre or a bad set")
         moved = self._moved(trajectory, estimate)[0]
         prior = self._prior(source, moved, estimate, noise, tolerances(self.target))
         # Sets that scatter more than usual are worse than usual in what they share too.
         freedom = ROWS * (estimate.kept.sum() - 1)
         return replace(prior, covariance_rac=prior.covariance_rac * max((estimate.misfit + ROWS) / (freedom + ROWS), 1))
 
-    def with_passes(self, plain: Prior, passes: Sequence[RememberedPass], station: Station | None) -> Prior:
-        """`passes` are oldest first. `plain` is the prior without them."""
+    def with_passes(
+        self, plain: Prior, news: SourceNews, passes: Sequence[RememberedPass], station: Station | None
+    ) -> Prior:
+        """`passes` are oldest first. `plain` is the prior without them.
+
+        Passes from before a manoeuvre agree well among themselves, so they must not get to outvote a source that
+        shows it.
+        """
+        changed = news.changed if may_manoeuvre(self.target) else None
+        if changed is None or passes[0].start >= changed:
+            return self._corrected(plain, news, passes, station)
+        note = f"the passes before {changed.iso(0)} are not used: the element sets show a manoeuvre"
+        plain = plain.noting(note)
+        if later := [one for one in passes if one.start >= changed]:
+            return self._corrected(plain, news, later, station)
+        if changed < news.as_of:
+            return plain
+        return reaching(plain, self._state, self._corrected(plain, news, passes, station))
+
+    def _corrected(
+        self, plain: Prior, news: SourceNews, passes: Sequence[RememberedPass], station: Station | None
+    ) -> Prior:
         ranging = station_bias(station.pad, station.name) if station else None
         own = [one for one in passes if station_bias(one.pad, one.station) == ranging]
-        fitted = self._best_fit(
-            [one for one in passes[:-_MOST_PASSES] if one in own[-TELLING_PASSES:]] + [*passes[-_MOST_PASSES:]]
-        )
+        chosen = [one for one in passes[:-_MOST_PASSES] if one in own[-TELLING_PASSES:]] + [*passes[-_MOST_PASSES:]]
+        try:
+            fitted = self._best_fit(chosen)
+        except OrbitError as error:
+            plain = plain.noting(f"the earlier passes are not used: {error}")
+            if not may_manoeuvre(self.target):
+                return plain
+            return allowing_for_misfits(plain, self.start, self.reference.trajectory, passes[-TELLING_PASSES:], None)
         notes = list(plain.notes)
         if later := self._after_a_change(fitted):
             notes.append(f"the orbit or a clock changed after {fitted.used[-1].label}: only later passes are used")
@@ -119,14 +166,19 @@ class Recall:
         ]
         prior = plain
         if fitted.is_credible:
-            if fitted.source_inflation > _SOURCE_INFLATION:
-                notes.append(f"the earlier passes overrule the {plain.source}: it is poor, or missed a manoeuvre")
             source = f"{plain.source} and {counted(len(fitted.used), 'earlier pass', 'earlier passes')}"
             prior = replace(
                 self._prior(source, fitted.trajectory, fitted.estimate, fitted.noise, fitted.usual), fallback=plain
             )
-        state, own = fitted.trajectory.states(self._now_s)[0], [one for one in own if one in fitted.passes]
-        return allowing_for_station(replace(prior, notes=tuple(notes)), state, own, faults)
+            if fitted.source_inflation > _SOURCE_INFLATION:
+                notes.append(f"the earlier passes overrule the {plain.source}: it is poor, or missed a manoeuvre")
+                if may_manoeuvre(self.target) and not later and fitted.used[-1].end < news.as_of:
+                    prior = reaching(prior, self._state, plain)  # or it is they that missed one
+        prior = replace(prior, notes=tuple(notes))
+        if may_manoeuvre(self.target):
+            misfits, last = [one for one in faults if one in fitted.sound], fitted.used[-1].end if fitted.used else None
+            prior = allowing_for_misfits(prior, self.start, fitted.trajectory, misfits, last)
+        return allowing_for_station(prior, self._state, [one for one in own if one in fitted.passes], faults)
 
     def _best_fit(self, passes: Sequence[RememberedPass]) -> _MemoryFit:
         """Where passes are few, a poor one still says far more than the source, and which is at fault is unsure."""
@@ -143,7 +195,10 @@ class Recall:
         later = fitted.passes[fitted.passes.index(fitted.used[-1]) + 1 :] if fitted.used else []
         if sum(one in fitted.sound for one in later) < 2:
             return None
-        latest = self._fit(later, fitted.usual)
+        try:
+            latest = self._fit(later, fitted.usual)
+        except OrbitError:
+            return None
         return latest if len(latest.used) >= 2 and _stations(latest.used) >= min(_stations(fitted.passes), 2) else None
 
     def _collocate(
@@ -222,7 +277,8 @@ class Recall:
         process noise within the pass is scaled by max(λ, 1)².
         """
         to_rac = onto_rac(trajectory.states(self._now_s)[0]) @ trajectory.partials(self._now_s)[0]
-        covariance = _LONG_TAILS**2 * to_rac @ estimate.covariance @ to_rac.T
+        sudden = np.clip(estimate.level / _SUDDEN, 1.0, _SUDDEN) if may_manoeuvre(self.target) else 1.0
+        covariance = (_LONG_TAILS * sudden) ** 2 * to_rac @ estimate.covariance @ to_rac.T
         target_m = math.hypot(*estimate.biases.get(TARGET_BIAS, (0.0, usual.target_m)))
         return Prior(
             source,

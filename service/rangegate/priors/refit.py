@@ -45,6 +45,10 @@ from rangegate_stations.schema import Target
 _OWN = OrbitSigmas(15.0, 65.0, 20.0, 1.5)
 _SHARED = OrbitSigmas(15.0, 55.0, 30.0, 0.3)
 """A refitted set's own error, and that which its neighbours share: about three times what geodetic spheres show."""
+_OWN_OF_DRAG = OrbitSigmas(0.02, 0.5, 0.0, 0.01)
+_SHARED_OF_DRAG = OrbitSigmas(0.0, 1.0, 0.0, 0.01)
+"""What drag adds to each, as shares of half a day's `drag_sigma_m`. A set's one drag term cannot follow the air's
+changes over its span, and its neighbours err alike for days. Swarm's show about these sizes, and more in a storm."""
 
 _RECENT_S = 4 * DAY_S
 """Older sets are left out: more would average their errors better, but hold more manoeuvres and wrong drag."""
@@ -62,6 +66,8 @@ class ChosenSets(NamedTuple):
     sets: tuple[ElementSet, ...]
     """Those to fit, oldest first. None, if the newest is to be taken as it is."""
     notes: tuple[str, ...]
+    changed: Instant | None = None
+    """The epoch of the first set to tell of the present orbit, if those before it tell of another."""
 
 
 def _gap(older: ElementSet, newer: ElementSet) -> tuple[float, float]:
@@ -101,12 +107,13 @@ def choose_sets(sets: Sequence[ElementSet]) -> ChosenSets:
             refused.append((one, f"{gap_m / 1e3:,.1f} km" if math.isfinite(gap_m) else "far"))
     if refused and len(kept) == 1:
         note = f"the newest element set is {refused[0][1]} from the one before, so there was a manoeuvre or a bad set"
-        return ChosenSets((), (f"{note}: following the newest as it is",))
+        return ChosenSets((), (f"{note}: following the newest as it is",), newest.epoch)
     notes = [
         f"left out the element set of {one.epoch.iso(0)}, {gap} from later ones: a bad set, or one before a manoeuvre"
         for one, gap in refused
     ]
-    return ChosenSets(tuple(reversed(kept)), tuple(notes))
+    changed = kept[-1].epoch if refused and refused[-1][0].epoch < kept[-1].epoch else None
+    return ChosenSets(tuple(reversed(kept)), tuple(notes), changed)
 
 
 def _node_passage_s(element_set: ElementSet) -> float:
@@ -118,20 +125,17 @@ def _node_passage_s(element_set: ElementSet) -> float:
 
 
 def _segment(element_set: ElementSet, trajectory: Trajectory, change: Floats) -> Segment:
-    """A day of the set's smoothed orbit. Its own σ are `_OWN`, scaled, plus shares of half a day's `drag_sigma_m`."""
+    """A day of the set's smoothed orbit, with its σ."""
     epoch_s = element_set.epoch.seconds_since(trajectory.orbit.epoch)
     t_s = epoch_s + day_about_epoch_s(element_set)
     position_m = trajectory.states(t_s)[:, :3] + trajectory.partials(t_s)[:, :3] @ change
     scale = error_scale(element_set) * (1.0 if is_centred(element_set) else _OLD_CATALOGUE)
-    own = OrbitSigmas(
-        *(scale * np.array(_OWN) + drag_sigma_m(element_set, 0.5 * DAY_S) * np.array([0.02, 0.5, 0.0, 0.01]))
+    drag_m = drag_sigma_m(element_set, 0.5 * DAY_S)
+    own, shared = (
+        OrbitSigmas(*(scale * np.array(usual) + drag_m * np.array(of_drag)))
+        for usual, of_drag in ((_OWN, _OWN_OF_DRAG), (_SHARED, _SHARED_OF_DRAG))
     )
-    return Segment(
-        Positions(t_s, position_m, 10.0 * own.along_m),
-        epoch_s + _node_passage_s(element_set),
-        own,
-        OrbitSigmas(*(scale * np.array(_SHARED))),
-    )
+    return Segment(Positions(t_s, position_m, 10.0 * own.along_m), epoch_s + _node_passage_s(element_set), own, shared)
 
 
 def refit(sets: tuple[ElementSet, ...], target: Target, forces: ForceModel, epoch: Instant, last_s: float) -> Reference:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 from rangegate.astro.dynamics import PAPER_FORCES, ForceModel
 from rangegate.errors import InputError
@@ -18,7 +19,7 @@ from rangegate.priors.carry_over import carry_over
 from rangegate.priors.cpf import cpf_prior, extended, follow_cpf, roughened
 from rangegate.priors.element_sets import STALE_S, sgp4_prior
 from rangegate.priors.memory import MEMORY_S, RememberedPass
-from rangegate.priors.recall import Recall
+from rangegate.priors.recall import DisagreementError, Recall, SourceNews
 from rangegate.priors.reference import Reference, reach_s
 from rangegate.priors.refit import choose_sets, follow_set, refit
 from rangegate.priors.screening import tolerances
@@ -45,12 +46,14 @@ class PriorOptions:
 LIVE = PriorOptions(ahead_s=3 * DAY_S)
 """For passes to come. A catalogue may date a set at its next node, and an operator at a launch or a manoeuvre."""
 _USUAL_OPTIONS = PriorOptions()
-_Plain = tuple[Prior, Callable[[], Reference]]
-"""The prior without memory, and a way to the orbit that memory would correct."""
 
 
-def _noting(prior: Prior, *notes: str | None) -> Prior:
-    return replace(prior, notes=(*prior.notes, *filter(None, notes)))
+class _Plain(NamedTuple):
+    """The prior without memory, and a way to the orbit that memory would correct."""
+
+    prior: Prior
+    reference: Callable[[], Reference]
+    news: SourceNews
 
 
 @dataclass(frozen=True)
@@ -87,26 +90,30 @@ def _from_cpf(cpf: Cpf, request: _Request, refitting: bool) -> _Plain:
         try:
             prior = extended(prior, request.reference(follow_cpf, cpf, cpf.end), request.start, request.span_s)
         except InputError as error:
-            prior = _noting(prior, f"the CPF ends at {cpf.end.iso(0)}, and cannot be extended: {error}")
-    return prior, reference
+            prior = prior.noting(f"the CPF ends at {cpf.end.iso(0)}, and cannot be extended: {error}")
+    return _Plain(prior, reference, SourceNews(cpf.start))
 
 
 def _from_sets(sets: Sequence[ElementSet], request: _Request, refitting: bool) -> _Plain:
     newest = sets[-1]
     prior = sgp4_prior(newest, request.start, request.span_s)
+    changed = None
     if newest.epoch >= request.start:
-        prior = _noting(prior, f"the first element set is dated ahead, at {newest.epoch.iso(0)}: following it as it is")
+        prior = prior.noting(f"the first element set is dated ahead, at {newest.epoch.iso(0)}: following it as it is")
     elif refitting and request.start.seconds_since(newest.epoch) <= STALE_S:
-        chosen, notes = choose_sets(sets)
-        prior = _noting(prior, *notes)
+        chosen, notes, changed = choose_sets(sets)
+        prior = prior.noting(*notes)
         try:
             if chosen:
                 reference = request.reference(refit, chosen, newest.epoch)
                 fitted = request.recall(reference).without_passes(f"refit of {counted(len(chosen), 'element set')}")
-                return replace(fitted, notes=notes, fallback=prior), lambda: reference
+                fitted = replace(fitted, notes=notes, fallback=prior)
+                return _Plain(fitted, lambda: reference, SourceNews(newest.epoch, changed))
         except InputError as error:
-            prior = _noting(prior, f"the element sets cannot be refitted ({error}): following the newest as it is")
-    return prior, lambda: request.reference(follow_set, newest, request.round_epoch)
+            prior = prior.noting(f"the element sets cannot be refitted ({error}): following the newest as it is")
+            changed = newest.epoch if isinstance(error, DisagreementError) else changed
+    followed = partial(request.reference, follow_set, newest, request.round_epoch)
+    return _Plain(prior, followed, SourceNews(newest.epoch, changed))
 
 
 def resolve_prior(
@@ -128,10 +135,10 @@ def resolve_prior(
     request = _Request(target, start, float(span_s), options.forces, cache or OrbitCache())
     refitting = options.refit and preset is Preset.DEFAULT
     if isinstance(source, Cpf):
-        plain, reference = _from_cpf(source, request, refitting)
+        plain, reference, news = _from_cpf(source, request, refitting)
     else:
-        plain, reference = _from_sets(source.before(target, start, options.ahead_s), request, refitting)
-    plain = _noting(plain, eop.installed().warning(start), leap_second_warning(start))
+        plain, reference, news = _from_sets(source.before(target, start, options.ahead_s), request, refitting)
+    plain = plain.noting(eop.installed().warning(start), leap_second_warning(start))
     plain = replace(plain, range_bias_sigma_m=max(plain.range_bias_sigma_m, tolerances(target).target_m))
 
     recent = (one for one in remembered if one.end < start and start.seconds_since(one.start) < MEMORY_S)
@@ -142,7 +149,7 @@ def resolve_prior(
                 return carry_over(final, one.start, start, plain)
     elif preset is not Preset.PRIOR and passes:
         try:
-            return request.recall(reference()).with_passes(plain, passes, station)
+            return request.recall(reference()).with_passes(plain, news, passes, station)
         except InputError as error:
-            return _noting(plain, f"the earlier passes are not used: {error}")
+            return plain.noting(f"the earlier passes are not used: {error}")
     return plain

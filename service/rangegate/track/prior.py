@@ -1,6 +1,6 @@
 """What is believed of an orbit before a pass's first return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.dynamics.arc import Arc
@@ -31,6 +31,9 @@ class Prior:
     """A plainer prior, for when this one proves wrong."""
     of_reflector: bool = False
     """Whether the arc follows the reflector instead, as some CPFs do."""
+
+    def noting(self, *notes: str | None) -> "Prior":
+        return replace(self, notes=(*self.notes, *filter(None, notes)))
 
     @property
     def end_s(self) -> float:

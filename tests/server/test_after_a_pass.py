@@ -53,6 +53,11 @@ def test_downloads_hold_the_pass(service):
     np.testing.assert_allclose(full_rate.tof_s, tof, rtol=0, atol=1e-12)
     (normal,) = read_crd(service.http.get(f"{track}/normal-points.crd").text, "normal points").passes
     assert normal.normal_points and len(normal.t_s) == 11 and normal.pad == 9901
+    named = service.call("GET", f"{track}/ilrs", release=1)
+    assert [(name[:17], name[-7:]) for name in named["files"]] == [
+        ("9901_testsat_crd_", f"_01.{k}") for k in ("frd", "npt")
+    ]
+    assert "ilrs.system_number" in named["warnings"][0]
     assert read_cpf(service.http.get(f"{track}/orbit.cpf").text, "orbit").target.norad == 90001
     assert service.http.get(f"{track}/report.png").content.startswith(b"\x89PNG")
     assert service.http.get(f"{service.open()}/normal-points.crd").status_code == 422

@@ -36,7 +36,7 @@ referee-%:
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python ../shared/referee/referee.py --check $*
 
 benchmarks: $(VENV)/.has-test $(VENV)/.has-peers
-	status=0; for name in tracker search replay open_track read_crd false_locks service_load service_messages service_endurance; do \
+	status=0; for name in tracker search replay open_track read_crd false_locks service_load service_messages raw_events service_endurance; do \
 		echo "== $$name"; $(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $$status
 

@@ -1,15 +1,20 @@
 """A station that sends its timer's raw readings, and calibrates, over real sockets."""
 
+import asyncio
 import json
+import subprocess
+import sys
+from pathlib import Path
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from websockets.sync.client import connect
 
+from rangegate.client import AsyncClient
 from rangegate.storage.recording import Recording, audit
 from rangegate.track.inputs import PS, Readings
-from support.service import RunningService, track_request
+from support.service import START, RunningService, track_request
 from support.timer import as_frame, as_json, ground_ranges, messages
 
 GROUND_TARGET = {"azimuth_deg": 40.0, "elevation_deg": 1.0, "distance_m": 150.0}
@@ -46,6 +51,32 @@ def test_json_and_frames_lock_the_gate_where_times_of_flight_do(service):
     gates_s = [service.call("GET", f"{each}/pointing", t=110.5)["gate_open_s"][0] for each in (cooked, by_json)]
     assert gates_s[0] == pytest.approx(gates_s[1], abs=1e-12)
     assert service.http.get(f"{by_frame}/report.png").status_code == 200
+
+
+def test_the_example_program_feeds_the_open_track(service):
+    track, lines = service.open(), []
+    for readings in readings_of(service, track):
+        for channel, epochs_ps in (("start", readings.starts_ps), ("stop", readings.stops_ps)):
+            lines += [f"{channel} {int(START.timestamp()) + readings.second} {ps}" for ps in epochs_ps]
+    command = [sys.executable, Path(__file__).parents[2] / "examples" / "timer.py", "--url", service.url]
+    done = subprocess.run(command, input="\n".join(lines), capture_output=True, text=True, timeout=100, env=service.env)
+    assert (done.stdout, done.stderr) == ("2000 starts, 2000 stops, 2000 paired, 0 unmatched\n", "")
+    assert service.call("POST", f"{track}/close")["rms_ps"] == pytest.approx(100, rel=0.1)
+
+
+def test_the_asynchronous_client_sends_arrays_of_events(service):
+    path = service.open()
+    first, second, *_ = readings_of(service, path)
+
+    async def send():
+        async with AsyncClient(service.url) as client:
+            track = client.track(path.rpartition("/")[2])
+            await track.send_events(first.second, first.starts_ps, first.stops_ps)
+            async with track.shot_stream() as stream:
+                return await stream.send_events(second.second, second.starts_ps, second.stops_ps)
+
+    receipt = asyncio.run(send())
+    assert (receipt.timer["starts"], receipt.received) == (200, len(first.stops_ps) + len(second.stops_ps))
 
 
 def test_without_until_the_newest_reading_is_the_present(service):

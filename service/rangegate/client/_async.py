@@ -15,6 +15,7 @@ from rangegate.client._wire import (
     LINK_FAULTS,
     Call,
     Endpoint,
+    Epochs,
     Numbers,
     RangingCalls,
     Retries,
@@ -103,6 +104,11 @@ class AsyncRanging(Generic[_State]):
             await self._send(self._calls.post("/shots", repeatable=True, t=t, tof=tof, until=until, **fields))
         )
 
+    async def send_events(
+        self, second: int, starts_ps: Epochs = (), stops_ps: Epochs = (), until: float | None = None, **fields: Any
+    ) -> Receipt:
+        return await self.send_shots(until=until, second=second, starts_ps=starts_ps, stops_ps=stops_ps, **fields)
+
     def shot_stream(self) -> "AsyncShotStream":
         return AsyncShotStream(self._endpoint, self._calls)
 
@@ -162,6 +168,11 @@ class AsyncShotStream:
                     return Receipt._of(socket_reply(await self._exchange(message)))
             except LINK_FAULTS as fault:
                 await asyncio.sleep(retries.pause_after(fault))
+
+    async def send_events(
+        self, second: int, starts_ps: Epochs = (), stops_ps: Epochs = (), until: float | None = None, **fields: Any
+    ) -> Receipt:
+        return await self.send(until=until, second=second, starts_ps=starts_ps, stops_ps=stops_ps, **fields)
 
     async def close(self) -> None:
         socket, self._socket = self._socket, None

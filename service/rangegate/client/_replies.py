@@ -30,6 +30,8 @@ class Receipt(Record):
     unused: int = 0
     """How many measurements of the message just sent were left out."""
     unused_cause: str | None = None
+    timer: Mapping[str, Any] | None = None
+    """Where raw events are sent: the counts of starts and stops, and any `problem` in pairing them."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,7 @@ from rangegate.client._wire import (
     LINK_FAULTS,
     Call,
     Endpoint,
+    Epochs,
     Numbers,
     RangingCalls,
     Retries,
@@ -111,6 +112,12 @@ class Ranging(Generic[_State]):
         """`fields` may be `weather`, `firing` and `marks`."""
         return Receipt._of(self._send(self._calls.post("/shots", repeatable=True, t=t, tof=tof, until=until, **fields)))
 
+    def send_events(
+        self, second: int, starts_ps: Epochs = (), stops_ps: Epochs = (), until: float | None = None, **fields: Any
+    ) -> Receipt:
+        """A timer's raw readings, in whole picoseconds after a whole second since the start."""
+        return self.send_shots(until=until, second=second, starts_ps=starts_ps, stops_ps=stops_ps, **fields)
+
     def shot_stream(self) -> "ShotStream":
         return ShotStream(self._endpoint, self._calls)
 
@@ -179,6 +186,12 @@ class ShotStream:
                 return Receipt._of(socket_reply(self._exchange(message)))
             except LINK_FAULTS as fault:
                 time.sleep(retries.pause_after(fault))
+
+    def send_events(
+        self, second: int, starts_ps: Epochs = (), stops_ps: Epochs = (), until: float | None = None, **fields: Any
+    ) -> Receipt:
+        """A timer's raw readings, in whole picoseconds after a whole second since the start."""
+        return self.send(until=until, second=second, starts_ps=starts_ps, stops_ps=stops_ps, **fields)
 
     def close(self) -> None:
         self._socket = None

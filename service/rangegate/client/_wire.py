@@ -17,6 +17,7 @@ from rangegate.client._errors import Refused, Unreachable
 DEFAULT_URL = "http://127.0.0.1:8000"
 LINK_FAULTS = (httpx.RequestError, WebSocketException, OSError)
 Numbers = float | Iterable[float]
+Epochs = Iterable[int]
 
 _PASSING_STATUSES = (502, 503, 504)
 

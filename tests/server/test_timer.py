@@ -4,8 +4,8 @@ import asyncio
 import json
 import subprocess
 import sys
-from pathlib import Path
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -153,6 +153,22 @@ def test_a_calibration_takes_raw_times_of_flight_and_the_profile_s_distance(serv
         assert cause in service.http.post("/v1/calibrations", json=body | change).json()["error"]
     (history,) = service.call("GET", "/v1/calibrations", station="timer 9804")["stations"]
     assert (len(history["calibrations"]), history["warnings"]) == (1, [])
+
+
+def test_the_files_take_off_the_mean_of_the_calibrations_before_and_after_the_pass(service):
+    profile = station(9806)
+    before_ns = calibrate(service, profile, 50.0, "2026-04-21T03:00:00Z")["system_delay_ns"]
+    track = service.open(station=profile)
+    sent = readings_of(service, track, 50.0)
+    for readings in sent:
+        service.call("POST", f"{track}/shots", as_json(readings))
+    service.call("POST", f"{track}/close")
+    after_ns = calibrate(service, profile, 50.08, "2026-04-21T03:30:00Z")["system_delay_ns"]
+    records = [line.split() for line in service.http.get(f"{track}/full-rate.crd").text.splitlines()]
+    delays_ps = [float(words[7]) for words in records if words[0] in ("40", "41")]
+    assert sorted(delays_ps) == pytest.approx([1e3 * before_ns, 500 * (before_ns + after_ns), 1e3 * after_ns], abs=0.1)
+    first_ps = PS * float(next(words[2] for words in records if words[0] == "10"))
+    assert first_ps + sorted(delays_ps)[1] == pytest.approx(sent[0].stops_ps[0] - sent[0].starts_ps[0], abs=0.6)
 
 
 @pytest.mark.slow

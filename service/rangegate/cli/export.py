@@ -40,7 +40,7 @@ def run(
         raise InputError(f"there is no {journal}; with no track given, `rangegate export` lists those that are stored")
     if ilrs and not out:
         with announce_compiling():
-            return _export_for_ilrs(journal, ilrs, release)
+            return _export_for_ilrs(journal, data_dir, ilrs, release)
     if ilrs or release:
         raise InputError("--ilrs takes the place of --out, and --release goes with it")
     folder = out or Path(journal.stem)
@@ -65,11 +65,13 @@ def _list_tracks(data_dir: Path) -> None:
         typer.echo(plain(f"{track_id}  {about}"))
 
 
-def _export_for_ilrs(journal: Path, folder: Path, release: int) -> None:
+def _export_for_ilrs(journal: Path, data_dir: Path, folder: Path, release: int) -> None:
     from rangegate.replay.export import ilrs_files
+    from rangegate.storage.catalogue import Catalogue
     from rangegate.storage.recording import Recording
 
-    files = ilrs_files(Recording(journal), release=release)
+    recording = Recording(journal)
+    files = ilrs_files(recording, Catalogue(data_dir).calibrations_about(recording.setup), release)
     if not files.texts:
         raise InputError(files.warnings[-1])
     files.save(folder)

@@ -155,11 +155,14 @@ def passes_of(tracker: Tracker, observer: int = 0, logbook: Logbook = NO_LOGBOOK
         return
     order, orbit = np.argsort(returns.t_s, kind="stable"), tracker.smoothed_estimate()
     t_s, tof_s, accepted = returns.t_s[order], returns.tof_s[order], returns.verdicts[order] == Verdict.ACCEPTED
+    taken_off_ns = tracker.delays_taken_off_ns(observer)[returns.first + order]
     grid_s = np.append(np.arange(t_s[0], t_s[-1], _HORIZON_STEP_S), t_s[-1])
     below = find_passes(predict(orbit, grid_s, observer).elevation_deg < 0)
     cuts = np.searchsorted(t_s, [grid_s[run].mean() for run in below if 0 < run[0] <= run[-1] < len(grid_s) - 1])
     for rows in (slice(*ends) for ends in pairwise(np.unique([0, *cuts, len(t_s)]).astype(int))):
-        header, _ = session_of(setup, observer, logbook, float(t_s[rows][0]), float(t_s[rows][-1]))
+        header, delay_ns = session_of(setup, observer, logbook, float(t_s[rows][0]), float(t_s[rows][-1]))
+        if delay_ns is not None:  # record 40 must hold the delay that is out of the ranges, and may know of a later one
+            tof_s[rows] += 1e-9 * np.nan_to_num(taken_off_ns[rows] - delay_ns)
         columns = t_s[rows], tof_s[rows], accepted[rows]
         yield ExportedPass(
             header, *columns, orbit, observer, setup.normal_point_s, logbook.replayed, [*header.comments]

@@ -203,12 +203,14 @@ class JobRunner:
         if download is Download.ORBIT:
             return export.cpf_text(tracker).encode()
         write = export.full_rate_text if download is Download.FULL_RATE else export.normal_point_text
-        return write(list(export.passes_of(tracker, observer, Logbook.of_track(recording, observer)))).encode()
+        logbook = Logbook.of_track(recording, observer, self._catalogue.calibrations_about(recording.setup, observer))
+        return write(list(export.passes_of(tracker, observer, logbook))).encode()
 
     def ilrs_files(self, track_id: str, release: int) -> IlrsReply:
         from rangegate.replay.export import ilrs_files
 
-        files = ilrs_files(self._recording(track_id), release=release)
+        recording = self._recording(track_id)
+        files = ilrs_files(recording, self._catalogue.calibrations_about(recording.setup), release)
         return IlrsReply(files=files.texts, warnings=files.warnings)
 
     def _recording(self, track_id: str) -> Recording:

@@ -18,6 +18,8 @@ from rangegate.priors.memory import MEMORY_S, RememberedPass
 from rangegate.storage import codec
 from rangegate.timescales import Instant
 from rangegate.track.calibration import Calibration
+from rangegate.track.setup import TrackSetup
+from rangegate_kernel.constants import DAY_S
 from rangegate_stations.identity import misread_cospar, same_name, same_target
 from rangegate_stations.schema import Station, Target
 
@@ -158,14 +160,17 @@ class Catalogue:
         latest = "epoch_tai_s <= ? ORDER BY epoch_tai_s DESC LIMIT ?"
         return self._calibrations(pad, name, latest, _tai_s(until) if until else math.inf, limit)[::-1]
 
-    def calibration_after(self, station: Station, when: Instant) -> Calibration | None:
-        first = "epoch_tai_s > ? ORDER BY epoch_tai_s LIMIT 1"
-        return next(iter(self._calibrations(station.pad, station.name, first, _tai_s(when))), None)
-
     def calibration_at(self, station: Station, when: Instant) -> Calibration | None:
         """The latest by then; for a time before them all, the first."""
-        before = self.calibrations(station.pad, station.name, 1, when)
-        return before[0] if before else self.calibration_after(station, when)
+        found = self.calibrations(station.pad, station.name, 1, when)
+        return next(
+            iter(found or self._calibrations(station.pad, station.name, "1 ORDER BY epoch_tai_s LIMIT 1")), None
+        )
+
+    def calibrations_about(self, setup: TrackSetup, observer: int = 0) -> list[Calibration]:
+        """Those within a day of a track's start, from which its files take the ones before and after each pass."""
+        station, near = setup.observers[observer].station, "epoch_tai_s BETWEEN ? AND ? ORDER BY epoch_tai_s"
+        return self._calibrations(station.pad, station.name, near, *(_tai_s(setup.start) + k * DAY_S for k in (-1, 1)))
 
     def calibrated_stations(self) -> list[tuple[int, str]]:
         """Their pads and names, the latest to be calibrated first."""

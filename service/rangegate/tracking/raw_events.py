@@ -8,7 +8,7 @@ from rangegate.acquisition.search import TICK_S
 from rangegate.timer.firing import ShotCounter
 from rangegate.timer.pairing import Pairer
 from rangegate.track.inputs import PS, ClockTick, Input, Readings, Shots
-from rangegate.track.outputs import Event, Offsets, Prediction
+from rangegate.track.outputs import Event, Offsets, Prediction, Receipt
 from rangegate.track.setup import TrackSetup
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.pairing import Windows
@@ -35,6 +35,8 @@ class Track(Protocol):
 
     def offsets(self, observer: int) -> Offsets: ...
 
+    def counts(self, observer: int) -> Receipt: ...
+
     def note(self, event: Event) -> None: ...
 
 
@@ -58,13 +60,20 @@ class RawEvents:
     def __init__(self, station: Station) -> None:
         self.pairer = Pairer(station.detector.jitter_ps)
         self._counter = ShotCounter(station.laser.rate_hz, TICK_S)
+        self.delays: list[tuple[int, int, float]] = []
+        """The system delay in ns that was taken off the returns from one number up to another."""
 
     def inputs(self, track: Track, readings: Readings) -> list[Input]:
         observer, problem = readings.observer, self.pairer.counts.problem
         pairs = self.pairer.take(readings, lambda second, t_s: echo_windows(track, second + t_s, observer))
         if (new_problem := self.pairer.counts.problem) and new_problem != problem:
             track.note(Event(track.present_s, "timer", new_problem[0].upper() + new_problem[1:], observer))
-        shots = Shots(pairs.t_s(), pairs.tof_s(track.system_delay_ns(observer)), readings.until_s, observer=observer)
+        delay_ns, first = track.system_delay_ns(observer), track.counts(observer).received
+        end = first + len(pairs.tof_ps)
+        if self.delays and self.delays[-1][1] >= first and self.delays[-1][2] == delay_ns:
+            first = self.delays.pop()[0]
+        self.delays.append((first, end, delay_ns))
+        shots = Shots(pairs.t_s(), pairs.tof_s(delay_ns), readings.until_s, observer=observer)
         items: list[Input] = [*self._counter.count(self.pairer, readings), shots]
         if readings.until_s is None and (newest_s := readings.newest_s) is not None:
             items.append(ClockTick(newest_s))  # not `until`: the newest shots are still in flight

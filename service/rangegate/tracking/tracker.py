@@ -161,6 +161,13 @@ class Tracker:
         """The latest calibration's, or else the profile's."""
         return (self.calibrations.get(observer) or self._channel(observer).station.detector).system_delay_ns
 
+    def delays_taken_off_ns(self, observer: int = 0) -> Floats:
+        """For every return so far, by its number; NaN for one that came calibrated."""
+        delays_ns = np.full(self.counts(observer).received, np.nan)
+        for first, end, delay_ns in self._timers[observer].delays if observer in self._timers else ():
+            delays_ns[first:end] = delay_ns
+        return delays_ns
+
     def offsets(self, observer: int = 0) -> Offsets:
         return self._channel(observer).strategy.steering.latest.offsets
 

@@ -10,7 +10,11 @@ def test_the_delay_s_history_is_shown_with_a_warning_of_a_jump_and_of_age(servic
     station = track_request()["station"] | {"pad": 9811, "name": "Delay <b>field"}
 
     def calibrate(start, delay_ns):
-        service.call("POST", "/v1/calibrations", {"station": station, "start": start, "distance_m": 150.0} | ground_ranges(delay_ns))
+        service.call(
+            "POST",
+            "/v1/calibrations",
+            {"station": station, "start": start, "distance_m": 150.0} | ground_ranges(delay_ns),
+        )
 
     for hour in range(14, 24):
         calibrate(f"2026-04-20T{hour}:00:00Z", 123.4 + 0.003 * hour)
@@ -28,7 +32,6 @@ def test_the_delay_s_history_is_shown_with_a_warning_of_a_jump_and_of_age(servic
     expect(console["delay-warning"]).to_have_text("The system delay jumped by +300 ps at 2026-04-21T02:00:01Z.")
     console.until(lambda: console.painted("delay-plot", "warn") > 10)
     expect(console["delay-rows"].locator("tr").first).to_contain_text("+300 ps")
-    console.page.screenshot(path="/tmp/timer_delay.png")
 
     calibrate("2026-04-21T03:00:00Z", 123.771)
     console.press("Escape", "c")

@@ -10,6 +10,7 @@ from rangegate.formats.crd import read_crd
 from rangegate.formats.elements import ElementSet, ElementSets
 from rangegate.priors.memory import remember
 from rangegate.priors.sources import resolve_prior
+from rangegate.scheduling.choice import slewing_of
 from rangegate.timer.ambiguity import resolve
 from rangegate.timescales import Instant
 from rangegate.track.inputs import PS, Readings, Shots
@@ -19,6 +20,7 @@ from rangegate_kernel import residual_plot
 from rangegate_kernel.constants import EARTH_RADIUS_M
 from rangegate_kernel.dynamics.arc import states_itrf
 from rangegate_kernel.pairing import Windows
+from rangegate_kernel.sequencing import TASK, Start, best_sequence
 from rangegate_stations.schema import Laser, Site, Station, Target
 
 _CRD = "H1 CRD 2 2020 1 1 0\nH2 na 1 1 1 4\nH3 na 0 0 0 0 1\nH4 0 2020 1 1 0 0 0 2020 1 1 0 0 2 0 0 0 0 1 0 2 0\n"
@@ -41,6 +43,7 @@ def warm_up(report: Callable[[str], None]) -> None:
             resolve_prior(sets, target, start.plus(6000.0), 120.0, remembered=passes, station=station, preset=preset)
         _track(replace(setup, preset=Preset.DEFAULT), spacing_s=1.0)
         _plot()
+        best_sequence(np.zeros(0, TASK), np.zeros((0, 2, 2)), Start(0.0, 0.0, 0.0, -1, 0.0), slewing_of(station), 1.0)
         epochs_ps = np.arange(4) ** 2
         resolve(epochs_ps, Windows(*np.ones((3, 4))), epochs_ps, 0.1)
 

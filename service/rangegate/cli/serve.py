@@ -43,7 +43,8 @@ def run(
 ) -> None:
     """Run the tracking service and its console.
 
-    Tokens come from RANGEGATE_TOKEN and RANGEGATE_READ_TOKEN, since a command line is visible to every user.
+    Tokens come from RANGEGATE_TOKEN, RANGEGATE_READ_TOKEN and RANGEGATE_PERMIT_TOKEN, since a command line is visible
+    to every user.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and spinning threads delay ingest
     from rangegate.replay.stations import StationDirectory
@@ -59,6 +60,7 @@ def run(
         port=port,
         token=os.environ.get("RANGEGATE_TOKEN"),
         read_token=os.environ.get("RANGEGATE_READ_TOKEN"),
+        permit_token=os.environ.get("RANGEGATE_PERMIT_TOKEN"),
         allowed_hosts=tuple(allow_host or ()),
         keep_days=keep_days,
         keep_gb=keep_gb,

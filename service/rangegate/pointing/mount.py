@@ -160,3 +160,9 @@ def command_limits(mount: Mount) -> CommandLimits:
         _FADE_SHARE * (1.0 - RATE_SHARE) * mount.max_rate_deg_s,
         _FADE_SHARE * (1.0 - ACCELERATION_SHARE) * mount.max_acceleration_deg_s2,
     )
+
+
+def fade_s(mount: Mount, size_deg: float) -> float:
+    """How long a correction of this size takes to fade, as in the kernel's `command.py`."""
+    *_, rate_deg_s, acceleration_deg_s2 = command_limits(mount)
+    return max(1.5 * size_deg / rate_deg_s, math.sqrt(6.0 * size_deg / acceleration_deg_s2))

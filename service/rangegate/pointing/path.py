@@ -35,6 +35,9 @@ class Path(NamedTuple):
     stretches_s: Floats
     """Rows of the first and last time at which the mount follows the target. The track's own ends are infinite."""
 
+    def shifted(self, later_s: float) -> "Path":
+        return Path(self.motion._replace(t_s=self.motion.t_s + later_s), self.stretches_s + later_s)
+
 
 def plan_path(station: Station, slews: Slews, prior: Motion) -> Path:
     """The path of a track that has the mount to itself."""

@@ -15,6 +15,7 @@ _SLEW_SHARE = 0.98
 _BRIEF_S = 60.0
 """A gap up to this long is crossed without a stop, where that can be done. In a longer one the mount parks."""
 _SUN_CHECK_S = 60.0
+_JOIN_TRIES, _LEAST_STEP_S = 16, 0.1
 _DETOUR_MARGIN_DEG = 1.0
 """How far a detour clears the zone. Less would shorten it, and more of its legs would fail their check. A judgement."""
 
@@ -50,19 +51,57 @@ class Slews:
                 return joined([route, through([join])])
         return None
 
-    def after(self, leave: Knot, end_s: float) -> Motion:
+    def onto(self, leave: Knot, path: Motion) -> Motion | None:
+        """A motion from a knot that joins a path about as early as can be; None if none is found before it ends."""
+        stop, join_s = at_rest(leave, self.drive, 1), max(leave.t_s + _LEAST_STEP_S, float(path.t_s[0]))
+        for _ in range(_JOIN_TRIES):
+            if join_s >= path.t_s[-1]:
+                break
+            join = path.knot_at(join_s)
+            go = at_rest(join, self.drive, -1)
+            _, leg_s = leg_times_s(np.abs(go.axes_deg - stop.axes_deg).max(), self.drive)
+            if (lacking_s := stop.t_s + float(leg_s) - go.t_s) <= 0.0:
+                if join_s - leave.t_s > _BRIEF_S and (parking := self.between(leave, join)):
+                    return parking
+                if (straight := direct(leave, join, self.drive)) and self._is_safe(straight):
+                    return straight
+                if (detour := self._route(stop, go.axes_deg, 1)) is None:
+                    return None
+                whole = joined([through([leave]), detour, through([go, join])])
+                if (lacking_s := float(detour.t_s[-1]) - go.t_s) < 0.0 and self._is_safe(whole):
+                    return whole
+                lacking_s = max(lacking_s, 0.0) + 1.0
+            join_s += 1.05 * lacking_s + _LEAST_STEP_S
+        return None
+
+    def after(self, leave: Knot, end_s: float, park_deg: Floats | None = None) -> Motion:
         """The wait from the last stretch until `end_s`. With nowhere safe to go, the mount stays where it stops."""
         stop = at_rest(leave, self.drive, 1)
-        for park_deg in self._parks(stop.t_s, max(end_s, stop.t_s), stop.axes_deg):
-            if route := self._route(stop, park_deg, 1):
+        wishes_deg = [stop.axes_deg] if park_deg is None else [self._inside(park_deg), stop.axes_deg]
+        for place_deg in self._parks(stop.t_s, max(end_s, stop.t_s), *wishes_deg):
+            if route := self._route(stop, place_deg, 1):
                 return joined([through([leave]), route])
-        return through([leave, stop])
+        return joined([through([leave]), self._escape(stop, end_s)])
 
-    def parked(self, end_s: float) -> Motion:
-        """For a target that never comes within reach."""
-        middle_deg = 0.5 * (self.lowest_deg + self.highest_deg)
-        park_deg = next(iter(self._parks(0.0, end_s, middle_deg)), middle_deg)
-        return through([Knot(t_s, park_deg, np.zeros(2)) for t_s in (0.0, end_s + 1.0)])
+    def parked(self, end_s: float, park_deg: Floats | None = None) -> Motion:
+        """For a mount with no target in reach."""
+        wish_deg = 0.5 * (self.lowest_deg + self.highest_deg) if park_deg is None else self._inside(park_deg)
+        place_deg = next(iter(self._parks(0.0, end_s, wish_deg)), wish_deg)
+        return through([Knot(t_s, place_deg, np.zeros(2)) for t_s in (0.0, end_s + 1.0)])
+
+    def _inside(self, axes_deg: Floats) -> Floats:
+        return np.clip(axes_deg, self.lowest_deg, self.highest_deg)
+
+    def _escape(self, stop: Knot, end_s: float) -> Motion:
+        """From inside the zone, as after an outage: the shortest straight move out that comes no nearer the Sun."""
+        inside_deg = float(self.sun.clearance_deg(np.array([stop.t_s]), stop.axes_deg)[0])
+        places_deg = self._safe_deg(stop.t_s, max(end_s, stop.t_s), self._parks_deg)
+        if inside_deg >= 0.0 or not len(places_deg):
+            return through([stop])
+        ways_deg = stop.axes_deg + np.linspace(0.0, 1.0, 200)[:, None] * (places_deg - stop.axes_deg)[:, None]
+        nearest_deg = self.sun.clearance_deg(np.full(ways_deg.shape[:2], stop.t_s), ways_deg).min(axis=1)
+        best = np.lexsort([np.abs(places_deg - stop.axes_deg).max(axis=1), -nearest_deg.round(2)])[0]
+        return along(np.array([stop.axes_deg, places_deg[best]]), stop.t_s, self.drive)
 
     def _is_safe(self, motion: Motion) -> bool:
         fastest_deg_s = math.hypot(*np.abs(motion.rates_deg_s).max(axis=0)) + SUN_RATE_DEG_S
@@ -76,13 +115,15 @@ class Slews:
         """For each wish, the nearest place that the Sun's zone does not reach in that time."""
         if last_s < first_s:
             return []
-        t_s = np.linspace(first_s, last_s, math.ceil((last_s - first_s) / _SUN_CHECK_S) + 2)
-        places_deg = np.vstack([*wishes_deg, self._parks_deg])
-        cos = np.clip(unit_vectors(places_deg) @ self.sun.towards(t_s).T, -1.0, 1.0)
-        safe_deg = places_deg[(np.degrees(np.arccos(cos)) >= self.sun.radius_deg(t_s)).all(axis=1)]
+        safe_deg = self._safe_deg(first_s, last_s, np.vstack([*wishes_deg, self._parks_deg]))
         if not len(safe_deg):
             return []
         return [safe_deg[np.linalg.norm(safe_deg - wish_deg, axis=1).argmin()] for wish_deg in wishes_deg]
+
+    def _safe_deg(self, first_s: float, last_s: float, places_deg: Floats) -> Floats:
+        t_s = np.linspace(first_s, last_s, math.ceil((last_s - first_s) / _SUN_CHECK_S) + 2)
+        cos = np.clip(unit_vectors(places_deg) @ self.sun.towards(t_s).T, -1.0, 1.0)
+        return np.asarray(places_deg[(np.degrees(np.arccos(cos)) >= self.sun.radius_deg(t_s)).all(axis=1)])
 
     def _route(self, anchor: Knot, park_deg: Floats, direction: int) -> Motion | None:
         """The quickest way from `anchor` to the park (`direction` 1), or from the park to arrive at `anchor` (−1).

@@ -39,8 +39,8 @@ class SunZone:
     offset and a bound on refraction at the Sun's elevation.
     """
 
-    def __init__(self, station: Station, start: Instant, end_s: float) -> None:
-        t_s = np.arange(-_TABLE_SPARE_S, end_s + _TABLE_SPARE_S, _TABLE_STEP_S)
+    def __init__(self, station: Station, start: Instant, end_s: float, first_s: float = 0.0) -> None:
+        t_s = np.arange(first_s - _TABLE_SPARE_S, end_s + _TABLE_SPARE_S, _TABLE_STEP_S)
         towards = unit_vectors(np.column_stack(sun_direction_deg(station, start, t_s))).T
         mount = station.mount
         radius_deg = mount.sun_avoidance_deg + _SPARE_DEG + largest_offset_deg(mount.model_arcsec)

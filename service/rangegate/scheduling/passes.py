@@ -60,7 +60,7 @@ class ComingPass(NamedTuple):
     """Those of `rise`, `culmination` and `set` that are only the edge of the prior or of the list."""
 
 
-class _View(NamedTuple):
+class SkyView(NamedTuple):
     arc: Arc
     station: Station
     site_itrf_m: Floats
@@ -115,7 +115,7 @@ def first_shot_uncertainty(prior: Prior, site_itrf_m: Floats) -> tuple[float, fl
     return GATE_SIGMAS * range_sigma_m * 2e9 / LIGHT_M_S, sky_sigma_m / range_m / ARCSEC_RAD
 
 
-def _lighting(view: _View, start: Instant, t_s: float) -> tuple[bool, bool]:
+def _lighting(view: SkyView, start: Instant, t_s: float) -> tuple[bool, bool]:
     """Whether the target is outside the Earth's shadow, taken as a cylinder, and whether it is day at the station."""
     sun_m, position_m = sun_itrf_m(start, t_s)[0], states_itrf(view.arc, times(t_s))[0, :3]
     sunward = sun_m / np.linalg.norm(sun_m)
@@ -134,14 +134,14 @@ class _Sky(NamedTuple):
     def reach_s(self) -> tuple[float, float]:
         return self.source.span_s(self.start) if isinstance(self.source, Cpf) else (-math.inf, math.inf)
 
-    def view(self, first_s: float, last_s: float) -> _View:
+    def view(self, first_s: float, last_s: float) -> SkyView:
         first, span_s = self.start.plus(first_s), last_s - first_s
         if isinstance(self.source, Cpf):
             arc = cpf_prior(self.source, first, span_s).arc
         else:
             arc = sgp4_prior(self.source.before(self.target, self.start, LIVE.ahead_s)[-1], first, span_s).arc
         site_itrf_m = np.array(self.station.site.position_on(self.start.mjd))
-        return _View(arc._replace(first_s=arc.first_s + first_s), self.station, site_itrf_m)
+        return SkyView(arc._replace(first_s=arc.first_s + first_s), self.station, site_itrf_m)
 
     def end_beyond_s(self, edge_s: float, sense: int) -> tuple[float, bool]:
         """Follows a pass from the list's edge, back (-1) or on (+1): its end, and whether that is a true one."""

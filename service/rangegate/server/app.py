@@ -23,12 +23,16 @@ from rangegate.server.routes.mount_models import mount_models_router
 from rangegate.server.routes.operations import operations_router
 from rangegate.server.routes.planning import planning_router
 from rangegate.server.routes.pointing import pointing_router
+from rangegate.server.routes.runs import runs_router
+from rangegate.server.routes.safety import safety_router
 from rangegate.server.routes.tracks import tracks_router
 from rangegate.server.service import Service
 from rangegate.storage.catalogue import StorageError
 
 _ROUTERS = (
     tracks_router,
+    runs_router,
+    safety_router,
     ingest_router,
     pointing_router,
     planning_router,

@@ -83,8 +83,8 @@ def from_binary(data: bytes) -> list[Input]:
     columns = np.frombuffer(data, "<f8", offset=BINARY_HEAD.size).reshape(2, count).copy()
     if count:
         (first_s, last_s), (shortest_s, longest_s) = _extremes(columns[0]), _extremes(columns[1])
-        if not 0 <= first_s <= last_s <= limits.TRACK_S:
-            raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}", "t")
+        if not 0 <= first_s <= last_s <= limits.RUN_S:
+            raise Refusal(f"should be from 0 to {limits.RUN_S:.0f}", "t")
         if not 0 < shortest_s <= longest_s <= limits.LONGEST_TOF_S:
             raise Refusal(f"should be more than 0 and at most {limits.LONGEST_TOF_S:.0f}", "tof")
     return [Shots(columns[0], columns[1], _until(until_s), None, observer)]
@@ -104,6 +104,6 @@ def _raw_frame(data: bytes) -> Readings:
 
 
 def _until(until_s: float) -> float | None:
-    if until_s < 0 or until_s > limits.TRACK_S:
-        raise Refusal(f"should be from 0 to {limits.TRACK_S:.0f}, or NaN for none", "until")
+    if until_s < 0 or until_s > limits.RUN_S:
+        raise Refusal(f"should be from 0 to {limits.RUN_S:.0f}, or NaN for none", "until")
     return None if math.isnan(until_s) else until_s

@@ -15,7 +15,7 @@ from rangegate.server.service import Service
 from rangegate.server.settings import is_loopback
 
 _PUBLIC = ("/", "/health", "/docs", "/openapi.json", "/favicon.ico")
-_TAKING_FILES = ("/v1/tracks", "/v1/priors", "/v1/passes", "/v1/memory")
+_TAKING_FILES = ("/v1/tracks", "/v1/runs", "/priors", "/v1/passes", "/v1/memory")
 _SUBPROTOCOL, _TOKEN_SUBPROTOCOL = "rangegate", "token."
 _REPLY_HEADERS = [(b"x-frame-options", b"DENY"), (b"x-content-type-options", b"nosniff")]
 
@@ -75,17 +75,19 @@ class Guard:
 
     def _check_token(self, scope: Scope, headers: Headers) -> None:
         offered = _offered_token(scope, headers).encode(errors="replace")
-        full, reading = (
+        full, reading, permitting = (
             bool(token) and hmac.compare_digest(offered, (token or "").encode())
-            for token in (self._settings.token, self._settings.read_token)
+            for token in (self._settings.token, self._settings.read_token, self._settings.permit_token)
         )
-        if not full and not reading:
+        if not (full or reading or permitting):
             raise Refusal("send the service's token as `Authorization: Bearer TOKEN`", "token", 401)
         reads = (
             scope["method"] == "GET" if scope["type"] == "http" else scope["path"].endswith(("/pointing", "/console"))
         )
-        if not full and not reads:
+        if reading and not reads:
             raise Refusal("this one is for reading only", "token", 403)
+        if permitting and not f"{scope['path']}/".startswith("/v1/permits/"):
+            raise Refusal("this one is for permits only", "token", 403)
 
 
 def _host_name(url: str) -> str:
@@ -106,7 +108,7 @@ def _offered_token(scope: Scope, headers: Headers) -> str:
 
 
 async def _with_body_read(scope: Scope, headers: Headers, receive: Receive) -> Receive:
-    limit_bytes = limits.FILE_BYTES if scope["path"] in _TAKING_FILES else limits.MESSAGE_BYTES
+    limit_bytes = limits.FILE_BYTES if scope["path"].endswith(_TAKING_FILES) else limits.MESSAGE_BYTES
     if int(headers.get("content-length", 0)) > limit_bytes:
         raise too_long(limit_bytes)
     body, more = bytearray(), True

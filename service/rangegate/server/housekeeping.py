@@ -6,12 +6,14 @@ import math
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
 from rangegate.server import limits
+from rangegate.server.driven import Driven, Engine
 from rangegate.server.live import LiveTrack
 from rangegate.server.service import Service
 from rangegate.storage.records import Clock
-from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.constants import DAY_S
 
 _TICK_S = 0.1
@@ -28,11 +30,14 @@ class Housekeeper:
     def __init__(self, service: Service) -> None:
         self._service, self._store = service, service.store
         self._problem: str | None = None
+        self._working: set[asyncio.Task[None]] = set()
         self._syncer = ThreadPoolExecutor(1)  # its own, so that no long request can keep a journal off the disk
 
     async def run(self) -> None:
         await asyncio.gather(
             _every(_TICK_S, self._keep_time),
+            _every(2.0 * _TICK_S, self._work_for_runs),
+            _every(1.0, self._look_after_runs),
             _every(_SYNC_S, self._sync),
             _every(1.0, self._look_after_tracks),
             _every(1.0, self._checkpoint),
@@ -42,9 +47,22 @@ class Housekeeper:
         )
 
     async def _keep_time(self) -> None:
-        for track in list(self._service.open_tracks.values()):
-            if track.clock is Clock.WALL and not track.closed and not track.busy:
-                await _guarded(track.tick(_TICK_S / 2), track)
+        for one in self._service.driven():
+            if one.clock is Clock.WALL and not one.closed and not one.busy:
+                await _guarded(one.tick(_TICK_S / 2), one)
+
+    async def _work_for_runs(self) -> None:
+        runs = self._service.runs
+        for run in runs.open.values():
+            if run.clock is Clock.WALL and run.behind and not runs.working(run):
+                task = asyncio.create_task(_guarded(runs.catch_up(run), run))
+                self._working.add(task)
+                task.add_done_callback(self._working.discard)
+
+    async def _look_after_runs(self) -> None:
+        for run in list(self._service.runs.open.values()):
+            await run.read(partial(_log_events, run))
+            await _guarded(self._service.runs.compact(run), run)
 
     async def _sync(self) -> None:
         await asyncio.get_running_loop().run_in_executor(self._syncer, self._store.sync)
@@ -59,8 +77,8 @@ class Housekeeper:
     async def _look_after_tracks(self) -> None:
         for track in list(self._service.open_tracks.values()):
             if not track.busy:
-                await track.read(lambda tracker: _log_events(track, tracker))  # noqa: B023
-            if _is_over(track):
+                await track.read(partial(_log_events, track))
+            if not track.setup.run and _is_over(track):
                 log.info("a track has reached its end", extra={"track": track.id})
                 await _guarded(self._service.close(track.id), track)
 
@@ -92,10 +110,10 @@ def _is_over(track: LiveTrack) -> bool:
     return time.monotonic() - track.last_input_at > limits.TRACK_S
 
 
-def _log_events(track: LiveTrack, tracker: Tracker) -> None:
-    for event in tracker.events.since(track.events_logged):
-        log.info("track event", extra={"track": track.id} | event._asdict())
-    track.events_logged = tracker.events.logged
+def _log_events(one: Driven[Any], engine: Engine) -> None:
+    for event in engine.events.since(one.events_logged):
+        log.info(f"{one.kind} event", extra={one.kind: one.id} | event._asdict())
+    one.events_logged = engine.events.logged
 
 
 async def _every(period_s: float, chore: Callable[[], Awaitable[None]]) -> None:
@@ -104,9 +122,9 @@ async def _every(period_s: float, chore: Callable[[], Awaitable[None]]) -> None:
         await asyncio.sleep(period_s)
 
 
-async def _guarded(chore: Awaitable[None], track: LiveTrack | None = None) -> None:
+async def _guarded(chore: Awaitable[None], one: Driven[Any] | None = None) -> None:
     """A chore that fails must not end the others, nor its own next turn."""
     try:
         await chore
     except Exception:
-        log.exception("housekeeping failed", extra={"track": track.id} if track else None)
+        log.exception("housekeeping failed", extra={one.kind: one.id} if one else None)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from importlib.metadata import version
 
 import numpy as np
@@ -19,15 +20,26 @@ from rangegate.pointing.learning import MountHistory
 from rangegate.priors.memory import RememberedPass
 from rangegate.priors.sources import LIVE, OrbitCache, resolve_prior
 from rangegate.replay.recordings import known_target
+from rangegate.scheduling.inputs import NewPriors, PassForecast, RunSetup
+from rangegate.scheduling.shelf import sort_priors
+from rangegate.scheduling.work import ForecastWork, TrackWork
 from rangegate.server import heap, limits
-from rangegate.server.messages import ObserverRequest, PassesRequest, PriorRequest, TrackRequest
+from rangegate.server.messages import (
+    ObserverRequest,
+    PassesRequest,
+    PriorRequest,
+    PriorText,
+    RunRequest,
+    StartRequest,
+    TrackRequest,
+)
 from rangegate.server.refusals import Refusal, as_refusal
 from rangegate.server.replies import ComingPass, ComingPasses, IlrsReply, KeptPrior, Remembered
 from rangegate.server.settings import Settings
 from rangegate.storage.catalogue import Catalogue
 from rangegate.storage.directory import journal_path
 from rangegate.storage.recording import Recording, restore
-from rangegate.storage.records import Clock, Memory, Opening, pack
+from rangegate.storage.records import Clock, Memory, Opening, RunOpening, pack
 from rangegate.timescales import Instant
 from rangegate.track.setup import Observer, TrackSetup
 from rangegate.tracking.tracker import Tracker
@@ -80,7 +92,10 @@ def planned(tracker: Tracker) -> Tracker:
     for observer in range(len(tracker.setup.observers)):
         with suppress(InputError):  # whoever asks for that pointing is told why there is none
             tracker.pointing(np.array([tracker.present_s]), observer)
+        tracker.within_reach(observer)
         tracker.status(observer)
+    if tracker.setup.run:
+        tracker.reach()
     return tracker
 
 
@@ -99,10 +114,7 @@ class JobRunner:
 
     def open_track(self, request: TrackRequest, now: Instant) -> tuple[bytes, Opening, Tracker]:
         """The journal's first record, what it says, and a tracker that has seen nothing yet."""
-        start = _start(request, now)
-        if request.clock is Clock.WALL and (age_s := now.seconds_since(start)) > limits.TRACK_S:
-            cause = f'was {age_s / 3600:.0f} hours ago by the wall clock; a recorded pass needs "clock": "data"'
-            raise Refusal(cause, "start")
+        start = _live_start(request, request.clock, now)
         text, source, target, notes = self._prior(request)
         observers = []
         for number, asked in enumerate([request, *request.others]):
@@ -129,6 +141,33 @@ class JobRunner:
         own_notes = tuple(note for note in dict.fromkeys(notes) if note not in prior.notes)
         kept_text = text if len(text) <= _KEPT_PRIOR_CHARACTERS else ""
         opening = Opening(setup, request.clock, request.memory, now.iso(3), VERSION, own_notes, kept_text)
+        return pack(opening), opening, planned(Tracker(setup))
+
+    def open_run(self, request: RunRequest, run_id: str, now: Instant) -> tuple[RunOpening, NewPriors]:
+        start = _live_start(request, request.clock, now)
+        with _blaming("station"):
+            station, warnings = self._station(request.station, start)
+        priors = self.sort_priors(request, [one.target for one in request.targets])
+        for number, one in enumerate(request.targets):
+            if one.target in priors.unknown:
+                raise Refusal(f"{one.target!r} is in neither the prior nor a table of targets", f"targets[{number}]")
+        setup = RunSetup(run_id, start, Observer(request.laser.applied_to(station), request.weather))
+        return RunOpening(setup, request.clock, request.memory, now.iso(3), VERSION, warnings), priors
+
+    def sort_priors(self, request: PriorText, names: list[str]) -> NewPriors:
+        _, source, notes = self._source(request)
+        priors = sort_priors([source], names, self._settings.targets)
+        return replace(priors, notes=(*notes, *priors.notes))
+
+    def forecast(self, work: ForecastWork) -> PassForecast:
+        return work.done()
+
+    def open_run_track(self, work: TrackWork, run: RunOpening, now: Instant) -> tuple[bytes, Opening, Tracker]:
+        observer, notes = self._with_learnt_mount(work.run.observer, run.memory, work.start)
+        recall = partial(self._remembered, run.memory, start=work.start, station=observer.station)
+        setup = work.setup(observer, self._settings.targets, recall, self._orbits)
+        notes += restriction_notes(setup.target, self._settings.targets)
+        opening = Opening(setup, run.clock, run.memory, now.iso(3), VERSION, tuple(notes))
         return pack(opening), opening, planned(Tracker(setup))
 
     def coming_passes(self, request: PassesRequest, now: Instant) -> ComingPasses:
@@ -221,15 +260,18 @@ class JobRunner:
 
     def _prior(self, request: PriorRequest) -> tuple[str, PriorSource, Target, list[str]]:
         """The prior's text, what it holds, the target, and the warnings on those."""
+        text, source, notes = self._source(request)
+        with _blaming("target"):
+            target = choose_target(source, request.target, self._settings.targets)
+        return text, source, target, [*notes, *source.notes, *restriction_notes(target, self._settings.targets)]
+
+    def _source(self, request: PriorText) -> tuple[str, PriorSource, list[str]]:
         notes: list[str] = []
         with _blaming("prior"), reporting_warnings(notes.append):
             text = self._kept_text(request.prior_id) if request.prior_id is not None else request.prior or ""
             # Text pasted into JSON keeps a file's byte-order mark and line ends.
             text = decode(text.encode(errors="replace"), "text", limits.UNPACKED_BYTES)
-            source = read_prior(text, "text")
-        with _blaming("target"):
-            target = choose_target(source, request.target, self._settings.targets)
-        return text, source, target, [*notes, *source.notes, *restriction_notes(target, self._settings.targets)]
+            return text, read_prior(text, "text"), notes
 
     def _kept_text(self, prior_id: str) -> str:
         text = self._catalogue.prior_text(prior_id)
@@ -260,7 +302,15 @@ class JobRunner:
         return self._catalogue.remembered(target, start, station if memory is Memory.STATION else None)
 
 
-def _start(request: PriorRequest, now: Instant) -> Instant:
+def _live_start(request: StartRequest, clock: Clock, now: Instant) -> Instant:
+    start = _start(request, now)
+    if clock is Clock.WALL and (age_s := now.seconds_since(start)) > limits.TRACK_S:
+        cause = f'was {age_s / 3600:.0f} hours ago by the wall clock; a recorded pass needs "clock": "data"'
+        raise Refusal(cause, "start")
+    return start
+
+
+def _start(request: StartRequest, now: Instant) -> Instant:
     if request.start is None:
         return Instant(now.tai_mjd, now.tai_s // 1)  # a whole second, so that the reply states it exactly
     with _blaming("start"):

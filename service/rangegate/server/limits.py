@@ -14,6 +14,9 @@ STREAMED_PREDICTIONS = 2_000
 POLYNOMIALS = 600
 TRACK_S = 12 * 3600.0
 POINTING_S = TRACK_S + 3600.0
+RUN_S = 1e9
+"""Thirty years. A time so large still places a shot to 0.1 µs."""
+PERMIT_S = 3600.0
 CLOCKS_APART_S = 1.0
 """A measurement stamped further ahead of the wall clock is not used: it would make all the true ones late."""
 AHEAD_OF_WALL_CLOCK_S = 60.0
@@ -22,6 +25,8 @@ LONGEST_TOF_S = 3.0
 """A little more than the Moon's."""
 OBSERVERS = 16
 OPEN_TRACKS = 64
+"""Besides those of runs."""
+OPEN_RUNS = 16
 CONNECTIONS = 256
 """Sockets and requests in progress."""
 SILENCE_S = 60.0

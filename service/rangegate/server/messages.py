@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from rangegate.astro.weather import Weather
+from rangegate.scheduling.inputs import Plan
 from rangegate.server import limits
 from rangegate.server.plausible import real_biases, real_station, real_target
 from rangegate.server.refusals import LIST, NAME, ONE, WHOLE, Refusal
@@ -25,7 +26,7 @@ def _number(**bounds: Any) -> Any:
     return Field(strict=True, allow_inf_nan=False, **bounds)
 
 
-Time = Annotated[float, _number(ge=0, le=limits.TRACK_S)]
+Time = Annotated[float, _number(ge=0, le=limits.RUN_S)]
 PathTime = Annotated[float, _number(ge=-3600, le=limits.POINTING_S + 3600)]
 TimeOfFlight = Annotated[float, _number(gt=0, le=limits.LONGEST_TOF_S)]
 Azimuth = Annotated[float, _number(ge=-720, le=720)]
@@ -211,11 +212,14 @@ class LaserSettings(Message):
         return station.model_copy(update={"laser": station.laser.model_copy(update=self.model_dump(exclude_none=True))})
 
 
-class ObserverRequest(Message):
+class StationRequest(Message):
     station: AskedStation | None = None
     """A pad number, a profile's name or code, or a whole profile. Without it, the service's own station."""
     laser: LaserSettings = LaserSettings()
     weather: Weather | None = None
+
+
+class ObserverRequest(StationRequest):
     biases: Annotated[Biases, AfterValidator(real_biases)] = Biases()
     path: PathSamples | None = None
     """For an observer that moves; it replaces the station's site."""
@@ -223,23 +227,38 @@ class ObserverRequest(Message):
     centre_of_mass_applied: bool = False
 
 
-class PriorRequest(Message):
+class PriorText(Message):
     prior: str | None = None
     """The text of a CPF, or of element sets (TLE or OMM)."""
     prior_id: Annotated[str, Field(max_length=64)] | None = None
     """Instead of `prior`: one that the service keeps."""
-    target: AskedTarget | None = None
-    """A name, NORAD number or COSPAR identifier, where the prior holds several targets."""
-    start: Annotated[str, Field(max_length=64)] | None = None
-    """ISO 8601. Without it, now."""
-    memory: Memory = Memory.STATION
-    """Whose earlier passes may help."""
 
     @model_validator(mode="after")
     def _has_one_prior(self) -> Self:
         if (self.prior is None) == (self.prior_id is None):
             raise Refusal("give either this or prior_id", "prior")
         return self
+
+
+class StartRequest(PriorText):
+    start: Annotated[str, Field(max_length=64)] | None = None
+    """ISO 8601. Without it, now."""
+    memory: Memory = Memory.STATION
+    """Whose earlier passes may help."""
+
+
+class PriorRequest(StartRequest):
+    target: AskedTarget | None = None
+    """A name, NORAD number or COSPAR identifier, where the prior holds several targets."""
+
+
+class RunRequest(StationRequest, StartRequest, Plan):
+    """A station's work over hours or months."""
+
+    clock: Clock = Clock.WALL
+
+    def plan(self) -> Plan:
+        return Plan(**{name: getattr(self, name) for name in Plan.model_fields})
 
 
 class TrackRequest(ObserverRequest, PriorRequest):

@@ -91,6 +91,8 @@ class TrackState(Counts):
     """Where the station sends raw readings."""
     rms_ps: float | None = None
     """Once closed: the spread of the accepted returns about the smoothed orbit."""
+    run: str | None = None
+    """The run that opened it, and that takes its shots."""
     remembered: bool = False
     """Once closed: whether it left normal points for later tracks."""
     mount_measured: bool = False
@@ -154,6 +156,7 @@ class Polynomial(Reply):
     until: float
     coefficients: list[float]
     error_ps: float
+    target: int | None
 
 
 class Polynomials(Reply):

@@ -1,27 +1,31 @@
 """The tracks of one running service, from opening to closing, across restarts."""
 
 import asyncio
-import datetime as dt
 import logging
 import time
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from rangegate.errors import InputError
 from rangegate.priors.memory import RememberedPass, remember
 from rangegate.server import calibrations, heap, limits
+from rangegate.server.driven import Driven, check_observer
 from rangegate.server.jobs import JobRunner, load_kernels, planned
 from rangegate.server.launch import Launched
-from rangegate.server.live import LiveTrack, check_observer, closed_refusal
+from rangegate.server.live import LiveTrack
 from rangegate.server.messages import TrackRequest
 from rangegate.server.metrics import Metrics
 from rangegate.server.mount_models import measure_mounts
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import TrackState
+from rangegate.server.runs import Runs
+from rangegate.server.safety import Safety
 from rangegate.server.settings import Settings
 from rangegate.server.workers import Worker
 from rangegate.storage.catalogue import ClosedTrack
-from rangegate.storage.directory import TRACK_ID, journal_path
+from rangegate.storage.directory import TRACK_ID, journal_path, new_id
+from rangegate.storage.records import Opening
 from rangegate.storage.store import Store
 from rangegate.timescales import Instant
 from rangegate.track.inputs import Inhibit
@@ -58,6 +62,8 @@ class Service:
         """Grows when a track opens or closes."""
         self.ready = self.stopping = False
         self.activity = "loading"
+        self.runs = Runs(self)
+        self.safety = Safety(self.store.catalogue, settings.stations.profiles, self.driven)
         self._opening = 0
         self._closing: dict[str, asyncio.Task[None]] = {}
         self._closed: dict[str, LiveTrack] = {}
@@ -66,6 +72,10 @@ class Service:
     @property
     def storage_problem(self) -> str | None:
         return self.store.problem
+
+    def driven(self) -> list[Driven[Any]]:
+        """What a station follows: the open runs, and the open tracks that belong to none."""
+        return [*self.runs.open.values(), *(track for track in self.open_tracks.values() if not track.setup.run)]
 
     async def start(self) -> None:
         if not all(
@@ -80,6 +90,7 @@ class Service:
             await asyncio.gather(asyncio.to_thread(warm_up, log.info), self.track_worker.run(JobRunner.compile_kernels))
             heap.settle()
         await self._resume()
+        await self.runs.resume()
         self.ready, self.activity = True, "ready"
 
     async def stop(self) -> None:
@@ -90,16 +101,20 @@ class Service:
         await asyncio.to_thread(self.store.release)
 
     async def open(self, request: TrackRequest) -> LiveTrack:
-        if len(self.open_tracks) + self._opening >= limits.OPEN_TRACKS:
+        if len(self.driven()) - len(self.runs.open) + self._opening >= limits.OPEN_TRACKS:
             raise Refusal(f"{limits.OPEN_TRACKS} tracks are open already: close one", status=429)
         self._opening += 1
         try:
-            record, opening, tracker = await self.track_worker.run(JobRunner.open_track, request, now())
-            track_id = self._new_id()
-            journal = await asyncio.to_thread(self.store.start_journal, track_id, record)
+            return await self.admit(*await self.track_worker.run(JobRunner.open_track, request, now()))
         finally:
             self._opening -= 1
+
+    async def admit(self, record: bytes, opening: Opening, tracker: Tracker) -> LiveTrack:
+        track_id = new_id(lambda each: journal_path(self.settings.data_dir, each).exists())
+        journal = await asyncio.to_thread(self.store.start_journal, track_id, record)
         track = self.open_tracks[track_id] = LiveTrack(track_id, opening, tracker, journal)
+        if not track.setup.run:
+            await self.safety.admit(track)
         self.changes += 1
         self.metrics.tracks_opened += 1
         await calibrations.use_stored(self.store.catalogue, track)
@@ -118,18 +133,28 @@ class Service:
         if track := self.open_tracks.get(track_id):
             return track
         await self._summary(track_id)
-        raise closed_refusal(track_id)
+        raise Refusal(f"track {track_id} is closed", status=409)
+
+    async def own_track(self, track_id: str) -> LiveTrack:
+        """An open track that takes its measurements by itself."""
+        track = await self.open_track(track_id)
+        if track.setup.run:
+            raise Refusal(f"track {track_id} belongs to run {track.setup.run}: send this to the run", status=409)
+        return track
 
     async def track(self, track_id: str) -> LiveTrack:
         """Open or closed. A closed one is rebuilt from its journal if need be."""
-        if track := self.open_tracks.get(track_id) or self._closed.get(track_id):
+        if track := self.open_tracks.get(track_id):
             return track
-        summary = await self._summary(track_id)
-        async with self._rebuilding:
-            if not (track := self._closed.get(track_id)):
-                track = LiveTrack(track_id, *await self.file_worker.run(JobRunner.rebuild, track_id), journal=None)
-                track.summary = summary
-                self._keep_closed(track)
+        if not (track := self._closed.get(track_id)):
+            summary = await self._summary(track_id)
+            async with self._rebuilding:
+                if not (track := self._closed.get(track_id)):
+                    track = LiveTrack(track_id, *await self.file_worker.run(JobRunner.rebuild, track_id), journal=None)
+                    track.summary = summary
+                    self._keep_closed(track)
+        needs_permits = any(station.safety.permits for station in track.stations)
+        track.veto = "closed" if needs_permits or self.safety.inhibited else None
         return track
 
     async def state(self, track_id: str, observer: int = 0) -> TrackState:
@@ -151,14 +176,6 @@ class Service:
         self._closed.pop(track_id, None)
         self.changes += 1
 
-    def _new_id(self) -> str:
-        """Ids sort in the order of opening, and name the journal."""
-        while True:
-            moment = dt.datetime.now(dt.UTC)
-            track_id = f"{moment:%Y%m%d-%H%M%S}-{moment.microsecond:05x}"
-            if not journal_path(self.settings.data_dir, track_id).exists():
-                return track_id
-
     async def _resume(self) -> None:
         for track_id in self.store.unfinished():
             self.activity = f"resuming track {track_id}"
@@ -175,7 +192,10 @@ class Service:
             log.info("track resumed", extra={"track": track_id, "received": tracker.counts().received})
             if recording.closed:
                 await self.close(track_id)
-            elif restricted(track.setup.target, self.settings.targets) != track.setup.target:
+                continue
+            if not track.setup.run:
+                await self.safety.admit(track, resumed=True)
+            if restricted(track.setup.target, self.settings.targets) != track.setup.target:
                 reason = "the target's restrictions are stricter than when this track opened"
                 for observer in range(len(track.setup.observers)):
                     await track.apply([Inhibit(on=True, reason=reason, observer=observer)])

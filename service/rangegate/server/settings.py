@@ -22,6 +22,7 @@ class Settings:
     port: int = 8000
     token: str | None = field(default=None, repr=False)
     read_token: str | None = field(default=None, repr=False)
+    permit_token: str | None = field(default=None, repr=False)
     allowed_hosts: tuple[str, ...] = ()
     """Further names by which browsers reach the service, as through a proxy."""
     keep_days: float | None = None
@@ -33,7 +34,11 @@ class Settings:
             raise InputError(f"listening on {self.host!r} needs a token: set RANGEGATE_TOKEN")
         if self.read_token and self.token in (None, "", self.read_token):
             raise InputError("RANGEGATE_READ_TOKEN needs a different RANGEGATE_TOKEN beside it")
-        if any(token and not _TOKEN.fullmatch(token) for token in (self.token, self.read_token)):
+        if self.permit_token and (not self.token or self.permit_token in (self.token, self.read_token)):
+            raise InputError(
+                "RANGEGATE_PERMIT_TOKEN needs a RANGEGATE_TOKEN beside it, and must differ from the others"
+            )
+        if any(token and not _TOKEN.fullmatch(token) for token in (self.token, self.read_token, self.permit_token)):
             raise InputError("a token may hold letters, digits and ._~+- only; `openssl rand -hex 24` makes one")
         if any(limit is not None and not limit >= 0 for limit in (self.keep_days, self.keep_gb)):
             raise InputError("--keep-days and --keep-gb cannot be negative")

@@ -41,6 +41,8 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         """CREATE TABLE calibrations (
             station TEXT NOT NULL, epoch_tai_s REAL NOT NULL, pad INTEGER NOT NULL, name TEXT NOT NULL,
             calibration BLOB NOT NULL, PRIMARY KEY (station, epoch_tai_s))""",
+        "CREATE TABLE runs (id TEXT PRIMARY KEY, closed_unix_s REAL NOT NULL, summary TEXT NOT NULL)",
+        "CREATE TABLE inhibit (reason TEXT NOT NULL)",
     ),
 )
 """Entry n takes the schema from version n to n + 1. Add entries; never change one."""
@@ -101,6 +103,32 @@ class Catalogue:
     def remove_track(self, track_id: str) -> None:
         with self._transaction() as database:
             database.execute("DELETE FROM tracks WHERE id = ?", [track_id])
+
+    def add_run(self, run_id: str, closed_unix_s: float, summary: str) -> None:
+        with self._transaction() as database:
+            database.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?)", (run_id, closed_unix_s, summary))
+
+    def run_summary(self, run_id: str) -> str | None:
+        return next((text for (text,) in self._rows("SELECT summary FROM runs WHERE id = ?", [run_id], 2)), None)
+
+    def run_summaries(self, limit: int) -> list[str]:
+        return [text for (text,) in self._rows("SELECT summary FROM runs ORDER BY id DESC LIMIT ?", [limit], 2)]
+
+    def run_closing_times(self) -> dict[str, float]:
+        return dict(self._rows("SELECT id, closed_unix_s FROM runs", [], 2))
+
+    def remove_run(self, run_id: str) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM runs WHERE id = ?", [run_id])
+
+    def inhibit(self) -> str | None:
+        """The reason for the station's inhibit, if it is on."""
+        return next((reason for (reason,) in self._rows("SELECT reason FROM inhibit", [], 2)), None)
+
+    def set_inhibit(self, reason: str | None) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM inhibit")
+            database.executemany("INSERT INTO inhibit VALUES (?)", [] if reason is None else [[reason]])
 
     def add_passes(self, passes: Passes) -> tuple[Passes, list[str]]:
         """Each replaces what was remembered of the same station and target at the same time, but for a later release.

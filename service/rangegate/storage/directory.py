@@ -1,7 +1,9 @@
 """Where things lie in a data directory, and the lock that keeps a second service out."""
 
+import datetime as dt
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from rangegate.errors import InputError
@@ -26,9 +28,29 @@ def journal_path(data_dir: Path, track_id: str) -> Path:
     return tracks_dir(data_dir) / f"{track_id}.journal"
 
 
-def stored_track_ids(data_dir: Path) -> list[str]:
+def runs_dir(data_dir: Path) -> Path:
+    return data_dir / "runs"
+
+
+def run_journal_path(data_dir: Path, run_id: str) -> Path:
+    return runs_dir(data_dir) / journal_path(data_dir, run_id).name
+
+
+def new_id(is_taken: Callable[[str], bool]) -> str:
+    """Ids sort in the order of opening, and name the journal."""
+    while True:
+        moment = dt.datetime.now(dt.UTC)
+        if not is_taken(new := f"{moment:%Y%m%d-%H%M%S}-{moment.microsecond:05x}"):
+            return new
+
+
+def stored_ids(folder: Path) -> list[str]:
     """Oldest first."""
-    return sorted(path.stem for path in tracks_dir(data_dir).glob("*.journal") if TRACK_ID.fullmatch(path.stem))
+    return sorted(path.stem for path in folder.glob("*.journal") if TRACK_ID.fullmatch(path.stem))
+
+
+def stored_track_ids(data_dir: Path) -> list[str]:
+    return stored_ids(tracks_dir(data_dir))
 
 
 def claim(data_dir: Path) -> int:

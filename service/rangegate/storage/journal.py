@@ -9,14 +9,16 @@ from pathlib import Path
 
 from rangegate.errors import InputError
 
-MAGIC = b"rangegate journal 1\n"
+MAGIC = b"rangegate journal 2\n"
+_READABLE = (b"rangegate journal 1\n", MAGIC)
+"""Version 2 only adds kinds of record, and fields."""
 _FRAME = struct.Struct("<II")  # the record's length and its CRC-32
 
 
 def read_journal(path: Path, offset: int = 0) -> Iterator[tuple[bytes, int]]:
     """Each whole record from `offset` on, with the offset that follows it. A torn or damaged one ends the journal."""
     with path.open("rb") as file:
-        if file.read(len(MAGIC)) != MAGIC:
+        if file.read(len(MAGIC)) not in _READABLE:
             raise InputError(f"{path.name} is not a journal that this version of Rangegate can read")
         size = os.fstat(file.fileno()).st_size
         offset = file.seek(max(offset, len(MAGIC)))

@@ -10,6 +10,9 @@ from typing import Any, Self, cast
 import numpy as np
 
 from rangegate.errors import InputError
+from rangegate.scheduling import inputs as scheduled
+from rangegate.scheduling.outputs import RunState, Unclaimed
+from rangegate.scheduling.target_pass import PassLog
 from rangegate.storage import codec
 from rangegate.track import inputs
 from rangegate.track.inputs import ClockTick, Input, Readings, Shots
@@ -46,6 +49,18 @@ class Opening:
     """As it was given, unless that was as long as a catalogue. A replay needs only the setup."""
 
 
+@dataclass(frozen=True, eq=False)
+class RunOpening:
+    """The first record of a run's journal."""
+
+    setup: scheduled.RunSetup
+    clock: Clock
+    memory: Memory
+    opened: str
+    version: str
+    notes: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class PointingSample:
     """The first row of some pointing that was given out live, against which a replay can be checked."""
@@ -71,6 +86,7 @@ class Closing:
 
 
 Record = Opening | Input | PointingSample | Closing
+RunRecord = RunOpening | scheduled.RunInput | scheduled.TrackReady | RunState | PassLog | Unclaimed | Closing
 
 SHOTS, TICK, READINGS = 2, 3, 31
 _KINDS: dict[int, type[Any]] = {
@@ -90,6 +106,20 @@ _KINDS: dict[int, type[Any]] = {
     16: inputs.Inhibit,
     17: inputs.Grant,
     30: inputs.CalibrationReport,
+    40: RunOpening,
+    41: scheduled.Plan,
+    42: scheduled.NewPriors,
+    43: scheduled.PassForecast,
+    44: scheduled.TrackReady,
+    45: scheduled.TrackFailed,
+    46: scheduled.Restart,
+    47: scheduled.Skip,
+    48: scheduled.Take,
+    49: scheduled.Pause,
+    50: scheduled.Resume,
+    51: RunState,
+    52: PassLog,
+    53: Unclaimed,
 }
 _NUMBERS = {kind: number for number, kind in _KINDS.items()}
 _SHOTS_HEAD = struct.Struct("<BB?d")  # kind, observer, whether marks follow, until (NaN for none)
@@ -99,7 +129,7 @@ LONE_RETURN = struct.Struct(_SHOTS_HEAD.format + "dd")
 """A record of shots that holds one unmarked return."""
 
 
-def pack(record: Record) -> bytes:
+def pack(record: Record | RunRecord) -> bytes:
     if isinstance(record, Shots):
         until_s = math.nan if record.until_s is None else record.until_s
         head = _SHOTS_HEAD.pack(SHOTS, record.observer, record.marks is not None, until_s)
@@ -110,6 +140,12 @@ def pack(record: Record) -> bytes:
     if isinstance(record, ClockTick):
         return _TICK.pack(TICK, record.t_s)
     return bytes([_NUMBERS[type(record)]]) + codec.encode(record)
+
+
+def kind_of(data: bytes) -> type[Any]:
+    if data[0] not in _KINDS:
+        raise InputError(f"a record of kind {data[0]} was written by a later version of Rangegate")
+    return _KINDS[data[0]]
 
 
 def unpack(data: bytes) -> Record:
@@ -123,9 +159,7 @@ def unpack(data: bytes) -> Record:
         return _unpack_readings(data)
     if data[0] == TICK:
         return ClockTick(_TICK.unpack(data)[1])
-    if data[0] not in _KINDS:
-        raise InputError(f"a record of kind {data[0]} was written by a later version of Rangegate")
-    return cast(Record, codec.decode(_KINDS[data[0]], data[1:]))
+    return cast(Record, codec.decode(kind_of(data), data[1:]))
 
 
 def _pack_readings(readings: Readings) -> bytes:

@@ -11,7 +11,7 @@ from pathlib import Path
 from rangegate.pointing.learning import MountPass
 from rangegate.storage.catalogue import Catalogue, ClosedTrack, Passes
 from rangegate.storage.checkpoints import checkpoint_path, code_fingerprint, load_checkpoint, save_checkpoint
-from rangegate.storage.directory import claim, journal_path, stored_track_ids, tracks_dir
+from rangegate.storage.directory import claim, journal_path, runs_dir, stored_track_ids, tracks_dir
 from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording, apply_stored
 from rangegate.tracking.tracker import Tracker
@@ -35,6 +35,7 @@ class Store:
         """Closed tracks that the database has not taken yet."""
         self._whole: dict[str, bool] = {}
         """Those of them whose journals are done with, and whether all was written."""
+        self._replaced: list[Journal] = []
         self._database_problem: str | None = None
         self._syncing, self._saving = threading.Lock(), threading.Lock()
         code_fingerprint()
@@ -73,10 +74,21 @@ class Store:
         tracker, offset = load_checkpoint(path) or (Tracker(recording.setup), 0)
         for item in recording.inputs(offset):
             apply_stored(tracker, item)
-        if path.stat().st_size > recording.size:
-            _cut_tail(path, recording.size)
-        self.journals[track_id] = Journal(path, recording.size)
-        return recording, tracker, self.journals[track_id]
+        return recording, tracker, self.reopen(track_id, path, recording.size)
+
+    def reopen(self, key: str, path: Path, size: int) -> Journal:
+        """Goes on with a journal after its last whole record."""
+        if path.stat().st_size > size:
+            _cut_tail(path, size)
+        replaced, self.journals[key] = self.journals.get(key), Journal(path, size)
+        self._replaced += filter(None, [replaced])
+        return self.journals[key]
+
+    def let_go(self, key: str) -> None:
+        with self._syncing:
+            if journal := self.journals.pop(key, None):
+                journal.sync()
+                journal.release()
 
     def checkpoint(self, journal: Journal, journal_size: int, pickled: bytes) -> None:
         with self._syncing:
@@ -101,6 +113,8 @@ class Store:
     def sync(self) -> None:
         """Puts every journal on the disk, as far as there is room."""
         with self._syncing:
+            while self._replaced:
+                self._replaced.pop().release()
             for track_id, journal in list(self.journals.items()):
                 finished = journal.finished
                 journal.sync()
@@ -139,6 +153,11 @@ class Store:
 
     def prune(self, closed_before_unix_s: float, keep_bytes: float) -> list[str]:
         """Deletes closed tracks, oldest first, that are too old or take the journals past `keep_bytes`."""
+        for run_id, closed_unix_s in self.catalogue.run_closing_times().items():
+            if closed_unix_s < closed_before_unix_s:
+                for path in runs_dir(self.data_dir).glob(f"{run_id}.*"):
+                    path.unlink()
+                self.catalogue.remove_run(run_id)
         files: dict[str, list[Path]] = {}
         for path in tracks_dir(self.data_dir).iterdir():
             files.setdefault(path.stem, []).append(path)

@@ -11,7 +11,8 @@ from rangegate.errors import InputError
 from rangegate.server.console.board import Boards
 from rangegate.server.console.feed import Feed
 from rangegate.server.console.present import read_estimate
-from rangegate.server.live import LiveTrack, check_observer
+from rangegate.server.driven import check_observer
+from rangegate.server.live import LiveTrack
 from rangegate.server.service import Service
 
 _STATIC = Path(__file__).parent / "static"

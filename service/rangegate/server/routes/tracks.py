@@ -4,17 +4,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
 
+from rangegate.server.driven import check_observer
 from rangegate.server.jobs import Download, JobRunner
-from rangegate.server.live import check_observer
 from rangegate.server.messages import TrackRequest
 from rangegate.server.refusals import Refusal
-from rangegate.server.replies import Events, IlrsReply, LoggedEvent, Tracks, TrackState
+from rangegate.server.replies import IlrsReply, Tracks, TrackState
 from rangegate.server.routes.common import ObserverQuery, TrackId
 from rangegate.server.service import Service
 from rangegate.track.inputs import Command, SetGate
 from rangegate_stations.schema import Station
-
-_EVENTS_A_REPLY = 1000
 
 
 def tracks_router(service: Service) -> APIRouter:
@@ -55,16 +53,11 @@ def tracks_router(service: Service) -> APIRouter:
         await track.apply([command])
         return await track.state(command.observer)
 
-    @router.get("/{id}/events")
-    async def read_events(track_id: TrackId, first: Annotated[int, Query(ge=0, le=10**9)] = 0) -> Events:
-        """Changes of state and commands, in plain words: up to 1,000, from number `first` on."""
-        track = await service.track(track_id)
-        dropped, events = await track.read(lambda it: (it.events.dropped, it.events.since(first, _EVENTS_A_REPLY)))
-        return Events(first=max(first, dropped), events=[LoggedEvent(**event._asdict()) for event in events])
-
     @router.post("/{id}/close")
     async def close_track(track_id: TrackId) -> TrackState:
         """Smooths the pass and remembers it. The track stays readable, and closing it again does no harm."""
+        if track_id in service.open_tracks:
+            await service.own_track(track_id)
         await service.close(track_id)
         return await service.state(track_id)
 

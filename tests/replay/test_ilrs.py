@@ -197,7 +197,8 @@ def test_replayed_normal_points_keep_all_that_their_station_said(tmp_path):
         "H2 .*", "H2 THEIRS 9999 12 3 7 EUROLAS", text.replace("simsat", "SimSat-1").replace(" -1 9", " 42 9")
     )
     text = re.sub(r"(\n20 .*) \S+ 0\n", r"\1 na 1\n", re.sub("C1 .*", "C1 0 las Ruby 694.3 0.25 na na na 1", text))
-    assert replay(tmp_path, text, "--export", tmp_path / "out", "--ilrs", tmp_path / "ilrs", "--release", 2).code == 0
+    run = replay(tmp_path, text, "--export", tmp_path / "out", "--ilrs", tmp_path / "ilrs", "--release", 2)
+    assert "gives no humidity" in run.printed
     assert sorted(path.suffix for path in (tmp_path / "out").iterdir()) == [".cpf", ".npt"]
     (again,) = (tmp_path / "ilrs").iterdir()
     assert re.fullmatch(r"9999_simsat1_crd_\d{8}_\d{4}_02.npt", again.name)

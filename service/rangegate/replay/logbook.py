@@ -92,8 +92,9 @@ def session_of(setup: TrackSetup, observer: int, logbook: Logbook, first_s: floa
     if not (logbook.replayed and logbook.replayed.normal_points):
         system = system.processed_by("Rangegate", version("rangegate"), tracked=logbook.replayed is None)
     records, warnings, delay_ns = list(header.records), list(_missing_keys(header)), None
-    if "40" not in kinds:
-        nominal_ns = 0.0 if logbook.replayed else who.station.detector.system_delay_ns
+    if all(record.fields.split()[5] == "na" for record in records if record.kind == "40"):
+        records = [record for record in records if record.kind != "40"]
+        nominal_ns = who.station.detector.system_delay_ns
         more, delay_ns, remarks = calibration_records(
             logbook.calibrations, nominal_ns, system.name, setup.start, first_s, last_s
         )
@@ -101,6 +102,8 @@ def session_of(setup: TrackSetup, observer: int, logbook: Logbook, first_s: floa
     if "12" not in kinds and (who.troposphere_removed or who.centre_of_mass_applied):
         records.append(Record("12", first_s, f"{system.name} na na na na na"))
         warnings.append("the ranges come corrected for the troposphere or the centre of mass, by unknown amounts")
+    if any(record.kind == "20" and record.fields.split()[2] == "na" for record in records):
+        warnings.append("the replayed file gives no humidity")
     weather_s = [record.t_s for record in records if record.kind == "20"] + [*(header.weather or [[]])[0]]
     if not weather_s:
         warnings.append("no weather was reported, so there is no record 20")

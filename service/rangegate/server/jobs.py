@@ -42,6 +42,7 @@ from rangegate.storage.recording import Recording, restore
 from rangegate.storage.records import Clock, Memory, Opening, RunOpening, pack
 from rangegate.timescales import Instant
 from rangegate.track.setup import Observer, TrackSetup
+from rangegate.track.windows import with_window
 from rangegate.tracking.tracker import Tracker
 from rangegate.warmup import warm_up
 from rangegate_stations.schema import Station, Target
@@ -196,11 +197,12 @@ class JobRunner:
             text = decode(data, name, limits.UNPACKED_BYTES)
             source = read_prior(text, name)
         targets = targets_in(source)
+        known = (known_target(target, self._settings.targets, source) for target in targets[:_LISTED_TARGETS])
         kept = KeptPrior(
             id=hashlib.sha256(text.encode()).hexdigest()[:12],
             name=name,
             added=now.iso(0),
-            targets=[known_target(target, self._settings.targets, source) for target in targets[:_LISTED_TARGETS]],
+            targets=[with_window(target, source) for target in known],
             target_count=len(targets),
             notes=[*notes, *prior_warnings(source, name, now)],
         )

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
+from rangegate.formats.cpf import Cpf
+from rangegate.formats.prior_file import PriorSource
+from rangegate_kernel.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
 from rangegate_kernel.dynamics.arc import Arc, states_in_pass_frame
 from rangegate_stations.schema import Target
 
@@ -17,6 +19,17 @@ def normal_point_window_s(target: Target, height_m: float) -> float:
     """The target table's window, or else the ILRS's for an orbit of that mean height. Windows count from 0h UTC."""
     by_height_s = next((window_s for below_m, window_s in _WINDOWS_S if height_m < below_m), _LONGEST_WINDOW_S)
     return target.normal_point_s or by_height_s
+
+
+def with_window(target: Target, prior: PriorSource) -> Target:
+    """The target with its window filled in from a prior that holds it, for a listing."""
+    if isinstance(prior, Cpf):
+        radius_m = float(np.linalg.norm(prior.position_itrf_m, axis=1).mean())
+    else:
+        same = (one for one in reversed(prior.sets) if one.target.norad == target.norad)
+        rate_rad_s = next(same, prior.sets[-1]).mean_motion_rev_day * math.tau / DAY_S
+        radius_m = (EARTH_GM_M3_S2 / rate_rad_s**2) ** (1 / 3)
+    return target.model_copy(update={"normal_point_s": normal_point_window_s(target, radius_m - EARTH_RADIUS_M)})
 
 
 def mean_height_m(arc: Arc) -> float:

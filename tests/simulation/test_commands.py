@@ -20,6 +20,18 @@ def test_a_service_steers_as_the_tracker_in_process_does(service):  # noqa: F811
     assert there == here | {"aim_error_arcsec": None}
 
 
+@pytest.mark.slow
+def test_a_service_learns_a_series_mount_as_this_process_does_and_keeps_it_from_the_real_stations(service):  # noqa: F811
+    series = "simulate", "--seconds", 25, "--passes", 2, "--memory", "--json", "--station", "graz", "--rate", 1000
+    series += "--mount-error", 15, "--claimed-error", 15, "--beam", 15
+    here, there, again = (rangegate(*series, *flags)[1] for flags in ((), *[("--url", service.url)] * 2))
+    assert there == again
+    for own, served in zip(here.splitlines(), there.splitlines(), strict=True):
+        assert json.loads(served) == pytest.approx(json.loads(own) | {"aim_error_arcsec": None})
+    assert len(service.call("GET", "/v1/mount-models/Graz (simulated)")["passes"]) == 2
+    assert service.http.get("/v1/mount-models/7839").status_code == 404
+
+
 def test_what_it_writes_can_be_replayed(tmp_path):
     result = json.loads(rangegate(*SHORT, "--out", tmp_path)[1])
     files = tmp_path / "passes.crd", "--prior", tmp_path / "prior.txt", "--station", tmp_path / "station.toml"
@@ -42,6 +54,9 @@ def test_several_passes_get_a_row_and_a_folder_each_and_their_medians(tmp_path):
     [
         (("--rate", "nan"), "--rate must be a finite number"),
         (("--share", "5"), "--share must be less than or equal to 1"),
+        (("--mount-error", "-1"), "--mount-error must be greater than or equal to 0"),
+        (("--tumble", "0"), "--tumble must be greater than or equal to 0.1"),
+        (("--delay", "inf"), "--delay must be"),
         (("--cloud", "40"), "--cloud takes two seconds"),
         (("--cloud", "40,30"), "a cloud must end after it begins"),
         (("--rate", "1e6", "--seconds", "3000"), "at most"),

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from rangegate.astro.directions import unit_vectors
+from rangegate.pointing.model import on_sky_arcsec
 from rangegate.pointing.sun import sun_direction_deg
-from rangegate.simulation.hardware import LaggingMount, firing_times_s, first_photons
+from rangegate.simulation.hardware import Hardware, LaggingMount, firing_times_s, first_photons
 from rangegate.simulation.links import BlindLink
 from rangegate.simulation.loop import observe
 from rangegate.simulation.results import all_detections, yield_pct
@@ -55,8 +56,65 @@ def test_jitter_and_the_targets_depth_add_up_and_a_cloud_hides_all():
     assert yield_pct(steps) == pytest.approx(100, abs=2)
 
 
+def test_a_bodys_echoes_come_evenly_from_its_depth_and_a_prepulses_come_early():
+    here = under(jitter_ps=0, body_m=0.3, prepulse_share=0.2)
+    t_s, tof_s, _ = all_detections(observe(here, BlindLink(here, here.truth, 50)))
+    late_ns = 1e9 * (tof_s - here.truth.tof_s(t_s))
+    assert np.mean(late_ns < -5) == pytest.approx(0.2, abs=0.01)
+    assert np.median(late_ns[late_ns < -5]) == pytest.approx(-8.85, abs=0.1)
+    assert np.quantile(late_ns[late_ns > -5], [0, 0.25, 1]) == pytest.approx([-2, -1, 2], abs=0.05)
+
+
+def test_fading_and_tumbling_keep_the_mean_rate():
+    fading = Hardware(Scenario(fading=0.7), sky().station).brightness(np.arange(20_000.0))
+    assert (fading.mean(), np.log(fading).std()) == pytest.approx((1, 0.7), abs=0.03)
+    here = under(seconds=5, return_share=0.25, tumble_s=5)
+    steps = list(observe(here, BlindLink(here, here.truth, 50)))
+    counts = [step.detections.true.sum() for step in steps]
+    assert (counts[0], counts[12], np.mean(counts)) == pytest.approx((0, 2000, 1000), abs=100)
+    assert yield_pct(steps) == pytest.approx(100, abs=2)
+
+
+def test_seeing_costs_what_a_gaussian_beam_says():
+    here = under(seconds=60, rate_hz=200, beam_half_angle_arcsec=10, seeing_arcsec=5)
+    assert yield_pct(list(observe(here, BlindLink(here, here.truth, 50)))) == pytest.approx(100 / (1 + 4 / 4), abs=6)
+
+
+def test_the_unknown_mount_has_its_size_and_lasts_through_a_series():
+    def model(**changes):
+        scenario = Scenario(mount_error_arcsec=20, **changes)
+        return Hardware(scenario, scenario.station).unknown_model_arcsec
+
+    sky_deg = np.random.default_rng(1).uniform([0, 20], [360, 65], (2000, 2)).T.copy()
+    assert np.sqrt(np.mean(on_sky_arcsec(model(), *sky_deg) ** 2)) == pytest.approx(20, rel=0.05)
+    assert model(seed=1) == model(seed=2, first_seed=1) != model(seed=2)
+
+
+@pytest.mark.slow
+def test_element_sets_that_are_astray_run_ahead_by_that_time():
+    plain, astray = (make_sky(Scenario(seconds=10, astray_s=ahead_s)).uncorrected for ahead_s in (0, 0.3))
+    t_s = np.array([5.0])
+    moved_s, expected_s = astray.tof_s(t_s) - plain.tof_s(t_s), plain.tof_s(t_s + 0.3) - plain.tof_s(t_s)
+    assert moved_s == pytest.approx(expected_s, rel=0.1)  # the Earth's turning is not put ahead
+
+
+def test_detections_are_delayed_and_none_is_lost():
+    class Noting(BlindLink):
+        def orders(self, first_s, *rest):
+            self.asked_s = first_s
+            return super().orders(first_s, *rest)
+
+        def send(self, shots, firing, angles):
+            sent.append((self.asked_s + 0.25 - shots.until_s, len(shots.t_s)))
+
+    here, sent = under(step_s=0.25, delay_s=0.5), []
+    steps = list(observe(here, Noting(here, here.truth, 50)))
+    assert sent == list(zip([0.5] * 14 + [0.25, 0], [len(step.detections.t_s) for step in steps], strict=True))
+    assert here.station.gate.commit_ahead_s == 0.75
+
+
 def test_the_mount_follows_a_step_with_its_lag():
-    mount = LaggingMount(under(mount_lag_s=0.2), np.random.default_rng(1))
+    mount = LaggingMount(0.2)
     mount.follow(np.zeros((11, 2)), 0.01)
     reached = [mount.follow(np.full((11, 2), 10.0), 0.01)[-1, 0] for _ in range(2)]
     assert reached == pytest.approx([10 * (1 - math.exp(-0.5)), 10 * (1 - math.exp(-1))])

@@ -17,17 +17,17 @@ from rangegate.cli.options import grouped
 from rangegate.cli.simulate_display import PassDisplay, PassTable
 from rangegate.cli.terminal import announce_compiling
 from rangegate.errors import InputError
-from rangegate.simulation.links import Link, TrackerLink
+from rangegate.simulation.links import LearningLink, Link
 from rangegate.simulation.loop import Step, observe
 from rangegate.simulation.results import Result, result_of, write_pass
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky, make_sky
+from rangegate.track.outputs import MountErrors
 from rangegate.track.setup import Preset
-from rangegate.tracking.tracker import Tracker
 from rangegate_stations.profiles import resolve_profile
 
 _USUAL = Scenario()
-_SKY, _STATION = "The pass", "The station"
+_SKY, _STATION, _FAULTS = "The pass", "The station", "The station's faults"
 _FLAGS = {
     "seconds": "--seconds",
     "height_km": "--height",
@@ -41,6 +41,17 @@ _FLAGS = {
     "jitter_ps": "--jitter",
     "mount_lag_s": "--lag",
     "camera_arcsec": "--camera",
+    "astray_s": "--astray",
+    "body_m": "--body",
+    "tumble_s": "--tumble",
+    "fading": "--fading",
+    "mount_error_arcsec": "--mount-error",
+    "claimed_arcsec": "--claimed-error",
+    "seeing_arcsec": "--seeing",
+    "prepulse_share": "--prepulse",
+    "prepulse_ns": "--prepulse-lead",
+    "step_s": "--step",
+    "delay_s": "--delay",
 }
 
 
@@ -50,14 +61,19 @@ def run(
     speed: Annotated[float, typer.Option(help="1 is real time; 0 is as fast as possible.")] = 0.0,
     passes: Annotated[int, typer.Option(min=1, metavar="N", help="Run so many seeds, and print a row for each.")] = 1,
     repeat: Annotated[bool, typer.Option("--repeat", help="Go on with the next seed, until stopped.")] = False,
+    memory: Annotated[bool, typer.Option("--memory", help="The passes share one mount, and learn its model.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the CRD, the prior and the profile.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print each pass's figures alone, as a line.")] = False,
     seconds: Annotated[float, grouped(_SKY, "Its length.", "S")] = _USUAL.seconds,
     height: Annotated[float, grouped(_SKY, "Of the orbit.", "KM")] = _USUAL.height_km,
     prior_error: Annotated[float, grouped(_SKY, "Scales the element sets' error.", "X")] = _USUAL.prior_error,
+    astray: Annotated[float, grouped(_SKY, "The element sets run so far ahead.", "S")] = _USUAL.astray_s,
     share: Annotated[float, grouped(_SKY, "Of well-aimed shots, that return.", "0..1")] = _USUAL.return_share,
     noise: Annotated[float, grouped(_SKY, "Counts a second in the open gate.", "HZ")] = _USUAL.noise_hz,
     spread: Annotated[float, grouped(_SKY, "The target's depth (1σ).", "M")] = _USUAL.target_depth_m,
+    body: Annotated[float, grouped(_SKY, "Echoes come evenly from so far to either side.", "M")] = _USUAL.body_m,
+    tumble: Annotated[float | None, grouped(_SKY, "The target is dark once in this time.", "S")] = None,
+    fading: Annotated[float, grouped(_SKY, "The σ of the return rate's logarithm.", "X")] = _USUAL.fading,
     cloud: Annotated[list[str] | None, grouped(_SKY, "Seconds; may be repeated.", "FROM,TO")] = None,
     station: options.StationOption = None,
     rate: Annotated[float | None, grouped(_STATION, "Else the profile's, or 1000.", "HZ")] = None,
@@ -70,6 +86,15 @@ def run(
     report_firing: Annotated[
         bool, grouped(_STATION, "Tell the tracker the real beam, gate and shots.", None, "--report-firing")
     ] = False,
+    mount_error: Annotated[float | None, grouped(_FAULTS, "The rms of an unknown mount model.", "ARCSEC")] = None,
+    claimed_error: Annotated[
+        float | None, grouped(_FAULTS, "What the tracker is told of it; else the profile's, or 1.", "ARCSEC")
+    ] = None,
+    seeing: Annotated[float, grouped(_FAULTS, "Air and wind shake the beam (1σ).", "ARCSEC")] = _USUAL.seeing_arcsec,
+    prepulse: Annotated[float, grouped(_FAULTS, "Of the echoes, that come early.", "0..1")] = _USUAL.prepulse_share,
+    prepulse_lead: Annotated[float, grouped(_FAULTS, "How early.", "NS")] = _USUAL.prepulse_ns,
+    step: Annotated[float, grouped(_FAULTS, "Between exchanges with the tracker.", "S")] = _USUAL.step_s,
+    delay: Annotated[float, grouped(_FAULTS, "Detections reach the tracker so late.", "S")] = _USUAL.delay_s,
     url: options.UrlOption = None,
     token: options.TokenOption = None,
     wait: Annotated[float, typer.Option(metavar="S", help="How long to wait for the service.")] = 300.0,
@@ -93,6 +118,18 @@ def run(
         mount_lag_s=lag,
         camera_arcsec=camera,
         reports_firing=report_firing,
+        first_seed=seed if memory else None,
+        astray_s=astray,
+        body_m=body,
+        tumble_s=tumble,
+        fading=fading,
+        mount_error_arcsec=mount_error,
+        claimed_arcsec=claimed_error,
+        seeing_arcsec=seeing,
+        prepulse_share=prepulse,
+        prepulse_ns=prepulse_lead,
+        step_s=step,
+        delay_s=delay,
     )
     options.number_in("--speed", speed, 0, 1e6)
     options.number_in("--wait", wait, 0, 1e9)
@@ -100,10 +137,15 @@ def run(
         out.mkdir(parents=True, exist_ok=True)
     stop_on_sigterm()
     table = PassTable() if passes > 1 and not as_json else None
+    measured: list[MountErrors] = []
     with announce_compiling():
         for number in count(seed) if repeat else range(seed, seed + passes):
             sky = make_sky(scenario.model_copy(update={"seed": number}))
-            link = _service_link(sky, preset, url, token, wait) if url else TrackerLink(Tracker(sky.setup(preset)))
+            link = (
+                _service_link(sky, preset, url, token, wait)
+                if url
+                else LearningLink(sky, preset, measured if memory else [])
+            )
             steps, result = play(sky, link, speed, None if as_json or table else PassDisplay(sky))
             if as_json:
                 print(json.dumps(asdict(result)), flush=True)

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 
 from rangegate.cli.terminal import console, plain
-from rangegate.simulation.loop import STEP_S, Step
+from rangegate.simulation.loop import Step
 from rangegate.simulation.results import Result
 from rangegate.simulation.sky import Sky
 from rangegate.track.outputs import Event, State
@@ -44,7 +44,7 @@ class PassDisplay:
         self._since.append(step)
         if step.state is not self._state:
             self._state, self._wait_s = step.state, 0.0
-        if STEP_S * len(self._since) >= self._wait_s:
+        if self._scenario.step_s * len(self._since) >= self._wait_s:
             self._wait_s = min(2.0 * self._wait_s + 0.5, max(5.0, self._scenario.seconds / _MOST_ROWS))
             self._out.print(self._row(step), style=_STYLES.get(step.state))
             self._since.clear()
@@ -53,7 +53,7 @@ class PassDisplay:
             self._out.print(plain(f"{event.t_s:7.1f}  – {text}"), style="dim")
 
     def _row(self, step: Step) -> str:
-        seconds = STEP_S * len(self._since)
+        seconds = self._scenario.step_s * len(self._since)
         echoes = sum(int(one.detections.true.sum()) for one in self._since)
         noise = sum(len(one.detections.t_s) for one in self._since) - echoes
         lowest, highest = _BAR_DECADES

@@ -11,6 +11,9 @@ from rangegate_kernel.arrays import Floats
 from rangegate_kernel.pointing.axes import LOWEST_COT_RAD, TERMS
 from rangegate_stations.schema import Station
 
+RANGED_SKY_DEG = np.reshape(np.meshgrid(np.arange(0.0, 360.0, 30.0), [25.0, 40.0, 60.0]), (2, -1))
+"""Azimuths and elevations that stand for where a station ranges."""
+
 
 def coefficients_arcsec(model_arcsec: Mapping[str, float]) -> Floats:
     """The model as the kernel's `model_offset_deg` takes it, where its equations are."""

@@ -36,6 +36,11 @@ def element_sets(
     ]
 
 
+def run_ahead(one: ElementSet, ahead_s: float) -> ElementSet:
+    turned_deg = 360.0 * one.mean_motion_rev_day * ahead_s / DAY_S
+    return replace(one, mean_anomaly_deg=(one.mean_anomaly_deg + turned_deg) % 360.0)
+
+
 def tle_text(sets: list[ElementSet]) -> str:
     lines = []
     for one in sets:

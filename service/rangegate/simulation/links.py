@@ -1,29 +1,19 @@
 """What steers a simulated station: a tracker in this process, or a fixed course that takes no notice of returns."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from rangegate.astro.directions import angles_deg
 from rangegate.pointing.horizon import horizon_deg
+from rangegate.pointing.learning import MOST_PASSES, learn_mount
+from rangegate.simulation.hardware import Orders
 from rangegate.simulation.sky import Sky, SkyTrack
 from rangegate.track.inputs import Angles, Firing, Shots
-from rangegate.track.outputs import Event, State
+from rangegate.track.outputs import Event, MountErrors, State
+from rangegate.track.setup import Preset
 from rangegate.tracking.tracker import Tracker
-from rangegate_kernel.arrays import Flags, Floats
-
-
-class Orders(NamedTuple):
-    """The pointing columns that a station acts on, and the track's state."""
-
-    state: State
-    predicted_tof_s: Floats
-    gate_half_width_ns: Floats
-    azimuth_deg: Floats
-    elevation_deg: Floats
-    gate_open_s: Floats
-    gate_close_s: Floats
-    fire_allowed: Flags
+from rangegate_kernel.arrays import Floats
 
 
 class Link(Protocol):
@@ -61,6 +51,20 @@ class TrackerLink:
 
     def close(self) -> None:
         self.tracker.close()
+
+
+class LearningLink(TrackerLink):
+    """Starts from the mount model that the earlier passes give, as a service does, and adds its own pass to them."""
+
+    def __init__(self, sky: Sky, preset: Preset, measured: list[MountErrors]) -> None:
+        learnt = learn_mount(sky.station.mount, measured[-MOST_PASSES:]).model
+        super().__init__(Tracker(sky.setup(preset, mount=learnt)))
+        self._measured = measured
+
+    def close(self) -> None:
+        super().close()
+        if (errors := self.tracker.mount_errors()) is not None:
+            self._measured.append(errors)
 
 
 class BlindLink:

@@ -67,7 +67,8 @@ def result_of(sky: Sky, steps: Sequence[Step]) -> Result:
 
 
 def time_to_lock_s(sky: Sky, steps: Iterable[Step]) -> float | None:
-    near_ns = max(ON_TARGET_NS, 3.0 * 2e9 * sky.scenario.target_depth_m / LIGHT_M_S)
+    depth_m = math.hypot(sky.scenario.target_depth_m, sky.scenario.body_m / math.sqrt(3.0))
+    near_ns = max(ON_TARGET_NS, 3.0 * 2e9 * depth_m / LIGHT_M_S)
     return next((step.t_s for step in steps if step.state is State.LOCKED and abs(step.gate_error_ns) < near_ns), None)
 
 

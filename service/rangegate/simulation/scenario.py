@@ -9,6 +9,7 @@ from rangegate.astro.geodesy import position_itrf_m
 from rangegate_stations.schema import Section, Site, Station
 
 MOST_SHOTS = 2e8
+USUAL_STEP_S = 0.2
 _SETTLE_LAGS = 3.0
 """After so many time constants, the mount is within 5% of a step."""
 
@@ -21,10 +22,14 @@ def _built_in_station() -> Station:
 class Scenario(Section):
     seed: int = Field(1, ge=0)
     """It decides the day, the orbit, the prior's error and every photon."""
+    first_seed: int | None = Field(None, ge=0)
+    """That of the first of a series of passes, which share its mount and come on days in a row."""
     seconds: float = Field(120.0, ge=1, le=3600)
     height_km: float = Field(1000.0, ge=350, le=25_000)
     prior_error: float = Field(1.0, ge=0, le=100)
     """How wrong the element sets are beyond SGP4's own error, against those of a geodetic satellite."""
+    astray_s: float = Field(0.0, ge=-60, le=60)
+    """How far the element sets run ahead of the target, as after a manoeuvre that they have not yet seen."""
 
     profile: Station = Field(default_factory=_built_in_station)
     rate_hz: float = Field(1000.0, ge=0.01, le=1e6)
@@ -32,6 +37,21 @@ class Scenario(Section):
     """None is a beam too wide to miss."""
     mount_lag_s: float = Field(0.05, ge=0, le=3)
     """The time constant with which the beam follows a step."""
+    mount_error_arcsec: float | None = Field(None, ge=0, le=600)
+    """The rms on each axis of a mount model that the tracker is not given. None is a constant error, drawn from the
+    profile's `pointing_error_arcsec`."""
+    claimed_arcsec: float | None = Field(None, ge=0, le=600)
+    """What the tracker is told of that error, in the place of the profile's figure."""
+    seeing_arcsec: float = Field(0.0, ge=0, le=600)
+    """How far air and wind shake the beam (1σ on each axis)."""
+    prepulse_share: float = Field(0.0, ge=0, le=1)
+    """Of the echoes, how many a pulse that leaks out ahead of the main one brings."""
+    prepulse_ns: float = Field(8.85, ge=-1e4, le=1e4)
+    """How far ahead that is: a round trip of the laser's oscillator."""
+    step_s: float = Field(USUAL_STEP_S, ge=0.01, le=5)
+    """How often the station and the tracker speak."""
+    delay_s: float = Field(0.0, ge=0, le=5)
+    """How much later than that the detections reach the tracker."""
     reports_firing: bool = False
     """Whether the station tells the tracker where the beam really was, the gate used and the shots fired."""
 
@@ -42,6 +62,12 @@ class Scenario(Section):
     jitter_ps: float = Field(100.0, ge=0, le=1e5)
     target_depth_m: float = Field(0.0, ge=0, le=100)
     """The target's own depth (1σ in range): near a metre for debris."""
+    body_m: float = Field(0.0, ge=0, le=100)
+    """Echoes come evenly from so far to either side, as from a body with no reflector."""
+    tumble_s: float | None = Field(None, ge=0.1, le=3600)
+    """A tumbling target is dark once in this time."""
+    fading: float = Field(0.0, ge=0, le=3)
+    """The σ of the return rate's logarithm."""
     clouds: tuple[tuple[float, float], ...] = ()
     """From one second to another, no light comes back."""
 
@@ -62,9 +88,14 @@ class Scenario(Section):
         """The profile that the tracker is given: what a station would know of its own laser and mount."""
         laser = {"rate_hz": self.rate_hz, "beam_half_angle_arcsec": self.beam_half_angle_arcsec}
         mount = {"settle_time_s": max(self.profile.mount.settle_time_s, _SETTLE_LAGS * self.mount_lag_s)}
+        if self.claimed_arcsec is not None:
+            mount["pointing_error_arcsec"] = self.claimed_arcsec
+        held_s = self.step_s + self.delay_s if self.delay_s or self.step_s > USUAL_STEP_S else 0.0
+        gate = {"commit_ahead_s": max(self.profile.gate.commit_ahead_s, held_s)}
         return self.profile.model_copy(
             update={
                 "laser": self.profile.laser.model_copy(update=laser),
                 "mount": self.profile.mount.model_copy(update=mount),
+                "gate": self.profile.gate.model_copy(update=gate),
             }
         )

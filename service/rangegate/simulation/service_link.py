@@ -3,15 +3,19 @@
 import math
 from contextlib import suppress
 from dataclasses import asdict
+from http import HTTPStatus
+from urllib.parse import quote
 
 import numpy as np
 
-from rangegate.client import Client, Unreachable
-from rangegate.simulation.links import Orders
+from rangegate.client import Client, Refused, Unreachable
+from rangegate.simulation.hardware import Orders
+from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky
 from rangegate.track.inputs import Angles, Firing, Shots
 from rangegate.track.outputs import Event, State
 from rangegate.track.setup import Preset
+from rangegate_stations.schema import Station
 
 _MOST_RETURNS = 20_000
 """In one message."""
@@ -27,14 +31,17 @@ class ServiceLink:
     ) -> None:
         with Client(url, token, timeout_s=60.0, retry_s=wait_s) as patient:
             patient.request("GET", "/health")
+            station, first_seed = _told_apart(sky.station), sky.scenario.first_seed
+            if first_seed == sky.scenario.seed:
+                _discard_mount_model(patient, station)
             track_id = patient.open_track(
                 sky.prior_text,
-                station=sky.station.model_dump(),
+                station=station.model_dump(),
                 target=sky.target.model_dump(),
                 start=sky.start.iso(),
                 weather=sky.weather.model_dump(),
                 clock="data",
-                memory="none",
+                memory="none" if first_seed is None else "station",
                 preset=preset,
             ).id
         self._address, self._client = (url, token), Client(url, token, retry_s=_RESTART_S)
@@ -67,6 +74,22 @@ class ServiceLink:
         self._client.close()
         with Client(*self._address, timeout_s=60.0, retry_s=0.0) as hasty, suppress(Unreachable):
             hasty.track(self._track.id).close()
+
+
+def _told_apart(station: Station) -> Station:
+    """A made-up mount must teach the service nothing about the real one whose profile it has."""
+    if station.name == Scenario().profile.name:
+        return station
+    return station.model_copy(update={"name": f"{station.name} (simulated)", "pad": 0})
+
+
+def _discard_mount_model(client: Client, station: Station) -> None:
+    """An earlier series had another mount."""
+    try:
+        client.request("DELETE", f"/v1/mount-models/{quote(station.name, safe='')}")
+    except Refused as refusal:
+        if refusal.status != HTTPStatus.NOT_FOUND:
+            raise
 
 
 def _in_a_message(firing: Firing) -> dict[str, object]:

@@ -17,11 +17,11 @@ from rangegate.astro.geodesy import geodetic, horizon_axes
 from rangegate.astro.weather import Weather, air_at, standard_weather
 from rangegate.formats.prior_file import PriorSource, read_prior
 from rangegate.priors.sources import resolve_prior
-from rangegate.simulation.element_sets import element_sets, tle_text
+from rangegate.simulation.element_sets import element_sets, run_ahead, tle_text
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.truth import daylight_pass
 from rangegate.timescales import Instant
-from rangegate.track.setup import Observer, Preset, TrackSetup
+from rangegate.track.setup import LearntMount, Observer, Preset, TrackSetup
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_kernel.measurements.light_time import shapiro_delay_m
@@ -76,17 +76,22 @@ class Sky:
     def source(self) -> PriorSource:
         return read_prior(self.prior_text, "the simulated element sets")
 
-    def setup(self, preset: Preset = Preset.DEFAULT, steering: bool = True) -> TrackSetup:
+    def setup(
+        self, preset: Preset = Preset.DEFAULT, steering: bool = True, mount: LearntMount | None = None
+    ) -> TrackSetup:
         span_s = self.scenario.seconds + 60.0
         prior = resolve_prior(self.source, self.target, self.start, span_s, station=self.station, preset=preset)
-        return TrackSetup(self.start, self.target, prior, (Observer(self.station, self.weather),), preset, steering)
+        observer = Observer(self.station, self.weather, learnt_mount=mount)
+        return TrackSetup(self.start, self.target, prior, (observer,), preset, steering)
 
 
 def make_sky(scenario: Scenario) -> Sky:
     station, rng = scenario.station, np.random.default_rng([scenario.seed, 0])
     weather = standard_weather(geodetic(station.site.position_itrf_m)[2])
-    trajectory, start = daylight_pass(station, scenario.height_km, rng)
-    sets = element_sets(trajectory, TARGET, start, scenario.prior_error, rng)
+    target, day = _target_and_day(scenario)
+    trajectory, start = daylight_pass(station, scenario.height_km, rng, day)
+    sets = element_sets(trajectory, target, start, scenario.prior_error, rng)
+    sets = [run_ahead(one, scenario.astray_s) for one in sets]
     ahead_s = start.seconds_since(trajectory.orbit.epoch)
     frame = EarthFrame(start, -2 * _SPARE_S, scenario.seconds + 2 * _SPARE_S)
     t_s = np.arange(-_SPARE_S, scenario.seconds + _SPARE_S, _GRID_S)
@@ -100,7 +105,15 @@ def make_sky(scenario: Scenario) -> Sky:
     truth, uncorrected = (
         SkyTrack(t_s, sight_of(orbit, frame, station, weather, t_s)) for orbit in (true_m, predicted_m)
     )
-    return Sky(scenario, station, TARGET, start, weather, tle_text(sets), truth, uncorrected)
+    return Sky(scenario, station, target, start, weather, tle_text(sets), truth, uncorrected)
+
+
+def _target_and_day(scenario: Scenario) -> tuple[Target, int | None]:
+    """Each seed has its own orbit. So in a series, which is remembered, each also has its own catalogue number."""
+    if scenario.first_seed is None:
+        return TARGET, None
+    day = scenario.first_seed % 100 + scenario.seed - scenario.first_seed
+    return TARGET.model_copy(update={"norad": 99_000 + scenario.seed % 900}), day
 
 
 def sight_of(

@@ -28,11 +28,13 @@ _UNMODELLED_M_S2 = 2e-9
 _LONGEST_HALF_PASS_S = 4 * 3600.0
 
 
-def daylight_pass(station: Station, height_km: float, rng: np.random.Generator) -> tuple[Trajectory, Instant]:
-    """A trajectory, and the whole second at which it has risen to 20°."""
+def daylight_pass(
+    station: Station, height_km: float, rng: np.random.Generator, day: int | None = None
+) -> tuple[Trajectory, Instant]:
+    """A trajectory, and the whole second at which it has risen to 20°. `day` counts from the first."""
     site_m = np.array(station.site.position_itrf_m)
     hour = rng.uniform(9.5, 14.5) - math.degrees(geodetic(site_m)[1]) / 15.0
-    culmination = Instant.from_utc(_FIRST_MJD + int(rng.integers(_DAYS)), round(3600 * hour))
+    culmination = Instant.from_utc(_FIRST_MJD + (int(rng.integers(_DAYS)) if day is None else day), round(3600 * hour))
     # The side of the sky away from the Sun, where a station may fire for the whole pass.
     azimuth_deg = sun_direction_deg(station, culmination, 0.0)[0][0] + rng.uniform(145.0, 215.0)
     sight = unit_vectors(np.array([azimuth_deg, rng.uniform(40.0, 70.0)])) @ horizon_axes(site_m)

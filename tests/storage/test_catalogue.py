@@ -11,6 +11,7 @@ from rangegate.timescales import Instant
 from rangegate.track.setup import Observer
 from rangegate_stations.profiles import find_profile
 from rangegate_stations.schema import Target
+from support.mount_passes import MODEL, passes_of, store
 
 NOW = Instant(61000, 0.0)
 GRAZ, GREENBELT = find_profile("graz"), find_profile("greenbelt")
@@ -80,3 +81,15 @@ def test_a_migration_is_applied_wholly_or_not_at_all(tmp_path, monkeypatch):
     monkeypatch.setattr(module, "MIGRATIONS", today)
     with pytest.raises(InputError, match="from a later version"):
         catalogue.track("a")
+
+
+def test_a_mounts_passes_are_its_own_stations_latest_that_had_ended(tmp_path, monkeypatch):
+    monkeypatch.setattr(module, "MOST_PASSES", 3)
+    measured, catalogue = passes_of(MODEL, 6), Catalogue(tmp_path)
+    store(tmp_path, GRAZ, measured, NOW.plus(3600 + 1))
+    store(tmp_path, GREENBELT, passes_of(MODEL, 1, seed=2), NOW.plus(-1))
+    for found, wanted in zip(catalogue.mount_passes(GRAZ, NOW), measured[1:4], strict=True):
+        np.testing.assert_equal(vars(found.errors), vars(wanted))
+    assert [catalogue.mount_stations(key) for key in ("7839", "GRAZ", "0")] == [[GRAZ], [GRAZ], []]
+    catalogue.discard_mount_passes(GRAZ)
+    assert catalogue.mount_stations() == [GREENBELT]

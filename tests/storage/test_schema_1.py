@@ -102,6 +102,7 @@ def test_the_migration_keeps_every_row_and_gives_the_schema_of_a_new_database(tm
     old, new = Catalogue(tmp_path), Catalogue(tmp_path / "new")
     stored = {table: read(old, f"SELECT * FROM {table}") for table in ("tracks", "passes", "priors")}
     assert all(stored.values()) and read(old, "PRAGMA user_version") == [(1,)]
+    assert old.mount_histories() == []
     old.migrate(), new.migrate()
     assert read(old, "PRAGMA user_version") == [(len(MIGRATIONS),)]
     assert read(old, "SELECT sql FROM sqlite_schema") == read(new, "SELECT sql FROM sqlite_schema")

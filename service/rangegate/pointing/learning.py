@@ -6,7 +6,7 @@ remainder. Both take a few trial values, which are weighted by their marginal li
 its mount is found out, and one that is right keeps its confidence.
 
 A pass that a knocked mount would explain far better than the model does is left out. Two such in a row are a knock,
-and the model starts again from them.
+and the model starts again from them. The first few are tried again at the end, each against all the others.
 """
 
 import math
@@ -17,7 +17,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rangegate.pointing.model import coefficients_arcsec, learnt_sigma_arcsec, on_sky_arcsec, term_partials
+from rangegate.pointing.model import (
+    RANGED_SKY_DEG,
+    coefficients_arcsec,
+    learnt_sigma_arcsec,
+    on_sky_arcsec,
+    term_partials,
+)
 from rangegate.timescales import Instant
 from rangegate.track.outputs import MountErrors
 from rangegate.track.setup import LearntMount
@@ -39,10 +45,10 @@ _SHARED = 0.7
 """How much of the remainder's variance is common to a whole pass."""
 _KNOCK_ARCSEC = 30.0
 _SUSPECT_LOG_ODDS = 4.0
+_UNTESTED = 4
+"""So many passes come before the model can contradict them anywhere in the sky."""
 _KNOCK_IS_NEWS = 5
 """For so many passes."""
-_SKY_DEG = np.reshape(np.meshgrid(np.arange(0.0, 360.0, 30.0), [25.0, 40.0, 60.0]), (2, -1))
-"""Azimuths and elevations that stand for where a station ranges."""
 
 
 class Use(StrEnum):
@@ -65,9 +71,6 @@ class _Normal(NamedTuple):
     matrix: Floats
     vector: Floats
     square: Floats
-
-    def plus(self, other: "_Normal") -> "_Normal":
-        return _Normal(self.matrix + other.matrix, self.vector + other.vector, self.square + other.square)
 
 
 def _normal(errors: MountErrors) -> _Normal:
@@ -96,8 +99,9 @@ class _Regression:
         nothing = _Normal(np.zeros((trials, terms, terms)), np.zeros((trials, terms)), np.zeros(trials))
         return cls(mean_arcsec, sizes, weights / weights.sum(), nothing)
 
-    def with_pass(self, normal: _Normal) -> Self:
-        return replace(self, normal=self.normal.plus(normal))
+    def with_pass(self, normal: _Normal, sign: float = 1.0) -> Self:
+        """With a sign of −1 it is taken out again."""
+        return replace(self, normal=_Normal(*(own + sign * its for own, its in zip(self.normal, normal, strict=True))))
 
     def solve(self) -> tuple[Floats, Floats, Floats]:
         """By trial size and remainder: the logarithm of its weight, and the terms' mean and covariance.
@@ -130,29 +134,34 @@ class _Regression:
     def knocked(self) -> Self:
         return self.about(coefficients_arcsec(self.model().terms_arcsec), _KNOCK_ARCSEC)
 
+    def odds_against(self, normal: _Normal) -> float:
+        """The logarithm of a further pass's likelihood after a knock, over that with none."""
+        as_it_is = self.with_pass(normal).log_evidence() - self.log_evidence()
+        return self.knocked().with_pass(normal).log_evidence() - as_it_is
+
 
 def learn_mount(mount: Mount, passes: Sequence[MountErrors]) -> Learning:
     """From the passes of one mount, oldest first."""
+    if not passes:
+        return Learning(None, [], None)
     held = _Regression.about(coefficients_arcsec(mount.model_arcsec), mount.pointing_error_arcsec)
-    uses: list[Use] = []
-    knock, suspect, log_evidence = None, None, 0.0
-    for number, normal in enumerate(map(_normal, passes)):
-        joined, anew = held.with_pass(normal), held.knocked().with_pass(normal)
-        if anew.log_evidence() - (joined.log_evidence() - log_evidence) < _SUSPECT_LOG_ODDS:
-            held, suspect = joined, None
+    normals, uses, knock = list(map(_normal, passes)), list[Use](), None
+    for number, normal in enumerate(normals):
+        if held.odds_against(normal) < _SUSPECT_LOG_ODDS:
+            held = held.with_pass(normal)
             uses.append(Use.USED)
-        elif suspect is None:
-            suspect = normal
+        elif uses[-1:] != [Use.LEFT_OUT]:
             uses.append(Use.LEFT_OUT)
         else:
             knock = number - 1 if Use.USED in uses else knock
-            held, suspect = anew.with_pass(suspect), None
+            held = held.knocked().with_pass(normals[number - 1]).with_pass(normal)
             uses = [Use.BEFORE_KNOCK] * (number - 1) + [Use.USED] * 2
-        log_evidence = held.log_evidence()
-    if not passes:
-        return Learning(None, uses, None)
+    if len(used := [number for number, use in enumerate(uses) if use is Use.USED]) > _UNTESTED:
+        odds, worst = max((held.with_pass(normals[k], -1.0).odds_against(normals[k]), k) for k in used[:_UNTESTED])
+        if odds >= _SUSPECT_LOG_ODDS:
+            held, uses[worst] = held.with_pass(normals[worst], -1.0), Use.LEFT_OUT
     model = held.model()
-    if suspect is not None:  # until the next pass says which was right, the search allows for both
+    if uses[-1] is Use.LEFT_OUT:  # until the next pass says which was right, the search allows for both
         miss_arcsec = math.sqrt(np.mean(residuals_arcsec(model, passes[-1]) ** 2))
         model = replace(model, residual_arcsec=math.hypot(model.residual_arcsec, 0.5 * miss_arcsec))
     return Learning(model, uses, knock)
@@ -199,7 +208,7 @@ class MountHistory:
 
     @property
     def pointing_error_arcsec(self) -> float:
-        return learnt_sigma_arcsec(self.model, *_SKY_DEG)
+        return learnt_sigma_arcsec(self.model, *RANGED_SKY_DEG)
 
     @property
     def warning(self) -> str | None:

@@ -51,4 +51,6 @@ def beam_errors(estimate: LinearisedEstimate, points: Records, observer: int) ->
     orbit_root = gain @ h @ state.covariance_root[:6]
     azimuth_deg, elevation_deg = angles_deg(np.array(directions)).T.copy()
     covariance = (gain / weights) @ gain.T + orbit_root @ orbit_root.T
+    if np.trace(covariance) > len(gains) * _USELESS_ARCSEC**2:  # so loose an orbit is no standard for a mount
+        return None
     return MountErrors(azimuth_deg, elevation_deg, (gain @ residuals_arcsec).reshape(-1, 2), covariance)

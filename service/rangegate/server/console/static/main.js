@@ -13,6 +13,7 @@ import { clock } from "./format.js";
 import { attachGestures } from "./gestures.js";
 import { attachKeys } from "./keys.js";
 import { showLog } from "./log.js";
+import { attachMountModel, watchMountModels } from "./mount-model.js";
 import { attachPriors } from "./priors.js";
 import { showReadouts } from "./readouts.js";
 import { ResidualPlot } from "./residuals.js";
@@ -38,6 +39,7 @@ const feed = new Feed({
   onFirstMessage: () => track?.forgetHistory(),
   onMessage(message) {
     service = message.service ?? service;
+    if (message.service) watchMountModels();
     track?.take(message);
     if (track?.ready && !track.open && plot.view.untouched) plot.view.showWholePass();
     followChoice();
@@ -103,6 +105,7 @@ attachDelay(() => track, () => feed.state === "live");
 attachPriors(showComing);
 attachComing();
 attachEarlier();
+attachMountModel();
 attachViewControls(plot, onViewChange);
 attachGestures(plot, {
   onViewChange,

@@ -17,10 +17,11 @@ function circleAround(azimuthDeg, elevationDeg, radiusDeg) {
   });
 }
 
-export function paintSky(surface, track) {
+/** Draws the empty sky. Returns the point for a direction and the horizon's path, or null where there is no room. */
+export function paintSkyGrid(surface) {
   const [centreX, centreY] = [surface.width / 2, surface.height / 2];
   const radius = Math.min(centreX, centreY) - 17;
-  if (radius < 20) return;
+  if (radius < 20) return null;
   const place = ([azimuthDeg, elevationDeg]) => {
     const out = (radius * (90 - elevationDeg)) / 90;
     return [centreX + out * Math.sin(azimuthDeg * RADIANS), centreY - out * Math.cos(azimuthDeg * RADIANS)];
@@ -37,8 +38,14 @@ export function paintSky(surface, track) {
     surface.line([[centreX, centreY], place([90 * k, 0])], { stroke: palette.grid });
     surface.text(name, ...place([90 * k, (-90 * 9) / radius]), { family: palette.sans });
   });
-  if (!track?.ready) return;
+  return { place, disc };
+}
 
+export function paintSky(surface, track) {
+  const grid = paintSkyGrid(surface);
+  if (!grid || !track?.ready) return;
+
+  const { place, disc } = grid;
   const { scene, now } = track;
   surface.clipped(disc, () => {
     const mask = scene.horizon.map(place);

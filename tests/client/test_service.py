@@ -7,7 +7,7 @@ import pytest
 
 from rangegate.client import AsyncClient, Client, Refused, Stale, Unreachable
 from support.relay import Relay, eventually
-from support.service import RunningService, free_port, service, track_request  # noqa: F401
+from support.service import RunningService, free_port, run_request, service, track_request  # noqa: F401
 
 
 @pytest.fixture
@@ -97,6 +97,30 @@ def test_a_follower_goes_stale_reconnects_and_sees_the_close(client, relay, webs
         eventually(lambda: follower.closed)
         with pytest.raises(Stale, match="closed"):
             follower.at()
+
+
+def test_a_runs_state_names_its_target_and_its_track(client):
+    run = client.open_run(**run_request())
+    try:
+        eventually(lambda: run.state().target == "TESTSAT")
+        assert client.track(run.state().track).state().target == "TESTSAT"
+        assert run.command("pause").activity == "paused"
+    finally:
+        run.close()
+
+
+@pytest.mark.parametrize("websocket", [True, False])
+def test_a_follower_learns_that_its_run_was_closed_and_put_away_while_it_was_cut_off(service, client, relay, websocket):  # noqa: F811
+    with Client(service.url, timeout_s=60) as operator:
+        run = operator.open_run(**run_request())
+        with client.run(run.id).follow(interval=0.02, max_age_s=0.4, websocket=websocket) as follower:
+            relay.cut = True
+            eventually(lambda: follower.stale)
+            run.close()
+            operator.open_run(**run_request()).close()  # only the last to close keeps its pointing
+            assert not follower.closed
+            relay.cut = False
+            eventually(lambda: follower.closed)
 
 
 def test_the_asynchronous_client_does_the_same(relay):

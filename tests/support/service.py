@@ -48,6 +48,18 @@ def track_request(when=START, norad=90001, revolutions_a_day=14.0, **overrides):
     } | overrides
 
 
+def run_request(**mount):
+    """On the wall clock: TESTSAT (90001) and, 130 s ahead of it, OTHERSAT (90002). Both are up for six minutes."""
+    now = dt.datetime.now(dt.UTC)
+    first, second = (track_request(now - dt.timedelta(seconds=s), n) for s, n in ((60, 90001), (190, 90002)))
+    return {
+        "prior": first["prior"] + second["prior"].replace("TESTSAT", "OTHERSAT"),
+        "station": first["station"] | {"mount": {"sun_avoidance_deg": 0} | mount},
+        "targets": [{"target": "90001", "priority": 2}, {"target": "90002"}],
+        "memory": "none",
+    }
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

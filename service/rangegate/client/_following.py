@@ -45,7 +45,15 @@ class _Listener(Freshness):
                 if isinstance(fault, Refused) and fault.status != 503:
                     self._refused = fault
                     answered()
+                    await self._ask_if_closed()
                 await asyncio.sleep(_RECONNECT_S)
+
+    async def _ask_if_closed(self) -> None:
+        """A run that closed while the link was down may have no pointing left to say so."""
+        endpoint, calls, *_ = self._subscription
+        with contextlib.suppress(*LINK_FAULTS, Refused):
+            async with httpx.AsyncClient(**endpoint.http_settings()) as http:
+                self._found_closed = http_reply(await http.request(**calls.get().arguments()))["state"] == "closed"
 
     async def _stream(self, answered: Callable[[], object]) -> None:
         endpoint, calls, step, count, interval, *_ = self._subscription

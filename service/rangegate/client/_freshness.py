@@ -38,6 +38,7 @@ class Freshness:
         self._ceilings_s: deque[float] = deque(maxlen=_CLOCK_MEMORY)
         self._start_unix_s: float | None = None
         self._trouble = ""
+        self._found_closed = False
 
     @property
     def latest(self) -> Pointing | None:
@@ -46,7 +47,7 @@ class Freshness:
 
     @property
     def closed(self) -> bool:
-        return self._newest is not None and self._newest.pointing.state == "closed"
+        return self._found_closed or (self._newest is not None and self._newest.pointing.state == "closed")
 
     @property
     def age_s(self) -> float:

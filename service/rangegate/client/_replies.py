@@ -51,8 +51,14 @@ class RangingState(Receipt):
 
 @dataclass(frozen=True, kw_only=True)
 class RunState(RangingState):
-    target: int | None
-    """The NORAD number of the target that has the telescope."""
+    activity: str
+    """One of "idle", "slewing", "ranging", "calibrating", "paused" or "closed"."""
+    target: str | None
+    """The name of the target that the mount is on, or is to go to next."""
+    track: str | None
+    """The id of that target's track."""
+    notes: list[str]
+    inhibited: bool
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -229,18 +229,16 @@ def test_a_slew_that_outlasts_what_is_planned_ends_at_rest_at_its_last_place():
     assert (*motion.axes_deg[-1], *motion.rates_deg_s[-1]) == pytest.approx((218, 30, 0, 0), abs=1e-6)
 
 
-def test_a_mount_that_the_suns_zone_has_just_reached_backs_out_when_it_resumes():
-    azimuth, elevation = np.ravel(almanac_sun(50, 0, NOON, np.zeros(1)))
-    start = azimuth, elevation - 14.5
+@pytest.mark.parametrize("from_sun", [(0, -14.5), (0, 14.5), (-9, 0), (3, -2), (0, 0)])
+def test_a_mount_in_the_suns_zone_backs_out_only_if_the_zone_came_while_it_waited(from_sun):
+    start = np.ravel(almanac_sun(50, 0, NOON, np.zeros(1))) + from_sun
     with pytest.raises(MountError, match="move it away by hand"):
         approach(start, (215, 52))
     motion = approach(start, (215, 52), resuming=True)
     t = np.arange(0, motion.t_s[-1], 0.02)
-    apart = apart_deg(motion.at(t)[0].T, almanac_sun(50, 0, NOON, t))
-    assert apart.min() > 14.49
-    assert apart[t > 1].min() >= 15
-
-
-def test_a_mount_that_stands_in_the_suns_zone_is_not_moved():
-    with pytest.raises(MountError, match="move it away by hand"):
-        approach((175, 50), (260, 30), resuming=True)
+    angles, _ = motion.at(t)
+    apart = apart_deg(angles.T, almanac_sun(50, 0, NOON, t))
+    assert angles[0] == pytest.approx(start)
+    assert apart.min() > apart[0] - 0.03
+    assert apart[t > 4].min() >= 15
+    assert np.abs(np.diff(angles, 2, axis=0)).max() <= 10 * 0.02**2

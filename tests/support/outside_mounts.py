@@ -11,6 +11,7 @@ import tty
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -57,6 +58,13 @@ def alpaca_simulator(folder):
     return _listening([sys.executable, "-m", "alpaca_simulators.run_simulator", *flags], port)
 
 
+class Order(NamedTuple):
+    t_s: float
+    at_deg: tuple
+    goal_deg: tuple | None
+    """None for a stop."""
+
+
 class Gs232:
     """A GS-232A controller on a pseudo-terminal, for `rotctld -m 601`. Each axis runs to its goal at one rate."""
 
@@ -66,9 +74,13 @@ class Gs232:
         self._line, self._terminal = os.openpty()
         tty.setraw(self._terminal)
         self.flags = ("-m", "601", "-r", os.ttyname(self._terminal))
-        self.goals = []
+        self.orders = []
         self.readings = []
         """The Unix time and the true angles at each request for them."""
+
+    @property
+    def goals(self):
+        return [order.goal_deg for order in self.orders if order.goal_deg]
 
     def __enter__(self):
         self._thread = threading.Thread(target=self._serve)
@@ -97,7 +109,8 @@ class Gs232:
             self.readings.append((time.time(), *self._angles))
             os.write(self._line, b"+0%03d+0%03d\r\n" % tuple(self._angles.round()))
         elif command == "S":
+            self.orders.append(Order(now, tuple(self._angles), None))
             self._goal = self._angles
         elif command.startswith("W"):
-            self.goals.append(tuple(map(int, command[1:].split())))
-            self._goal = np.array(self.goals[-1], float)
+            self.orders.append(Order(now, tuple(self._angles), tuple(map(int, command[1:].split()))))
+            self._goal = np.array(self.orders[-1].goal_deg, float)

@@ -47,7 +47,7 @@ def run(
         float | None,
         typer.Option(
             help="Seconds to wait, stopped, for predictions: 30 on a track, and for ever on a run. "
-            "Where it is given, it holds at the start too."
+            "Where it is given, it holds at the start too; inf is for ever."
         ),
     ] = None,
     azimuth: Annotated[
@@ -63,7 +63,8 @@ def run(
     from rangegate.mounts.controller import Controller
 
     max_age = number_in("--max-age", max_age, 0.3, 10.0)
-    patience = None if patience is None else number_in("--patience", patience, 0.0, math.inf)
+    if patience is not None and patience != math.inf:
+        number_in("--patience", patience, 0.0, math.inf)
     azimuth = None if azimuth is None else number_in("--azimuth", azimuth, -720.0, 720.0)
     with Client(url, token, timeout_s=5.0, retry_s=0.0) as client, status_lines() as say:
         source = _awaited(lambda: _source(client, track, observer), patience or 0.0, say)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from rangegate.astro.directions import unit_vectors
 from rangegate.client import Pointing
 from rangegate.mounts.driver import Axes, MountError, Travel
-from rangegate.pointing.motion import Knot, Motion, along, joined
+from rangegate.pointing.motion import Knot, Motion, joined
 from rangegate.pointing.slews import Slews
 from rangegate.pointing.sun import SunZone
 from rangegate.timescales import Instant
@@ -13,8 +12,10 @@ from rangegate_stations.schema import Station
 
 _OVERSHOOT_DEG = 0.01
 _LONGEST_S = 3600.0
-_EDGE_DEG = 2.0
-"""How far the Sun's zone may have crept over a stopped mount, for it to back out: 8 minutes of the Sun's motion."""
+_ESCAPE_S = 300.0
+"""The place that a mount backs out to is clear of the Sun for so long, which outlasts the move."""
+_NEARER_DEG = 0.1
+"""How much nearer the Sun a way out may come: the Sun itself moves as much in 24 s."""
 
 
 class Approaches:
@@ -27,13 +28,14 @@ class Approaches:
     def plan(self, now_s: float, position_deg: Axes, future: Pointing, *, resuming: bool = False) -> Motion:
         """The earliest way to join `future`, within the limits and round the Sun.
 
-        Where `future` ends too soon for that, the slew ends later, at rest at its last place.
+        Where `future` ends too soon for that, the slew ends later, at rest at its last place. A mount that is
+        `resuming` was clear of the Sun when it stopped, and backs out of a zone that has since come over it.
         """
         slews = self._slews(position_deg)
         here = Knot(now_s - self._origin_s, np.array(position_deg), np.zeros(2))
         first: list[Motion] = []
-        if (clearance_deg := self._sun.clearance_deg(np.array([here.t_s]), here.axes_deg[None])[0]) < 0.0:
-            if not (resuming and clearance_deg > -_EDGE_DEG and (way_out := self._way_out(slews, here))):
+        if self._sun.clearance_deg(np.array([here.t_s]), here.axes_deg[None])[0] < 0.0:
+            if not (resuming and (way_out := self._way_out(slews, here))):
                 raise MountError(
                     f"the mount points within {self._mount.sun_avoidance_deg:g}° of the Sun: move it away by hand"
                 )
@@ -60,16 +62,9 @@ class Approaches:
         return Slews(self._mount.model_copy(update=limits), self._sun)
 
     def _way_out(self, slews: Slews, here: Knot) -> Motion | None:
-        """The shortest straight move that clears the zone by half a degree, and never nears the Sun."""
-        bearings_rad = np.linspace(0.0, 2.0 * np.pi, 16, endpoint=False)
-        towards = self._sun.towards(np.array([here.t_s]))[0]
-        for length_deg in (1.0, 2.0, 4.0, 8.0):
-            for step_deg in length_deg * np.column_stack([np.cos(bearings_rad), np.sin(bearings_rad)]):
-                line_deg = here.axes_deg + np.linspace(0.0, 1.0, 9)[:, None] * step_deg
-                if (
-                    ((slews.lowest_deg <= line_deg) & (line_deg <= slews.highest_deg)).all()
-                    and (np.diff(unit_vectors(line_deg) @ towards) < 0.0).all()
-                    and self._sun.clearance_deg(np.array([here.t_s]), line_deg[-1:])[0] >= 0.5
-                ):
-                    return along(line_deg[[0, -1]], here.t_s, slews.drive)
-        return None
+        way = slews.escape(here, here.t_s + _ESCAPE_S)
+        if len(way.t_s) < 2:
+            return None
+        t_s = np.linspace(way.t_s[0], way.t_s[-1], 500)
+        clearance_deg = self._sun.clearance_deg(t_s, way.at(t_s)[0])
+        return way if clearance_deg.min() >= clearance_deg[0] - _NEARER_DEG else None

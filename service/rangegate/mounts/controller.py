@@ -18,11 +18,14 @@ from rangegate_stations.schema import Station
 
 _MOST_STRAYS = 3
 """Failed slews in a row. More would ride out a longer disturbance, and move a faulty mount for longer."""
+_SETTLING_S = 1.0
+"""A slew has worked if the mount is on its course so long after it."""
 _FUTURE_ROWS = 600
 _SURE_FUTURE_S = 55.0
 """A run gives its pointing for a minute ahead, and may refuse more."""
 _PLANNING_S = 0.3
 """The time first allowed for planning a slew. More would start later; with less it is more often planned twice."""
+_REMIND_S = 30.0
 _STAYS = "It is not driven until this command is started again"
 
 
@@ -38,6 +41,7 @@ class Controller:
     patience_s: float = 30.0
     """How long the stopped mount waits for predictions to come back."""
     _engaged: bool = field(default=False, init=False)
+    _failed_slews: int = field(default=0, init=False)
 
     def run(self) -> None:
         """Until the source closes, an interrupt comes or a fault is raised. In each case the mount is stopped."""
@@ -68,7 +72,7 @@ class Controller:
     def _keep_following(self, follower: Follower, start: Instant, travel: Travel) -> None:
         lost_since_s: float | None = None
         rest_deg: Axes | None = None
-        strays = 0
+        remind_s = math.inf
         while not (self.interrupted.is_set() or follower.closed):
             if rest_deg is None:
                 rest_deg = self._position_at_rest_deg()
@@ -80,8 +84,8 @@ class Controller:
                 self._drive(course)
             except Astray as astray:
                 self._stop(str(astray))
-                strays = strays + 1 if astray.t_s < course.joins_s + 1.0 else 0
-                if strays == _MOST_STRAYS:
+                self._failed_slews += astray.t_s < course.joins_s + _SETTLING_S
+                if self._failed_slews == _MOST_STRAYS:
                     raise MountError(
                         "the mount does not keep up: are the profile's rate and acceleration its own?"
                     ) from None
@@ -89,10 +93,13 @@ class Controller:
                 if follower.closed or self.interrupted.is_set():
                     break
                 if lost_since_s is None:
-                    lost_since_s = time.monotonic()
+                    lost_since_s, remind_s = time.monotonic(), _REMIND_S
                     self._stop(str(fault))
-                if time.monotonic() - lost_since_s >= self.patience_s:
+                if (waited_s := time.monotonic() - lost_since_s) >= self.patience_s:
                     raise Unreachable(f"gave up after {self.patience_s:g} s: {fault}") from None
+                if waited_s >= remind_s:  # the cause may have changed, as to a refused token
+                    remind_s += _REMIND_S
+                    self.say(f"waiting, and not avoiding the Sun: {fault}")
                 self.interrupted.wait(0.1)
 
     def _approach(self, follower: Follower, start: Instant, travel: Travel) -> FollowedCourse:
@@ -151,6 +158,8 @@ class Controller:
             wanted = course.at(now_s)
             watch.check(now_s, position_deg, wanted)
             self.driver.steer(course)
+            if now_s >= course.joins_s + _SETTLING_S:
+                self._failed_slews = 0
             if now_s >= course.joins_s:
                 report.note(course.aim(now_s), position_deg, wanted)
             self.interrupted.wait(max(self.driver.period_s - (time.monotonic() - began_s), 0.001))

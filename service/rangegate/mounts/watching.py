@@ -52,19 +52,20 @@ class StrayWatch:
 
 
 class Report:
-    """A line at intervals, and at each change of target."""
+    """A line at intervals, and at each change of target or parking."""
 
     def __init__(self, say: Callable[[str], object]) -> None:
         self._say = say
         self._said_s, self._said_doing = -math.inf, ""
 
     def note(self, aim: Aim, position_deg: Axes, wanted: Setpoint) -> None:
+        moving = any(wanted.rates_deg_s)
         doing = "" if aim.target is None else f", target {aim.target}"
         if aim.calibrating:
             doing = ", calibrating"
         elif math.isnan(aim.predicted_tof_s):
-            doing = ", no target"
-        every_s = _REPORT_EVERY_S if any(wanted.rates_deg_s) else _REPORT_AT_REST_EVERY_S
+            doing = ", no target" if moving else ", parked"
+        every_s = _REPORT_EVERY_S if moving else _REPORT_AT_REST_EVERY_S
         if aim.t >= self._said_s + every_s or doing != self._said_doing:
             self._said_s, self._said_doing = aim.t, doing
             across_deg, up_deg = np.subtract(position_deg, wanted.angles_deg)

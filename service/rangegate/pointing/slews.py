@@ -81,7 +81,7 @@ class Slews:
         for place_deg in self._parks(stop.t_s, max(end_s, stop.t_s), *wishes_deg):
             if route := self._route(stop, place_deg, 1):
                 return joined([through([leave]), route])
-        return joined([through([leave]), self._escape(stop, end_s)])
+        return joined([through([leave]), self.escape(stop, end_s)])
 
     def parked(self, end_s: float, park_deg: Floats | None = None) -> Motion:
         """For a mount with no target in reach."""
@@ -92,7 +92,7 @@ class Slews:
     def _inside(self, axes_deg: Floats) -> Floats:
         return np.clip(axes_deg, self.lowest_deg, self.highest_deg)
 
-    def _escape(self, stop: Knot, end_s: float) -> Motion:
+    def escape(self, stop: Knot, end_s: float) -> Motion:
         """From inside the zone, as after an outage: the shortest straight move out that comes no nearer the Sun."""
         inside_deg = float(self.sun.clearance_deg(np.array([stop.t_s]), stop.axes_deg)[0])
         places_deg = self._safe_deg(stop.t_s, max(end_s, stop.t_s), self._parks_deg)

@@ -124,7 +124,7 @@ def _moments(off_ps: Floats, half_ps: float, noise_per_ps: float) -> tuple[float
 
     def total(k: int, centre_ps: float = 0.0) -> float:
         noise = noise_per_ps * ((half_ps - centre_ps) ** (k + 1) - (-half_ps - centre_ps) ** (k + 1)) / (k + 1)
-        return float(np.sum((off_ps - centre_ps) ** k)) - noise
+        return float(np.prod([off_ps - centre_ps] * k, axis=0).sum() if k else len(off_ps)) - noise
 
     if (echoes := total(0)) < 1.0:
         raise InputError("the ground target's echoes are too few to measure in this noise")
@@ -139,5 +139,7 @@ def _mode(off_ps: Floats, bandwidth_ps: float) -> float:
     peak_ps = float(np.median(off_ps))
     for _ in range(_MOST_ROUNDS):
         weights = np.exp(-0.5 * ((off_ps - peak_ps) / bandwidth_ps) ** 2) + 1e-300
-        peak_ps = float(np.average(off_ps, weights=weights))
+        before_ps, peak_ps = peak_ps, float(weights @ off_ps / weights.sum())
+        if abs(peak_ps - before_ps) < 0.002 * bandwidth_ps:
+            break
     return peak_ps

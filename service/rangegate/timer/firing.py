@@ -29,7 +29,8 @@ class ShotCounter:
         if end == first:
             return []
         fired_s = pairer.fired_s(first * self._stretch_s, end * self._stretch_s)
-        busy, counts = np.unique((fired_s / self._stretch_s).astype(np.int64).clip(first, end - 1), return_counts=True)
+        numbers = np.floor(fired_s / self._stretch_s).astype(np.int64).clip(first, end - 1)
+        busy, counts = np.unique(numbers, return_counts=True)
         fired = dict(zip(busy.tolist(), counts.tolist(), strict=True))
         edges = sorted({first, end, *fired, *(number + 1 for number in fired)})
         return [

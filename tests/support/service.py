@@ -154,9 +154,11 @@ def _shared_service():
 
 @pytest.fixture
 def service():
-    """One process for the whole test run, since starting it takes seconds. A test's tracks are closed after it."""
+    """One process for the whole test run, since starting it takes seconds. A test's runs and tracks close after it."""
     running = _shared_service()
     assert running.process.poll() is None, running.log()
     yield running
+    for run in running.call("GET", "/v1/runs")["runs"]:
+        running.call("POST", f"/v1/runs/{run['id']}/close")
     for track in running.call("GET", "/v1/tracks", open=True, limit=500)["tracks"]:
         running.call("POST", f"/v1/tracks/{track['id']}/close")

@@ -154,6 +154,6 @@ class Dispatcher:
         )
         self._note("target", f"Going to {name}, to be there in {join_s - now_s:.0f} s")
         if ground:
-            ground.tried_s = join_s
+            ground.tried_s = route.visits[-1].leave_s
         self.lay(now_s, route)
         return True

@@ -8,8 +8,9 @@ from rangegate.pointing.gate import hardware_gate_s
 from rangegate.pointing.motion import Motion
 from rangegate.pointing.sun import SunZone
 from rangegate.scheduling.target_pass import Stretch
+from rangegate.timer.calibration import GroundRange
+from rangegate.track.inputs import PS
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_stations.schema import GroundTarget, Station
 
 GROUND = -1
@@ -24,12 +25,15 @@ _LONGEST_WAIT_S = 400.0
 class GroundPass:
     def __init__(self, station: Station, target: GroundTarget) -> None:
         self._station, self.target = station, target
+        self.path = GroundRange(station, target.distance_m)
         self.system_delay_ns = station.detector.system_delay_ns
         self.calibrated_s = self.tried_s = -math.inf
 
     def stretch(self, now_s: float, interval_s: float, sun: SunZone) -> Stretch | None:
         """The coming minutes, if a calibration is wanted and the Sun allows it."""
-        due_s = max(self.calibrated_s + (1.0 - _EARLY_SHARE) * interval_s, self.tried_s + min(_RETRY_S, interval_s))
+        due_s = max(
+            self.calibrated_s + (1.0 - _EARLY_SHARE) * interval_s, self.tried_s + min(_RETRY_S, 0.25 * interval_s)
+        )
         if now_s < due_s:
             return None
         t_s = np.linspace(now_s, now_s + _LONGEST_WAIT_S + self.target.duration_s, 9)
@@ -49,7 +53,7 @@ class GroundPass:
 
     @property
     def tof_s(self) -> float:
-        return 2.0 * self.target.distance_m / LIGHT_M_S
+        return self.path.tof_ps / PS
 
     def gate_s(self, rows: int) -> tuple[Floats, Floats]:
         middle_s, half_width_s = np.full(rows, self.tof_s), np.full(rows, 1e-9 * self.target.gate_half_width_ns)

@@ -131,6 +131,12 @@ class Resume(Section):
 
 RunCommand = inputs.Command | Skip | Take | Pause | Resume
 StationInput = (
-    inputs.Shots | inputs.Firing | inputs.WeatherReport | inputs.CalibrationReport | inputs.ClockTick | inputs.Grant
+    inputs.Shots
+    | inputs.Readings
+    | inputs.Firing
+    | inputs.WeatherReport
+    | inputs.CalibrationReport
+    | inputs.ClockTick
+    | inputs.Grant
 )
 RunInput = StationInput | RunCommand | Plan | NewPriors | PassForecast | TrackFailed | Restart

@@ -11,7 +11,7 @@ from rangegate.scheduling.inputs import NewPriors, Plan
 from rangegate.scheduling.route import Route
 from rangegate.scheduling.target_pass import PassLog
 from rangegate.track.inputs import CalibrationReport, Input, WeatherReport
-from rangegate.track.outputs import Pointing, Receipt
+from rangegate.track.outputs import Pointing, Receipt, TimerCounts
 from rangegate_kernel.arrays import Flags
 
 
@@ -32,6 +32,7 @@ class Tally(NamedTuple):
     """Passes with any accepted return."""
     points: int = 0
     """Normal points that were filled."""
+    timer: TimerCounts | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,9 @@ class Unclaimed:
     newest_s: float = -1.0
     received: int = 0
     too_late: int = 0
+    timer: TimerCounts | None = None
+    newest_start_ps: int = -1
+    newest_stop_ps: int = -1
 
 
 class StoredRun(NamedTuple):
@@ -84,4 +88,4 @@ class Released(NamedTuple):
     track_id: str
 
 
-Output = RunState | PassLog | Unclaimed | Handed | Released
+Output = RunState | PassLog | Unclaimed | CalibrationReport | Handed | Released

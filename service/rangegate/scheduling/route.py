@@ -24,7 +24,7 @@ KEPT_S = 600.0
 _PARKED_S = 1200.0
 """A place to park is clear of the Sun for so long. A longer time would move the mount less often, and further."""
 _SUN_TABLE_S = LONGEST_PASS_S + 3 * 3600.0
-_BESIDE_S = 5.0
+BESIDE_S = 5.0
 """A shot so near a visit, and nearer than to any other, is that visit's."""
 _SHORTEST_VISIT_S = 3.0
 _UNWINDING_SOON_S, _UNWINDING_LATER_SHARE = 90.0, 0.1
@@ -54,8 +54,8 @@ class Route:
         """For each visit, the first and the last firing time of the shots that belong to it."""
         joins_s, leaves_s = self.path.stretches_s.T
         between_s = 0.5 * (leaves_s[:-1] + joins_s[1:])
-        firsts_s = np.maximum(joins_s - _BESIDE_S, np.append(-math.inf, between_s)[: len(joins_s)])
-        return np.column_stack([firsts_s, np.minimum(leaves_s + _BESIDE_S, np.append(between_s, math.inf))])
+        firsts_s = np.maximum(joins_s - BESIDE_S, np.append(-math.inf, between_s)[: len(joins_s)])
+        return np.column_stack([firsts_s, np.minimum(leaves_s + BESIDE_S, np.append(between_s, math.inf))])
 
     def visit_from(self, t_s: float) -> Visit | None:
         """The one under way then, or else the next."""

@@ -10,24 +10,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from rangegate.astro.weather import Weather
 from rangegate.errors import InputError
 from rangegate.formats.identifiers import label
 from rangegate.scheduling import inputs as run_inputs
 from rangegate.scheduling.agenda import Agenda
+from rangegate.scheduling.calibrator import Calibrator
 from rangegate.scheduling.choice import (
     Prospects,
 )
 from rangegate.scheduling.dispatcher import Dispatcher
 from rangegate.scheduling.inputs import Plan, RunInput, RunSetup, TrackReady
 from rangegate.scheduling.outputs import Output, Released, RunPointing, RunState, StoredRun, Tally
+from rangegate.scheduling.readings import parts, timer_total
 from rangegate.scheduling.route import Route, Visit
 from rangegate.scheduling.target_pass import TargetPass
 from rangegate.scheduling.tracks import Standing, Tracks
 from rangegate.scheduling.work import Work
+from rangegate.timer.history import jump_warning
 from rangegate.track import inputs
 from rangegate.track.clearance import INHIBIT, permit
 from rangegate.track.event_log import EventLog
-from rangegate.track.outputs import Event, Receipt
+from rangegate.track.outputs import Event, Receipt, TimerCounts
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.detection.intake import LONGEST_TOF_S, survey
@@ -38,6 +42,8 @@ _SOON_S = 60.0
 _REVIEW_S = 30.0
 _OVERCAST_S = 60.0
 """When a target answers after a silence of all, this long, the sky has cleared, and those given up are tried again."""
+_IN_FLIGHT_S, _IN_TRANSIT_S = 0.25, 5.0
+"""Without `until`, a calibration's detections are all in up to so long before the newest reading, or the present."""
 
 
 class Run:
@@ -48,6 +54,8 @@ class Run:
         """What has happened since the driver last emptied this list."""
         self.agenda = Agenda(setup, plan, self._note)
         self.tracks = Tracks(self.station, self.agenda.open, self.outputs.append, self._drop)
+        self.calibrator = Calibrator(setup, self.tracks.ground, self._note)
+        self._set_air(setup.observer.weather)
         self._dispatcher = Dispatcher(setup, self.agenda, self.tracks, self._note)
         self._ticked_s = self._answered_s = 0.0
         self._reviewed_s, self._changed = -math.inf, True
@@ -84,6 +92,13 @@ class Run:
             [own, self.tally.counts, *(one.tracker.counts() for one in self.agenda.open.values() if one.tracker)]
         )
 
+    def timer_counts(self) -> TimerCounts | None:
+        """Over the whole run, with the problem of the present target."""
+        own = {one: one.tracker.timer_counts() for one in self.agenda.open.values() if one.tracker}
+        total = timer_total([self.tracks.unclaimed.timer, self.tally.timer, *own.values()])
+        present = own.get(current) if (current := self.current) else None
+        return replace(total, problem=present.problem) if total and present and present.problem else total
+
     def pointing(self, t_s: Floats) -> RunPointing:
         """For ascending times. Reading changes nothing."""
         if not t_s[-1] <= self.route.until_s:
@@ -104,7 +119,8 @@ class Run:
     def stored(self) -> StoredRun:
         agenda, tracks = self.agenda, self.tracks
         priors = [run_inputs.NewPriors((one,)) for one in agenda.priors.values()]
-        reports = [item for item in tracks.standing.values() if not isinstance(item, inputs.Grant)]
+        weather = [item for item in tracks.standing.values() if isinstance(item, inputs.WeatherReport)]
+        reports = weather + [inputs.CalibrationReport(found) for found in self.calibrator.history]
         return StoredRun(agenda.plan, priors, reports, list(agenda.history), self.state(), tracks.unclaimed)
 
     # What changes it
@@ -115,13 +131,17 @@ class Run:
         match item:
             case inputs.Shots():
                 self._take_shots(item)
+            case inputs.Readings():
+                self._take_readings(item)
+            case inputs.CalibrationReport():
+                self._use_calibration(item)
             case inputs.ClockTick():
                 self.present_s, self.tracks.by_clock = max(now_s, item.t_s), True
                 for one in self.tracks.attended(self.route, now_s):
                     self.tracks.tell_time(one, item.t_s)
             case inputs.Firing():
                 self.tracks.report(self.route, item)
-            case inputs.Grant() | inputs.WeatherReport() | inputs.CalibrationReport():
+            case inputs.Grant() | inputs.WeatherReport():
                 self._stand(item)
             case Plan():
                 agenda.set_plan(item)
@@ -181,6 +201,7 @@ class Run:
         """Its last path parks the mount."""
         self._switch(PAUSED, on=False)
         self._dispatcher.park(self.present_s)
+        self._calibrate(all_in_s=math.inf)
         for one in list(self.agenda.open.values()):
             self._end(one)
         self.agenda.coming.clear()
@@ -199,14 +220,43 @@ class Run:
         if not ascending:
             shots = inputs.rows_of(shots, np.argsort(shots.t_s, kind="stable"))
         self.present_s = max(self.present_s, shots.until_s or 0.0, shots.t_s.item(-1) if len(shots.t_s) else 0.0)
-        self.tracks.share_out(self.route, shots, self.present_s)
+        self.tracks.share_out(self.route, shots, self.present_s, self.calibrator)
+        if shots.until_s is not None:
+            self._calibrate(shots.until_s)
+
+    def _take_readings(self, readings: inputs.Readings) -> None:
+        """A calibration that ends among them serves the tracks' part of them."""
+        tracks, until_s = self.tracks, readings.until_s
+        reached_s = [readings.newest_s or 0.0] if until_s is None else [until_s, *readings.span_s(readings.starts_ps)]
+        self.present_s, tracks.by_clock = max(self.present_s, *reached_s), tracks.by_clock or until_s is None
+        claimed = tracks.count_readings(list(parts(self.route, readings)), self.present_s, self.calibrator)
+        self._calibrate(max(reached_s) - _IN_FLIGHT_S if until_s is None else until_s)
+        tracks.hand_readings(self.route, claimed, until_s, self.present_s)
+
+    def _calibrate(self, all_in_s: float) -> None:
+        if found := self.calibrator.conclude(self.route, self.present_s, all_in_s):
+            self.outputs.append(report := inputs.CalibrationReport(found))
+            self._use_calibration(report)
+
+    def _use_calibration(self, report: inputs.CalibrationReport) -> None:
+        self._stand(report)
+        self._note("calibration", report.text)
+        if warning := jump_warning(self.calibrator.history):
+            self._note("calibration", f"T{warning[1:]}")
+        for one in list(self.agenda.open.values()):
+            self.tracks.brief(one)
+
+    def _set_air(self, weather: Weather | None) -> None:
+        if ground := self.tracks.ground:
+            ground.path = ground.path._replace(weather=weather)
 
     def _stand(self, item: Standing) -> None:
         if isinstance(item, inputs.Grant):
             self.tracks.clearance.take(item)
-        elif isinstance(item, inputs.CalibrationReport) and (ground := self.tracks.ground):
-            ground.system_delay_ns = item.calibration.system_delay_ns
-            ground.calibrated_s = item.calibration.epoch.seconds_since(self.setup.start)
+        elif isinstance(item, inputs.CalibrationReport):
+            self.calibrator.use(item.calibration, self.present_s)
+        else:
+            self._set_air(item.weather)
         self.tracks.standing[item.name if isinstance(item, inputs.Grant) else type(item).__name__] = item
         for one in self.tracks.attended(self.route, self.present_s):
             self.tracks.brief(one)
@@ -266,6 +316,7 @@ class Run:
     def _review(self) -> None:
         agenda, now_s, span_s = self.agenda, self.present_s, self.present_s - self._ticked_s
         visit, self._ticked_s = self.visit, now_s
+        self._calibrate(now_s - _IN_TRANSIT_S)
         firing = visit and visit.join_s <= now_s and self.tracks.cleared(now_s)
         for one in self.tracks.attended(self.route, now_s - span_s):
             if one.review(now_s, span_s, min(span_s, 10.0) if firing and one is self.current else 0.0):
@@ -291,10 +342,12 @@ class Run:
         agenda, log = self.agenda, one.log()
         if agenda.coming.pop(one.number, None) is None and agenda.open.pop(one.number, None) is None:
             return
-        counts, passes, ranged, points = self.tally
+        counts, passes, ranged, points, timer = self.tally
         counts = _total([counts, one.tracker.counts()]) if one.tracker else counts
         filled = log.filled(agenda.plan.returns_per_point)
-        self.tally, self._changed = Tally(counts, passes + 1, ranged + bool(log.returns.any()), points + filled), True
+        timer = timer_total([timer, one.tracker.timer_counts() if one.tracker else None])
+        self.tally = Tally(counts, passes + 1, ranged + bool(log.returns.any()), points + filled, timer)
+        self._changed = True
         agenda.history.append(log)
         self.outputs += [self.state(), log]
         if one.rate_hz and one.name in agenda.priorities:

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rangegate.scheduling.calibrator import Calibrator
 from rangegate.scheduling.ground import GROUND, GroundPass
 from rangegate.scheduling.outputs import Handed, Output, RunPointing, Unclaimed
+from rangegate.scheduling.readings import Part, counted
 from rangegate.scheduling.route import KEPT_S, Route, Visit
 from rangegate.scheduling.target_pass import TargetPass
 from rangegate.track import inputs
@@ -18,6 +20,7 @@ from rangegate_stations.schema import Station
 
 _AFTER_LEAVING_S = 8.0
 """A track is told the time for so long after a visit, by when it has noticed that the beam is gone."""
+_NONE = np.empty(0, np.int64)
 
 Standing = inputs.Grant | inputs.WeatherReport | inputs.CalibrationReport
 """An input that holds until the next of its name."""
@@ -100,7 +103,7 @@ class Tracks:
                     part = replace(part, beam_azimuth_deg=None, beam_elevation_deg=None)
                 self.feed(one, replace(part, t_s=part.t_s - one.start_s, until_s=part.until_s - one.start_s))
 
-    def share_out(self, route: Route, shots: inputs.Shots, now_s: float) -> None:
+    def share_out(self, route: Route, shots: inputs.Shots, now_s: float, calibrator: Calibrator) -> None:
         """Gives each detection to the track that had the beam when it was fired. The times ascend."""
         t_s, until_s, taken = shots.t_s, shots.until_s, 0
         lost = np.zeros(len(t_s), bool)
@@ -120,8 +123,47 @@ class Tracks:
         if taken < len(t_s) or not taken:
             last, new = self.unclaimed, ~claimed & ~lost & (t_s > max(self.unclaimed.newest_s, now_s - KEPT_S))
             count, newest_s = int(new.sum()), float(t_s[new].max(initial=last.newest_s))
-            self.unclaimed = Unclaimed(now_s, newest_s, last.received + count, last.too_late + len(t_s) - taken - count)
+            received, too_late = last.received + count, last.too_late + len(t_s) - taken - count
+            self.unclaimed = replace(last, present_s=now_s, newest_s=newest_s, received=received, too_late=too_late)
             self._emit(self.unclaimed)
+            for visit in route.visits if count else ():
+                if visit.number == GROUND:
+                    calibrator.take_shots(visit, t_s[new], shots.tof_s[new])
+
+    def count_readings(self, parts: list[Part], now_s: float, calibrator: Calibrator) -> list[Part]:
+        """Takes the parts that are no open track's, and gives back the others."""
+        claimed = []
+        for visit, readings in parts:
+            if visit and visit.number in self._passes:
+                claimed.append((visit, readings))
+            else:
+                self.unclaimed = counted(self.unclaimed, (visit, readings), calibrator, now_s)
+        if len(claimed) < len(parts) or not claimed:
+            self.unclaimed = replace(self.unclaimed, present_s=now_s)
+            self._emit(self.unclaimed)
+        return claimed
+
+    def hand_readings(self, route: Route, parts: list[Part], until_s: float | None, now_s: float) -> None:
+        """A track that has the beam hears `until` as readings too: with no start, they say that no shot went out."""
+        last = {visit.number: index for index, (visit, _) in enumerate(parts) if visit}
+        for index, (visit, readings) in enumerate(parts):
+            if visit and (one := self._passes.get(visit.number)):
+                self._feed_readings(one, readings, until_s if index == last[one.number] else None)
+        for one in self.attended(route, now_s):
+            if until_s is None:
+                if one.number not in last:
+                    self.tell_time(one, now_s)
+            elif _within(one, until_s) > one.until_s:
+                self._feed_readings(one, inputs.Readings(round(one.start_s), _NONE, _NONE), until_s)
+
+    def _feed_readings(self, one: TargetPass, readings: inputs.Readings, until_s: float | None) -> None:
+        """A track starts on a whole second of the run, so no epoch is rounded. Its prior may end with its visit."""
+        assert one.tracker
+        second, own_until_s = readings.second - round(one.start_s), None if until_s is None else _within(one, until_s)
+        end_ps = inputs.PS * (one.tracker.setup.prior.end_s - 1e-6 - second)
+        one.until_s = max(one.until_s, own_until_s or 0.0)
+        starts_ps = readings.starts_ps[readings.starts_ps < end_ps]
+        self.feed(one, inputs.Readings(second, starts_ps, readings.stops_ps, own_until_s))
 
     def pointing(self, route: Route, t_s: Floats) -> RunPointing:
         """For ascending times."""

@@ -1,16 +1,14 @@
-"""Calibrations in the service: how they are asked for and described, and how they reach the open tracks."""
+"""Calibrations in the service: how they are asked for and described, and how they reach the open tracks and runs."""
 
 import asyncio
 import logging
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
 from rangegate.astro.weather import Weather
-from rangegate.errors import InputError
-from rangegate.server.live import LiveTrack
+from rangegate.server.driven import Driven
 from rangegate.server.messages import AskedStation, Detections, LaserSettings
 from rangegate.server.refusals import Refusal
 from rangegate.server.replies import Reply
@@ -118,25 +116,23 @@ def keep(catalogue: Catalogue, station: Station, found: Calibration) -> Calibrat
     return Calibrated(**dict(CalibrationResult.of(found, history[0])), stored=stored)
 
 
-async def use_stored(catalogue: Catalogue, track: LiveTrack) -> None:
-    """Gives a new track each of its stations' calibration. A database that cannot be read leaves it the profile's."""
-    present = track.setup.start.plus(track.present_s + _CLOCKS_APART_S)
-    for number, observer in enumerate(track.setup.observers):
+async def use_stored(catalogue: Catalogue, live: Driven[Any]) -> None:
+    """Gives a new track or run its stations' calibrations. A database that cannot be read leaves it the profile's."""
+    present = live.start.plus(live.present_s + _CLOCKS_APART_S)
+    for number, station in enumerate(live.stations):
         try:
-            if found := await asyncio.to_thread(catalogue.calibration_at, observer.station, present):
-                await track.apply([CalibrationReport(found, number)])
+            if found := await asyncio.to_thread(catalogue.calibration_at, station, present):
+                await live.offer(CalibrationReport(found, number))
         except StorageError as error:
-            log.error("the calibrations could not be read", extra={"track": track.id, "cause": str(error)})
+            log.error("the calibrations could not be read", extra={live.kind: live.id, "cause": str(error)})
 
 
-async def use_new(tracks: Iterable[LiveTrack], station: Station, found: Calibration) -> None:
-    for track in list(tracks):
-        in_use = await track.read(lambda tracker: dict(tracker.calibrations))
-        present = track.setup.start.plus(track.present_s)
-        for number, observer in enumerate(track.setup.observers):
-            if same_station(observer.station, station) and replaces(found, in_use.get(number), present):
-                with suppress(InputError):  # it has closed meanwhile
-                    await track.apply([CalibrationReport(found, number)])
+async def use_new(driven: Iterable[Driven[Any]], station: Station, found: Calibration) -> None:
+    for live in driven:
+        present = live.start.plus(live.present_s)
+        for number, own in enumerate(live.stations):
+            if same_station(own, station) and replaces(found, live.calibration(number), present):
+                await live.offer(CalibrationReport(found, number))
 
 
 def replaces(found: Calibration, in_use: Calibration | None, present: Instant) -> bool:

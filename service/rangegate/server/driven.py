@@ -16,6 +16,7 @@ from rangegate.server.wall_clock import Unused, within_clock
 from rangegate.storage.journal import Journal
 from rangegate.storage.records import Clock
 from rangegate.timescales import Instant
+from rangegate.track.calibration import Calibration
 from rangegate.track.event_log import EventLog
 from rangegate.track.inputs import (
     Angles,
@@ -29,7 +30,7 @@ from rangegate.track.inputs import (
     Shots,
     TrackIsHere,
 )
-from rangegate.track.outputs import Receipt
+from rangegate.track.outputs import Receipt, TimerCounts
 from rangegate.tracking.pointing import PointingRequest
 from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Station
@@ -158,6 +159,19 @@ class Driven(ABC, Generic[Held]):
 
     @abstractmethod
     def curves(self, first_s: float, last_s: float, observer: int) -> Iterator[Curve]: ...
+
+    @abstractmethod
+    def timer_counts(self, observer: int) -> TimerCounts | None: ...
+
+    @abstractmethod
+    def calibration(self, observer: int) -> Calibration | None:
+        """The one in use."""
+
+    async def offer(self, item: Any) -> None:
+        """An input that comes from the service, not from the station. If it has closed meanwhile, that is dropped."""
+        async with self.lock:
+            if not self.closed:
+                self._apply([item], getattr(item, "observer", 0), Unused())
 
     @abstractmethod
     def _apply(self, items: Sequence[Any], observer: int, unused: Unused) -> tuple[Receipt, Unused]: ...

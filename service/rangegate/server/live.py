@@ -12,11 +12,12 @@ from rangegate.server.replies import TrackState
 from rangegate.server.wall_clock import Unused
 from rangegate.storage.journal import Journal
 from rangegate.storage.records import Closing, Opening, PointingSample, pack
+from rangegate.track.calibration import Calibration
 from rangegate.track.inputs import (
     Firing,
     Input,
 )
-from rangegate.track.outputs import Pointing, Receipt, State
+from rangegate.track.outputs import Pointing, Receipt, State, TimerCounts
 from rangegate.tracking.pointing import PointingRequest
 from rangegate.tracking.tracker import Tracker
 
@@ -95,6 +96,12 @@ class LiveTrack(Driven[Tracker]):
 
     def curves(self, first_s: float, last_s: float, observer: int) -> Iterator[Curve]:
         yield Curve(first_s, last_s, lambda t_s: self._tracker.predict(t_s, observer).tof_s, self.setup.target.norad)
+
+    def timer_counts(self, observer: int) -> TimerCounts | None:
+        return self._tracker.timer_counts(observer)
+
+    def calibration(self, observer: int) -> Calibration | None:
+        return self._tracker.calibrations.get(observer)
 
     def record(self, item: Input, cost_s: float, packed: bytes | None = None) -> None:
         """Journals an input that the tracker has taken. Call it with the lock held."""

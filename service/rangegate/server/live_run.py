@@ -17,8 +17,9 @@ from rangegate.server.run_replies import RunStatus, activity_of
 from rangegate.server.wall_clock import Unused
 from rangegate.storage.journal import Journal
 from rangegate.storage.records import Clock, Closing, RunOpening, pack
-from rangegate.track.inputs import ClockTick, Firing, Readings, Shots
-from rangegate.track.outputs import Receipt, State
+from rangegate.track.calibration import Calibration
+from rangegate.track.inputs import CalibrationReport, ClockTick, Firing, Readings, Shots
+from rangegate.track.outputs import Receipt, State, TimerCounts
 from rangegate.tracking.pointing import PointingRequest
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Floats
@@ -36,6 +37,8 @@ class LiveRun(Driven[Run]):
         self.tracks: dict[str, LiveTrack] = {}
         self.released: list[str] = []
         """The tracks that it is done with, and that are not closed yet."""
+        self.calibrated: list[Calibration] = []
+        """What it has measured, and the database is still to get."""
         self.notes: dict[str, str] = {}
         """What the service has to say of the run, by subject."""
         self.worked_s = -1.0
@@ -52,7 +55,9 @@ class LiveRun(Driven[Run]):
     @property
     def behind(self) -> bool:
         """Whether it may have work to ask for."""
-        return bool(self.released) or not self.worked_s <= self._engine.present_s < self.worked_s + 0.9
+        return (
+            bool(self.released or self.calibrated) or not self.worked_s <= self._engine.present_s < self.worked_s + 0.9
+        )
 
     async def apply(self, items: Sequence[RunInput]) -> tuple[Receipt, Unused]:
         """On the data clock it waits for any work that falls due, so that the schedule does not depend on the
@@ -63,12 +68,6 @@ class LiveRun(Driven[Run]):
         if self.clock is Clock.DATA and self.behind:
             await self._catch_up(self)
         return answer
-
-    async def offer(self, item: RunInput) -> None:
-        """The outcome of some work. If the run has closed meanwhile, it is dropped."""
-        async with self.lock:
-            if not self.closed:
-                self.take(item)
 
     def take(self, item: RunInput) -> None:
         """Applies an input, and journals it with all that follows from it. Call it with the lock held, as those
@@ -109,6 +108,8 @@ class LiveRun(Driven[Run]):
                 self.released.append(output.track_id)
             else:
                 self.journal.append(pack(output))
+                if isinstance(output, CalibrationReport):
+                    self.calibrated.append(output.calibration)
         outputs.clear()
 
     def status(self) -> RunStatus:
@@ -137,6 +138,12 @@ class LiveRun(Driven[Run]):
                 yield Curve(*span_s, partial(_tof_s, one.tracker, one.start_s), one.target.norad)
             elif number == GROUND and run.tracks.ground:
                 yield Curve(*span_s, partial(np.full_like, fill_value=run.tracks.ground.tof_s), None)
+
+    def timer_counts(self, observer: int) -> TimerCounts | None:
+        return self._engine.timer_counts()
+
+    def calibration(self, observer: int) -> Calibration | None:
+        return next(reversed(self._engine.calibrator.history), None)
 
     def _apply(self, items: Sequence[RunInput], observer: int, unused: Unused) -> tuple[Receipt, Unused]:
         for item in items:

@@ -10,7 +10,7 @@ from rangegate.scheduling.target_pass import PassLog
 from rangegate.server.replies import Counts, PointingColumns, Reply
 from rangegate.storage.records import Clock, Memory, RunOpening
 from rangegate.track.clearance import INHIBIT, STATION_INHIBIT
-from rangegate.track.outputs import State
+from rangegate.track.outputs import State, TimerCounts
 
 Activity = Literal["idle", "slewing", "ranging", "calibrating", "paused", "closed"]
 
@@ -51,6 +51,10 @@ class RunStatus(Counts):
     """Those with any accepted return."""
     points: int
     """Normal points that were filled."""
+    system_delay_ns: float
+    """The latest calibration's, or else the profile's."""
+    timer: TimerCounts | None
+    """Where the station sends raw readings."""
     notes: list[str]
     """What needs someone's attention, such as a stale prior."""
 
@@ -82,7 +86,9 @@ class RunStatus(Counts):
             passes=run.tally.passes + len(logs),
             passes_ranged=run.tally.ranged + sum(bool(log.returns.any()) for log in logs),
             points=run.tally.points + sum(log.filled(plan.returns_per_point) for log in logs),
-            notes=[*notes, *agenda.problems.values()],
+            system_delay_ns=run.calibrator.system_delay_ns,
+            timer=run.timer_counts(),
+            notes=[*notes, *run.calibrator.warnings(present_s), *agenda.problems.values()],
         )
 
 

@@ -4,13 +4,14 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from typing import Protocol
+from typing import Any, Protocol
 
 from rangegate.errors import InputError
 from rangegate.scheduling.inputs import NewPriors, PassForecast, Plan, Restart, TrackFailed, TrackReady
 from rangegate.scheduling.run import Run
 from rangegate.scheduling.work import ForecastWork, TrackWork
-from rangegate.server import limits
+from rangegate.server import calibrations, limits
+from rangegate.server.driven import Driven
 from rangegate.server.jobs import JobRunner
 from rangegate.server.live import LiveTrack
 from rangegate.server.live_run import LiveRun
@@ -37,6 +38,8 @@ class Host(Protocol):
     track_worker: Worker
     open_tracks: dict[str, LiveTrack]
     changes: int
+
+    def driven(self) -> list[Driven[Any]]: ...
 
     async def admit(self, record: bytes, opening: Opening, tracker: Tracker) -> LiveTrack: ...
 
@@ -65,6 +68,7 @@ class Runs:
         journal = await asyncio.to_thread(self._journals.start, opening, run.stored())
         live = self.open[run.setup.id] = LiveRun(opening, run, journal, self.catch_up)
         await self._host.safety.admit(live)
+        await calibrations.use_stored(self._host.store.catalogue, live)
         self._host.changes += 1
         log.info("run opened", extra={"run": live.id, "station": run.station.name, "targets": len(plan.targets)})
         await self.add_priors(live, priors)
@@ -85,7 +89,9 @@ class Runs:
         async def work_through() -> None:
             async with self._working[live.id]:
                 while live.behind:
-                    if live.released:
+                    if live.calibrated:
+                        await self._keep_calibration(live)
+                    elif live.released:
                         await self._close_track(live, live.released[0])
                     elif live.closed or (work := await live.read(Run.work)) is None:
                         live.worked_s = await live.read(lambda run: run.present_s)
@@ -178,6 +184,7 @@ class Runs:
         for track in tracks:
             track.lock, live.tracks[track.id] = live.lock, track
         live.released += trackers.keys() - {one.track_id for one in run.agenda.open.values()}
+        live.calibrated += run.calibrator.history[-1:]  # the service may have ended before the database had it
         if closed:
             live.closed = True
             return await self.close(run_id)
@@ -185,6 +192,12 @@ class Runs:
         await self._host.safety.admit(live, resumed=True)
         log.info("run resumed", extra={"run": run_id, "received": run.counts().received})
         return await self.catch_up(live) if live.clock is Clock.DATA else None
+
+    async def _keep_calibration(self, live: LiveRun) -> None:
+        station, found = live.stations[0], live.calibrated[0]
+        await asyncio.to_thread(calibrations.keep, self._host.store.catalogue, station, found)
+        del live.calibrated[0]
+        await calibrations.use_new(self._host.driven(), station, found)
 
     async def _forecast(self, live: LiveRun, work: ForecastWork) -> None:
         try:

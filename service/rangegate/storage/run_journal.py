@@ -36,21 +36,19 @@ class RunRecording(NamedTuple):
 def read_run(path: Path) -> RunRecording:
     """Of the kinds of record of which only the last counts, no other is unpacked."""
     last: dict[type, bytes] = {}
-    priors, history, size = [], deque[bytes](), 0
+    priors, history, calibrations, size = [], deque[bytes](), deque[bytes](maxlen=2), 0
     for data, size in read_journal(path):  # noqa: B007
         last[kind := kind_of(data)] = data
         if kind is NewPriors:
             priors.append(unpack(data))
         elif kind is PassLog:
             history.append(data)
+        elif kind is CalibrationReport:
+            calibrations.append(data)
     if not {RunOpening, Plan, RunState} <= last.keys():
         raise InputError(f"{path.name} ends before its run's first state")
-    found = {
-        kind: unpack(last[kind])
-        for kind in (RunOpening, Plan, RunState, Unclaimed, WeatherReport, CalibrationReport)
-        if kind in last
-    }
-    reports = [found[kind] for kind in (WeatherReport, CalibrationReport) if kind in found]
+    found = {kind: unpack(last[kind]) for kind in (RunOpening, Plan, RunState, Unclaimed) if kind in last}
+    reports = [unpack(data) for data in (last.get(WeatherReport), *calibrations) if data]
     stored = StoredRun._make(
         [found[Plan], priors, reports, list(map(unpack, history)), found[RunState], found.get(Unclaimed, Unclaimed())]
     )

@@ -29,5 +29,8 @@ def jump_warning(history: Sequence[Calibration]) -> str | None:
 def age_warning(history: Sequence[Calibration], now: Instant) -> str | None:
     if not history:
         return "the station has never been calibrated"
-    age_s = now.seconds_since(history[-1].epoch)
+    return overdue_warning(now.seconds_since(history[-1].epoch))
+
+
+def overdue_warning(age_s: float) -> str | None:
     return f"there has been no calibration for {age_s / 3600:,.1f} hours" if age_s > DUE_S else None

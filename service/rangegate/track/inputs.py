@@ -124,6 +124,11 @@ class CalibrationReport:
     calibration: Calibration
     observer: int = 0
 
+    @property
+    def text(self) -> str:
+        found = self.calibration
+        return f"System delay {found.system_delay_ns:.3f} ns, from the calibration of {found.epoch.iso(0)}"
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class PathReport:

@@ -315,9 +315,9 @@ class Tracker:
 
     def _set_system_delay(self, report: inputs.CalibrationReport) -> None:
         observer, found = self._channel(report.observer).observer, report.calibration
-        self.calibrations[observer] = found
-        text = f"System delay {found.system_delay_ns:.3f} ns, from the calibration of {found.epoch.iso(0)}"
-        self.note(Event(self.present_s, "calibration", text, observer))
+        if found != self.calibrations.get(observer):
+            self.calibrations[observer] = found
+            self.note(Event(self.present_s, "calibration", report.text, observer))
 
     def _extend_path(self, report: inputs.PathReport) -> None:
         number, aiding = self._channel(report.observer).observer, self._aiding("a path")

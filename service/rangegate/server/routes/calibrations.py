@@ -32,7 +32,7 @@ def calibrations_router(service: Service) -> APIRouter:
         """Finds the system delay from ranges to a ground target, stores it, and gives it to the station's tracks."""
         station, found = await asyncio.to_thread(measure, request)
         reply = await asyncio.to_thread(calibrations.keep, catalogue, station, found)
-        await calibrations.use_new(service.open_tracks.values(), station, found)
+        await calibrations.use_new(service.driven(), station, found)
         return reply
 
     @router.get("")

@@ -41,7 +41,7 @@ def _add_shots(router: APIRouter, family: Family, metrics: Metrics) -> None:
         shots = items[-1]
         returns = len(shots.t_s) if isinstance(shots, Shots) else 0
         if isinstance(shots, Readings):
-            timer = await track.read(lambda tracker: tracker.timer_counts(shots.observer))
+            timer = await track.read(lambda _: track.timer_counts(shots.observer))
             reply, returns = f'{reply[:-1]},"timer":{json.dumps(timer and vars(timer))}}}', len(shots.stops_ps)
         metrics.count_message(returns, time.perf_counter() - began)
         return reply

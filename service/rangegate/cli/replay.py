@@ -18,6 +18,7 @@ from rangegate.errors import InputError
 from rangegate.formats.observations import read_observations
 from rangegate.formats.text import read_text
 from rangegate.priors.sources import PriorOptions
+from rangegate.replay.accuracy import Accuracy
 from rangegate.replay.files import IlrsFolder, write_exports, write_reports
 from rangegate.replay.recordings import RecordedPass
 from rangegate.replay.replayer import Replayer, ReplayOptions
@@ -25,6 +26,7 @@ from rangegate.replay.rows import RowWriter
 from rangegate.replay.schedule import tracks_of
 from rangegate.replay.sources import Failure, Sources
 from rangegate.replay.stations import StationDirectory
+from rangegate.replay.truth import Truth
 from rangegate.storage.records import Memory
 from rangegate.timescales import leap_second_warning
 from rangegate.track.setup import Preset
@@ -49,6 +51,9 @@ def run(
     lead: Annotated[float, typer.Option(metavar="SECONDS", help="Predict from returns older than this only.")] = 0.0,
     memory: Annotated[Memory, typer.Option(help="Which earlier passes of the file may help.")] = Memory.NONE,
     preset: options.PresetOption = Preset.DEFAULT,
+    truth: Annotated[
+        list[Path] | None, typer.Option(metavar="SP3", help="Score the aim by a precise orbit; may be repeated.")
+    ] = None,
     out: Annotated[Path | None, grouped(_OUTPUTS, "A row for each range record.", "CSV")] = None,
     report: Annotated[Path | None, grouped(_OUTPUTS, "Draw a report of each pass.", "DIR")] = None,
     export: Annotated[Path | None, grouped(_OUTPUTS, "Write each pass as CPF and CRD.", "DIR")] = None,
@@ -96,8 +101,10 @@ def run(
         eop,
         leap_seconds,
         *path_files.values(),
+        *(truth or []),
     )
     options.refuse_overwriting(out, *inputs, *map(Path, station or []))
+    accuracy = Accuracy(settings, Truth(truth) if truth else None)
     with announce_compiling():
         source = options.load_prior(prior)
         sources = Sources(
@@ -115,13 +122,14 @@ def run(
             raise InputError(f"{passes} holds no pass" + (f" of {target[:40]!r}" if target else ""))
         latest = max((one.start for one in found if isinstance(one, RecordedPass)), default=None)
         notes = tuple(filter(None, (*source.notes, *notes, leap_second_warning(latest) if latest else None)))
-        if not _replay(found, Replayer(source, settings), notes, join, out, report, export, for_ilrs):
+        if not _replay(found, Replayer(source, settings), accuracy, notes, join, out, report, export, for_ilrs):
             raise InputError("no pass could be replayed")
 
 
 def _replay(
     found: list[RecordedPass | Failure],
     replayer: Replayer,
+    accuracy: Accuracy,
     notes: tuple[str, ...],
     join: bool,
     out: Path | None,
@@ -135,7 +143,7 @@ def _replay(
     recordings = [one for one in found if isinstance(one, RecordedPass)]
     with ExitStack() as stack:
         rows = RowWriter(stack.enter_context(out.open("wb"))) if out else None
-        display = stack.enter_context(Display(sum(len(recording.t_s) for recording in recordings), notes))
+        display = stack.enter_context(Display(sum(len(recording.t_s) for recording in recordings), notes, accuracy))
 
         def fail(failure: Failure) -> None:
             display.failed(failure.message)

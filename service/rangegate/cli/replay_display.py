@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Self
 
-import numpy as np
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from rangegate.cli.terminal import console, plain
+from rangegate.replay.accuracy import Accuracy, Errors, PassErrors, percentile
 from rangegate.replay.replayer import PassRecords, Replayed
 from rangegate.replay.summary import PassSummary, summarise
 
@@ -15,12 +15,14 @@ _HEADINGS = (
     _ROW.format("", "", "first shot:", "", "median:", "", ""),
     _ROW.format("records", "accepted", "error, ns", "gate, ±ns", "error, ns", "gate, ±ns", "in gate"),
 )
+_TOTAL_ROW = "  {:<11} {:>6}  {:>15} {:>10} {:>8}  {:>13}"
 _TOLD_EVENTS = ("prior", "diverged")
 _MOST_EVENTS = 5
 
 
 class Display:
-    def __init__(self, records: int, notes: Iterable[str]) -> None:
+    def __init__(self, records: int, notes: Iterable[str], accuracy: Accuracy) -> None:
+        self._accuracy = accuracy
         self._out, self._errors = console(), console(stderr=True)
         self._summaries: list[PassSummary] = []
         self._failed = 0
@@ -65,7 +67,8 @@ class Display:
             title = f"{number}. {recording.target.name} from {where}, {recording.first.iso(0)}, {seconds:.0f} s"
             self._out.print(plain(title), style="bold")
             last = outcome is replayed.outcomes[-1]
-            remarked = [*_of_pass(outcome, summary), *([*_of_track(replayed), *remarks] if last else [])]
+            remarked = [*_of_aim(self._accuracy.add(outcome)), *_of_pass(outcome, summary)]
+            remarked += [*_of_track(replayed), *remarks] if last else []
             lines = [*_HEADINGS, _row(summary), *(f"  {remark}" for remark in remarked), ""]
             self._out.print("\n".join(plain(line).rstrip() for line in lines))
 
@@ -73,11 +76,21 @@ class Display:
         passes = self._summaries
         text = f"{len(passes)} of {len(passes) + self._failed} passes replayed"
         text += f"; {sum(one.accepted for one in passes):,} of {sum(one.records for one in passes):,} records accepted."
-        errors_ns = [(one.first_error_ns, one.error_ns) for one in passes if one.error_ns is not None]
-        if errors_ns:
-            first_ns, later_ns = map(_figure, np.median(np.array(errors_ns), axis=0))
-            text += f"\nGate error, median of the passes: {first_ns} ns at the first shot, {later_ns} ns over the pass."
-        return text
+        stages = {"first shot": self._accuracy.first, "tracking": self._accuracy.tracking}
+        if not any(stages.values()):
+            return text
+        aimed = self._accuracy.truth is not None
+        rows = [("", "passes", "error, ns", "gate, ±ns", "in gate", "aim, ″")]
+        rows += [(stage, *_total(errors)) for stage, errors in stages.items() if errors]
+        lines = (_TOTAL_ROW.format(*row[:-1], row[-1] if aimed else "").rstrip() for row in rows)
+        return "\n".join([text, "Over all passes, the median / the 95th percentile:", *lines])
+
+
+def _total(passes: list[Errors]) -> tuple[str, str, str, str, str]:
+    gates_ns, half_widths_ns, aims_arcsec, in_gate_pct = zip(*passes, strict=True)
+    gate, aim = (" / ".join(_figure(percentile(kind, pct)) for pct in (50, 95)) for kind in (gates_ns, aims_arcsec))
+    half_width = _figure(percentile(half_widths_ns, 50))
+    return f"{len(passes):,}", gate, half_width, f"{sum(in_gate_pct) / len(passes):.2f}%", aim
 
 
 def _figure(value: float | None) -> str:
@@ -88,6 +101,17 @@ def _row(summary: PassSummary) -> str:
     gate = (summary.first_error_ns, summary.first_half_width_ns, summary.error_ns, summary.half_width_ns)
     share = "–" if summary.in_gate_pct is None else f"{summary.in_gate_pct:.1f}%"
     return _ROW.format(f"{summary.records:,}", f"{summary.accepted:,}", *map(_figure, gate), share)
+
+
+def _of_aim(errors: PassErrors) -> list[str]:
+    if errors.unaimed:
+        return [f"The aim is not scored: {errors.unaimed}"]
+    parts = [
+        f"{_figure(percentile([stage.aim_arcsec], 50))}″ {when}"
+        for stage, when in ((errors.first, "at the first shot"), (errors.tracking, "while tracking"))
+        if stage and len(stage.aim_arcsec)
+    ]
+    return [f"Aim error: {', '.join(parts)}"] if parts else []
 
 
 def _of_pass(outcome: PassRecords, summary: PassSummary) -> list[str]:

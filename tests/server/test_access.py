@@ -24,10 +24,11 @@ class InProcess:
         service = Service(Settings(folder, StationDirectory(), **settings))
         service.ready = ready
         self._app = make_app(service)
+        self._loop = asyncio.Runner()  # a worker's socket belongs to the loop that first used it
 
     def request(self, method, path, **headers):
         client = httpx.AsyncClient(transport=httpx.ASGITransport(self._app), base_url="http://127.0.0.1:8000")
-        return asyncio.run(client.request(method, path, headers=headers))
+        return self._loop.run(client.request(method, path, headers=headers))
 
     def socket_status(self, url, subprotocols=(), **headers):
         path, _, query = url.partition("?")
@@ -41,7 +42,7 @@ class InProcess:
         async def send(message):
             sent.append(message)
 
-        asyncio.run(self._app(scope | {"subprotocols": subprotocols}, receive, send))
+        self._loop.run(self._app(scope | {"subprotocols": subprotocols}, receive, send))
         if sent[0]["type"] != "websocket.accept":
             return sent[0]["status"]
         assert sent[0]["subprotocol"] == ("rangegate" if subprotocols else None)

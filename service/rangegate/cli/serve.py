@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 from contextlib import closing
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,6 +22,12 @@ def run(
     ] = "127.0.0.1",
     data_dir: DataDirOption = None,
     station: options.ProfilesOption = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", envvar="RANGEGATE_PLAN", help="Range its targets unattended, from its folder of priors."
+        ),
+    ] = None,
     stations: options.StationsOption = None,
     eccentricities: options.EccentricitiesOption = None,
     post_seismic: options.PostSeismicOption = None,
@@ -64,6 +71,7 @@ def run(
         allowed_hosts=tuple(allow_host or ()),
         keep_days=keep_days,
         keep_gb=keep_gb,
+        plan=plan.absolute() if plan else None,
         log_format=log_format or (LogFormat.TEXT if sys.stderr.isatty() else LogFormat.JSON),
     )
     with closing(launch()) as worker:  # it loads on another core, while this process imports the rest

@@ -24,6 +24,7 @@ _LEAP_FLAG_DAYS = 60
 
 _H2_WIDTHS = (2, 9, 5, 9, 5, 3, 3, 3, 3, 3, 5, 3, 3, 3, 3, 3, 6, 2, 2, 3, 2, 2)
 _H1_V1 = re.compile(r"H1\s*CPF\s*0?1\s+(\S+?)\s*\d{4}(?:\s+\d+){3}\s+(\d+)\s*(\S*)", re.IGNORECASE)
+_UNENDED = "it lacks its last record (99), so it may be cut short"
 _DECIMAL = re.compile(r"-?\d+\.\d+")
 # With no space between them, a minus sign or the format's own count of decimals still ends a field.
 _PACKED_POSITION = re.compile(
@@ -42,6 +43,10 @@ class Cpf(Ephemeris):
     notes: tuple[str, ...] = ()
     sequence: str | None = None
     """Its sequence number, with that of the day."""
+
+    @property
+    def cut_short(self) -> bool:
+        return any(note.endswith(_UNENDED) for note in self.notes)
 
     @property
     def step_s(self) -> float:
@@ -93,7 +98,7 @@ def read_cpf(text: str, name: str) -> Cpf:
             raise InputError("it has no positions (record 10)" if tables else "it is not a CPF: it has no header H1")
         start, t_s, position_m, notes = _joined([rows for rows in tables if rows], at)
     if not ended:
-        notes.append("it lacks its last record (99), so it may be cut short")
+        notes.append(_UNENDED)
     said = tuple(map(Reading(name).say, notes))
     return Cpf(start, t_s, position_m, target, provider, version, applied, centre_of_mass_m, said, sequence)
 

@@ -14,6 +14,7 @@ from rangegate.scheduling.shelf import merged, staleness
 from rangegate.scheduling.target_pass import PassLog, TargetPass
 from rangegate.scheduling.work import SAMPLES, ForecastWork, TrackWork, Work
 from rangegate_kernel.constants import DAY_S
+from rangegate_stations.schema import Target
 
 MOST_TRACKS = 48
 """Open at once. Of more passes, those of the least priority wait."""
@@ -45,6 +46,11 @@ class Agenda:
         self._retry_s: dict[int, float] = {}
         self._forecast_problems: dict[str, str] = {}
         self.set_plan(plan)
+
+    @property
+    def targets(self) -> dict[str, Target]:
+        """What the plan's names have turned out to mean."""
+        return {name: one.target for name, one in self.priors.items()}
 
     def set_plan(self, plan: Plan) -> None:
         self.plan, self.priorities = plan, {one.target: one.priority for one in reversed(plan.targets)}

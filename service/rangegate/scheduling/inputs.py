@@ -43,6 +43,10 @@ class Plan(Section):
     calibration_interval_s: float = Field(default=3600.0, ge=60, le=86_400)
     """Between rangings to the profile's ground target, if it has one."""
 
+    def plan(self) -> "Plan":
+        """Without the fields that a subclass adds."""
+        return Plan(**{name: getattr(self, name) for name in Plan.model_fields})
+
 
 @dataclass(frozen=True, eq=False)
 class TargetPriors:

@@ -1,7 +1,7 @@
 """Each planned target's priors: sorting them out of files, keeping the recent ones, and choosing among them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -23,8 +23,13 @@ _KEPT_S = 16 * DAY_S
 _MOST_SETS, _MOST_CPFS = 400, 4
 
 
-def sort_priors(sources: Sequence[PriorSource], names: Iterable[str], own: Sequence[Target] = ()) -> NewPriors:
-    """What these files hold for a plan's targets. `own` is the station's table."""
+def sort_priors(
+    sources: Sequence[PriorSource],
+    names: Iterable[str],
+    own: Sequence[Target] = (),
+    known: Mapping[str, Target] | None = None,
+) -> NewPriors:
+    """What these files hold for a plan's targets. `own` is the station's table; `known`, the names already placed."""
     sets: defaultdict[int | None, list[ElementSet]] = defaultdict(list)
     for one in (one for source in sources if isinstance(source, ElementSets) for one in source.sets):
         sets[one.target.norad].append(one)
@@ -32,7 +37,7 @@ def sort_priors(sources: Sequence[PriorSource], names: Iterable[str], own: Seque
     unknown: list[str] = []
     notes = [note for source in sources for note in source.notes]
     for name in names:
-        if (target := _identified(name, sources, own)) is None:
+        if (target := (known or {}).get(name) or _identified(name, sources, own)) is None:
             unknown.append(name)
             continue
         if twin := next((other for other in found if same_target(other.target, target)), None):
@@ -62,7 +67,8 @@ def merged(held: TargetPriors | None, new: TargetPriors, now: Instant) -> Target
     held = held or replace(new, sets=(), cpfs=())
     sets = sorted({one.epoch: one for one in (*held.sets, *new.sets)}.values(), key=lambda one: one.epoch)
     newest = max((one.epoch for one in sets if one.epoch < now), default=now)
-    sets = [one for one in sets if newest.seconds_since(one.epoch) <= _KEPT_S][:_MOST_SETS]
+    past = [one for one in sets if one.epoch < now and newest.seconds_since(one.epoch) <= _KEPT_S]
+    sets = past[-_MOST_SETS:] + [one for one in sets if now <= one.epoch][:_MOST_SETS]
     cpfs = sorted(
         {(one.start, one.provider): one for one in (*held.cpfs, *new.cpfs)}.values(), key=lambda one: one.start
     )

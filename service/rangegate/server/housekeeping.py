@@ -22,6 +22,7 @@ _SYNC_S = 0.4
 _REPLAY_BUDGET_S = 2.5
 """What a restart may spend on replaying, over all open tracks."""
 _FILE_WORKER_IDLE_S = 120.0
+_WATCH_S = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,9 @@ class Housekeeper:
             _every(_TICK_S, self._keep_time),
             _every(2.0 * _TICK_S, self._work_for_runs),
             _every(1.0, self._look_after_runs),
+            _every(1.0, self._service.files.write_due),
+            _every(_WATCH_S, self._service.plan.look_at_plan),
+            _every(_WATCH_S, self._service.plan.look_at_folder),
             _every(_SYNC_S, self._sync),
             _every(1.0, self._look_after_tracks),
             _every(1.0, self._checkpoint),
@@ -61,6 +65,7 @@ class Housekeeper:
 
     async def _look_after_runs(self) -> None:
         for run in list(self._service.runs.open.values()):
+            run.notes["files"] = [problem] if (problem := self._service.files.problem) else []
             await run.read(partial(_log_events, run))
             await _guarded(self._service.runs.compact(run), run)
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -33,6 +35,8 @@ from rangegate.server.messages import (
     StartRequest,
     TrackRequest,
 )
+from rangegate.server.plan_file import PlanFile
+from rangegate.server.prior_folder import read_priors
 from rangegate.server.refusals import Refusal, as_refusal
 from rangegate.server.replies import ComingPass, ComingPasses, IlrsReply, KeptPrior, Remembered
 from rangegate.server.settings import Settings
@@ -47,6 +51,9 @@ from rangegate.tracking.tracker import Tracker
 from rangegate.warmup import warm_up
 from rangegate_stations.schema import Station, Target
 from rangegate_stations.targets import restriction_notes
+
+if TYPE_CHECKING:
+    from rangegate.replay.export import IlrsFiles
 
 VERSION = version("rangegate")
 
@@ -155,9 +162,20 @@ class JobRunner:
         setup = RunSetup(run_id, start, Observer(request.laser.applied_to(station), request.weather))
         return RunOpening(setup, request.clock, request.memory, now.iso(3), VERSION, warnings), priors
 
-    def sort_priors(self, request: PriorText, names: list[str]) -> NewPriors:
+    def open_planned_run(self, plan: PlanFile, run_id: str, now: Instant) -> RunOpening:
+        start = _whole_second(now)
+        station, warnings = self._station(plan.station, start)
+        setup = RunSetup(run_id, start, Observer(station))
+        return RunOpening(setup, Clock.WALL, plan.memory, now.iso(3), VERSION, warnings, True, plan.files)
+
+    def read_priors(
+        self, paths: list[Path], names: list[str], known: dict[str, Target], now: Instant
+    ) -> tuple[NewPriors, dict[Path, str]]:
+        return read_priors(paths, names, self._settings.targets, known, now)
+
+    def sort_priors(self, request: PriorText, names: list[str], known: dict[str, Target] | None = None) -> NewPriors:
         _, source, notes = self._source(request)
-        priors = sort_priors([source], names, self._settings.targets)
+        priors = sort_priors([source], names, self._settings.targets, known)
         return replace(priors, notes=(*notes, *priors.notes))
 
     def forecast(self, work: ForecastWork) -> PassForecast:
@@ -248,11 +266,21 @@ class JobRunner:
         return write(list(export.passes_of(tracker, observer, logbook))).encode()
 
     def ilrs_files(self, track_id: str, release: int) -> IlrsReply:
+        files = self._ilrs_files(track_id, release)
+        return IlrsReply(files=files.texts, warnings=files.warnings)
+
+    def save_ilrs_files(self, track_id: str, folder: Path) -> tuple[list[str], list[str]]:
+        """Their names, and the warnings."""
+        folder.mkdir(parents=True, exist_ok=True)  # if this fails, before the work
+        files = self._ilrs_files(track_id, 0)
+        files.save(folder)
+        return list(files.texts), files.warnings
+
+    def _ilrs_files(self, track_id: str, release: int) -> "IlrsFiles":
         from rangegate.replay.export import ilrs_files
 
         recording = self._recording(track_id)
-        files = ilrs_files(recording, self._catalogue.calibrations_about(recording.setup), release)
-        return IlrsReply(files=files.texts, warnings=files.warnings)
+        return ilrs_files(recording, self._catalogue.calibrations_about(recording.setup), release)
 
     def _recording(self, track_id: str) -> Recording:
         path = journal_path(self._settings.data_dir, track_id)
@@ -314,12 +342,17 @@ def _live_start(request: StartRequest, clock: Clock, now: Instant) -> Instant:
 
 def _start(request: StartRequest, now: Instant) -> Instant:
     if request.start is None:
-        return Instant(now.tai_mjd, now.tai_s // 1)  # a whole second, so that the reply states it exactly
+        return _whole_second(now)
     with _blaming("start"):
         start = Instant.from_iso(request.start)
     if not Instant.from_iso(_FIRST_START) <= start < Instant.from_iso(_LAST_START):
         raise Refusal(f"should be from {_FIRST_START[:10]} to {_LAST_START[:10]}", "start")
     return start
+
+
+def _whole_second(now: Instant) -> Instant:
+    """So that a reply states it exactly."""
+    return Instant(now.tai_mjd, now.tai_s // 1)
 
 
 def _observer(asked: ObserverRequest, station: Station) -> Observer:

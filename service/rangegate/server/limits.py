@@ -34,3 +34,5 @@ SILENCE_S = 60.0
 WAITING_JOBS = 64
 JOB_S = 600.0
 """A worker's time for one request, with room for a first compilation on a slow machine."""
+FOLDER_FILES, FOLDER_BYTES = 2000, 256 * 2**20
+"""Of a plan's folder of priors. Beyond these, the oldest files are not read."""

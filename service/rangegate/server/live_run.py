@@ -3,6 +3,7 @@
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class LiveRun(Driven[Run]):
         """The tracks that it is done with, and that are not closed yet."""
         self.calibrated: list[Calibration] = []
         """What it has measured, and the database is still to get."""
-        self.notes: dict[str, str] = {}
+        self.notes: dict[str, list[str]] = {}
         """What the service has to say of the run, by subject."""
         self.worked_s = -1.0
         """Its present when it last had no work to ask for."""
@@ -113,7 +114,7 @@ class LiveRun(Driven[Run]):
         outputs.clear()
 
     def status(self) -> RunStatus:
-        notes = [*self.opening.notes, *self.notes.values(), *self._clock_notes]
+        notes = [*self.opening.notes, *chain(*self.notes.values()), *self._clock_notes]
         return RunStatus.of(self._engine, self.opening, self.present_s, notes, stored=self.stored, closed=self.closed)
 
     def columns(self, rows: PointingRequest) -> dict[str, object]:

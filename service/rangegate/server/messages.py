@@ -257,9 +257,6 @@ class RunRequest(StationRequest, StartRequest, Plan):
 
     clock: Clock = Clock.WALL
 
-    def plan(self) -> Plan:
-        return Plan(**{name: getattr(self, name) for name in Plan.model_fields})
-
 
 class TrackRequest(ObserverRequest, PriorRequest):
     """One pass of one target."""

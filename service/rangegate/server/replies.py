@@ -2,8 +2,9 @@
 
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, TypeAdapter
 
+from rangegate.storage.catalogue import ClosedTrack
 from rangegate.storage.records import Clock, Memory
 from rangegate.track.outputs import Offsets, State, TimerCounts
 from rangegate.track.setup import Preset
@@ -224,3 +225,11 @@ class Remembered(Reply):
     left_out: list[str]
     """Each with its cause."""
     notes: list[str] = []
+
+
+SUMMARY = TypeAdapter(list[TrackState])
+"""A closed track's last state for each observer, as the database keeps it."""
+
+
+def closed_states(closed: ClosedTrack) -> list[TrackState]:
+    return [state.model_copy(update={"stored": closed.whole}) for state in SUMMARY.validate_json(closed.summary)]

@@ -29,6 +29,7 @@ def serve(settings: Settings, worker: Launched) -> int:
     """Runs until SIGTERM or SIGINT, and returns the exit status."""
     start_logging(settings.log_format)
     service = Service(settings, worker)
+    service.plan.check()
     listener = _listen(settings.host, settings.port)
     config = uvicorn.Config(
         make_app(service),

@@ -16,6 +16,7 @@ from rangegate.server.jobs import JobRunner
 from rangegate.server.live import LiveTrack
 from rangegate.server.live_run import LiveRun
 from rangegate.server.messages import RunRequest
+from rangegate.server.pass_files import PassFiles
 from rangegate.server.refusals import Refusal
 from rangegate.server.run_replies import RunStatus
 from rangegate.server.safety import Safety
@@ -27,6 +28,8 @@ from rangegate.storage.store import Store
 from rangegate.timescales import Instant
 from rangegate.tracking.tracker import Tracker
 
+_FILES_S = 20.0
+
 log = logging.getLogger(__name__)
 
 
@@ -36,6 +39,7 @@ class Host(Protocol):
     store: Store
     safety: Safety
     track_worker: Worker
+    files: PassFiles
     open_tracks: dict[str, LiveTrack]
     changes: int
 
@@ -59,11 +63,14 @@ class Runs:
     async def start(self, request: RunRequest, now: Instant) -> LiveRun:
         if len(self.open) >= limits.OPEN_RUNS:
             raise Refusal(f"{limits.OPEN_RUNS} runs are open already: close one", status=429)
-        run_id = new_id(lambda each: run_journal_path(self._host.store.data_dir, each).exists())
-        opening, priors = await self._host.track_worker.run(JobRunner.open_run, request, run_id, now)
-        return await self.begin(opening, request.plan(), priors)
+        opening, priors = await self._host.track_worker.run(JobRunner.open_run, request, self.new_id(), now)
+        await self.add_priors(live := await self.begin(opening, request.plan()), priors)
+        return live
 
-    async def begin(self, opening: RunOpening, plan: Plan, priors: NewPriors) -> LiveRun:
+    def new_id(self) -> str:
+        return new_id(lambda each: run_journal_path(self._host.store.data_dir, each).exists())
+
+    async def begin(self, opening: RunOpening, plan: Plan) -> LiveRun:
         run = Run(opening.setup, plan)
         journal = await asyncio.to_thread(self._journals.start, opening, run.stored())
         live = self.open[run.setup.id] = LiveRun(opening, run, journal, self.catch_up)
@@ -71,12 +78,13 @@ class Runs:
         await calibrations.use_stored(self._host.store.catalogue, live)
         self._host.changes += 1
         log.info("run opened", extra={"run": live.id, "station": run.station.name, "targets": len(plan.targets)})
-        await self.add_priors(live, priors)
         return live
 
     async def add_priors(self, live: LiveRun, priors: NewPriors) -> None:
         """A target at a time, so that shots are answered in between."""
-        for part in [NewPriors((one,)) for one in priors.targets] + [NewPriors((), priors.notes)]:
+        known = await live.read(lambda run: run.agenda.targets)
+        news = [NewPriors((one,)) for one in priors.targets if one.sets or one.cpfs or one.name not in known]
+        for part in news + [NewPriors((), priors.notes)] * bool(priors.notes):
             await live.offer(part)
             await asyncio.sleep(0)
         live.worked_s = -1.0
@@ -106,11 +114,12 @@ class Runs:
         return self._working[live.id].locked()
 
     async def close(self, run_id: str) -> None:
-        """Returns once its passes are remembered."""
+        """Returns once its passes are remembered and, unless that takes long, their files are written."""
 
         async def finish(live: LiveRun) -> None:
             await live.read(lambda _: live.seal())
             await self.catch_up(live)
+            await asyncio.wait([asyncio.create_task(self._host.files.write_due())], timeout=_FILES_S)
             if run_id in self.open:
                 summary = (await live.read(lambda _: live.status())).model_dump_json()
                 await asyncio.to_thread(self._journals.finish, run_id, time.time(), summary)
@@ -147,10 +156,14 @@ class Runs:
         closed = await asyncio.to_thread(self._host.store.catalogue.run_summaries, limit)
         return [*opened, *map(RunStatus.model_validate_json, closed)][:limit]
 
+    def unfinished(self) -> list[str]:
+        """Those that were open when the last service stopped. It blocks."""
+        return self._journals.unfinished()
+
     async def resume(self) -> None:
         """After the tracks. One whose run does not come back for it is closed."""
         host = self._host
-        for run_id in await asyncio.to_thread(self._journals.unfinished):
+        for run_id in await asyncio.to_thread(self.unfinished):
             try:
                 await self._resume(run_id)
             except Exception as error:  # as for a track: the journal stays, and a later start tries again
@@ -212,6 +225,7 @@ class Runs:
                 JobRunner.open_run_track, work, live.opening, Instant.from_unix(time.time())
             )
             track = await self._host.admit(record, opening, tracker)
+            await self._host.files.expect(track.id, live.opening.files or live.id)
         except Exception as error:
             failure = TrackFailed(work.number, _cause(error, live))
             await live.offer(failure)

@@ -5,8 +5,6 @@ import logging
 import time
 from typing import Any
 
-from pydantic import TypeAdapter
-
 from rangegate.errors import InputError
 from rangegate.priors.memory import RememberedPass, remember
 from rangegate.server import calibrations, heap, limits
@@ -17,13 +15,14 @@ from rangegate.server.live import LiveTrack
 from rangegate.server.messages import TrackRequest
 from rangegate.server.metrics import Metrics
 from rangegate.server.mount_models import measure_mounts
+from rangegate.server.pass_files import PassFiles
+from rangegate.server.planned_run import PlannedRun
 from rangegate.server.refusals import Refusal
-from rangegate.server.replies import TrackState
+from rangegate.server.replies import SUMMARY, TrackState, closed_states
 from rangegate.server.runs import Runs
 from rangegate.server.safety import Safety
 from rangegate.server.settings import Settings
 from rangegate.server.workers import Worker
-from rangegate.storage.catalogue import ClosedTrack
 from rangegate.storage.directory import TRACK_ID, journal_path, new_id
 from rangegate.storage.records import Opening
 from rangegate.storage.store import Store
@@ -36,7 +35,6 @@ from rangegate_kernel.compiling import can_cache
 from rangegate_stations.targets import restricted
 
 _CLOSED_TRACKS_IN_MEMORY = 2
-_SUMMARY = TypeAdapter(list[TrackState])
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +60,9 @@ class Service:
         """Grows when a track opens or closes."""
         self.ready = self.stopping = False
         self.activity = "loading"
+        self.files = PassFiles(self.store, self.file_worker)
         self.runs = Runs(self)
+        self.plan = PlannedRun(settings, self.runs, self.track_worker, self.file_worker)
         self.safety = Safety(self.store.catalogue, settings.stations.profiles, self.driven)
         self._opening = 0
         self._closing: dict[str, asyncio.Task[None]] = {}
@@ -91,6 +91,8 @@ class Service:
             heap.settle()
         await self._resume()
         await self.runs.resume()
+        await self.files.resume()
+        await self.plan.start()
         self.ready, self.activity = True, "ready"
 
     async def stop(self) -> None:
@@ -170,7 +172,7 @@ class Service:
         stored = {} if open else await asyncio.to_thread(self.store.closed_tracks, before, limit)
         live = {} if open is False else {key: track for key, track in self.open_tracks.items() if key < before}
         newest = sorted({*stored, *live}, reverse=True)[:limit]
-        return [await live[key].state() if key in live else _states(stored[key])[0] for key in newest]
+        return [await live[key].state() if key in live else closed_states(stored[key])[0] for key in newest]
 
     def forget(self, track_id: str) -> None:
         self._closed.pop(track_id, None)
@@ -205,10 +207,11 @@ class Service:
             summary, passes = await track.read_in_thread(lambda tracker: _conclude(track, tracker))
             mounts = await track.read_in_thread(lambda it: measure_mounts(track, it, summary, self.store.catalogue))
             entries = [(track.setup.target, one) for one in passes]
-            text = _SUMMARY.dump_json(summary).decode()
+            text = SUMMARY.dump_json(summary).decode()
             await asyncio.to_thread(self.store.finish, track.id, time.time(), text, entries, mounts)
             track.summary = summary
             self._keep_closed(self.open_tracks.pop(track.id))
+            self.files.closed(track.id)
             self.changes += 1
             counts = {"received": summary[0].received, "accepted": summary[0].accepted}
             log.info("track closed", extra={"track": track.id} | counts)
@@ -219,17 +222,13 @@ class Service:
         closed = await asyncio.to_thread(self.store.closed_track, track_id) if TRACK_ID.fullmatch(track_id) else None
         if closed is None:
             raise Refusal(f"there is no track {track_id[:40]!r}", status=404)
-        return _states(closed)
+        return closed_states(closed)
 
     def _keep_closed(self, track: LiveTrack) -> None:
         self._closed[track.id] = track
         while len(self._closed) > _CLOSED_TRACKS_IN_MEMORY:
             del self._closed[next(iter(self._closed))]
             heap.free_trackers()
-
-
-def _states(closed: ClosedTrack) -> list[TrackState]:
-    return [state.model_copy(update={"stored": closed.whole}) for state in _SUMMARY.validate_json(closed.summary)]
 
 
 def _conclude(track: LiveTrack, tracker: Tracker) -> tuple[list[TrackState], list[RememberedPass]]:

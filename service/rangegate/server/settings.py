@@ -27,6 +27,8 @@ class Settings:
     """Further names by which browsers reach the service, as through a proxy."""
     keep_days: float | None = None
     keep_gb: float | None = None
+    plan: Path | None = None
+    """The file of a run on the wall clock."""
     log_format: LogFormat = LogFormat.JSON
 
     def __post_init__(self) -> None:

@@ -32,6 +32,10 @@ def runs_dir(data_dir: Path) -> Path:
     return data_dir / "runs"
 
 
+def files_dir(data_dir: Path) -> Path:
+    return data_dir / "files"
+
+
 def run_journal_path(data_dir: Path, run_id: str) -> Path:
     return runs_dir(data_dir) / journal_path(data_dir, run_id).name
 

@@ -59,6 +59,10 @@ class RunOpening:
     opened: str
     version: str
     notes: tuple[str, ...] = ()
+    planned: bool = False
+    """Whether it follows the service's plan file."""
+    files: str | None = None
+    """The folder for its passes' files, if not the data directory's own."""
 
 
 @dataclass(frozen=True)

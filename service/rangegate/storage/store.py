@@ -9,9 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from rangegate.pointing.learning import MountPass
+from rangegate.storage import ledger
 from rangegate.storage.catalogue import Catalogue, ClosedTrack, Passes
 from rangegate.storage.checkpoints import checkpoint_path, code_fingerprint, load_checkpoint, save_checkpoint
-from rangegate.storage.directory import claim, journal_path, runs_dir, stored_track_ids, tracks_dir
+from rangegate.storage.directory import claim, files_dir, journal_path, runs_dir, stored_track_ids, tracks_dir
 from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording, apply_stored
 from rangegate.tracking.tracker import Tracker
@@ -160,18 +161,25 @@ class Store:
                 self.catalogue.remove_run(run_id)
         files: dict[str, list[Path]] = {}
         for path in tracks_dir(self.data_dir).iterdir():
-            files.setdefault(path.stem, []).append(path)
+            with suppress(FileNotFoundError):
+                listed = ledger.listed_in(self.data_dir, path) if path.suffix == ".files" else []
+                files.setdefault(path.stem, []).extend([*listed, path])
         sizes = {track_id: sum(map(_size, paths)) for track_id, paths in files.items()}
         total, removed = sum(sizes.values()), []
         for track_id, closed_unix_s in self.catalogue.closing_times().items():
             if closed_unix_s >= closed_before_unix_s and total <= keep_bytes:
                 break
+            if any(path.suffix == ".due" for path in files.get(track_id, [])):
+                continue
             for path in files.get(track_id, []):  # files first: a journal with no row would be taken for open
                 path.unlink(missing_ok=True)
             total -= sizes.get(track_id, 0)
             removed.append(track_id)
         for track_id in removed:
             self.catalogue.remove_track(track_id)
+        for folder in files_dir(self.data_dir).glob("*") if removed else ():
+            with suppress(OSError):  # it is not empty
+                folder.rmdir()
         return removed
 
     def release(self) -> None:

@@ -78,8 +78,8 @@ def runs_router(service: Service) -> APIRouter:
         live = await runs.find(run_id)
         if live.closed:
             raise live.closed_refusal()
-        names = await live.read(lambda run: list(run.agenda.priorities))
-        await runs.add_priors(live, await service.track_worker.run(JobRunner.sort_priors, message, names))
+        names, known = await live.read(lambda run: (list(run.agenda.priorities), run.agenda.targets))
+        await runs.add_priors(live, await service.track_worker.run(JobRunner.sort_priors, message, names, known))
         return await runs.status(run_id)
 
     @router.post("/{id}/commands")

@@ -56,3 +56,14 @@ def shaped_covariance_rac(state: Floats, sigmas: OrbitSigmas) -> Floats:
     """P = S Sᵀ, with S from `shaped_root_rac`."""
     root = shaped_root_rac(state, sigmas)
     return root @ root.T
+
+
+def free_shapes(free: Floats, root: Floats, sigma: float) -> Floats:
+    """An orthonormal basis of the shapes in a series of residuals that say nothing of its noise, `sigma`.
+
+    They are the columns of `free`, and those singular vectors of what is left of `root`, the series' covariance square
+    root H S, along which a 3σ error of the orbit exceeds the noise.
+    """
+    basis = np.linalg.qr(free)[0]
+    shapes, sizes, _ = np.linalg.svd(root - basis @ (basis.T @ root), full_matrices=False)
+    return np.hstack([basis, shapes[:, 3.0 * sizes > sigma]])

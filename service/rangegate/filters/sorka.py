@@ -9,7 +9,7 @@ import numpy as np
 from rangegate.astro.time_bias import time_bias_ms
 from rangegate.astro.uncertainty import onto_rac
 from rangegate.filters.estimator import View, blank_forecast
-from rangegate.filters.scatter import scatter_about_parabola
+from rangegate.filters.scatter import expect_first_scatter, expect_scatter
 from rangegate.priors.carry_over import arc_from, final_state
 from rangegate.track.outputs import Smoothed
 from rangegate.track.prior import Prior
@@ -41,8 +41,6 @@ KEPT_EVERY_S = 4.0
 _TIDE_STEP_S = 1200.0
 _WIDEST = 4.0**6
 """The most that a prior's σ is multiplied by: it takes an element set's to the size of the orbit."""
-_FIRST_SAMPLES = 4.0
-"""How many returns a first guess at R is worth against the measured one, as in the default filter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +105,9 @@ class SorkaEstimator:
             for observer, site in zip(setup.observers, self._sites, strict=True)
         ]
         self._first_sensors = np.zeros(len(setup.observers), SENSOR)
-        jitter_m = np.array([0.5e-12 * LIGHT_M_S * each.station.detector.jitter_ps for each in setup.observers])
-        self._first_sensors["variance_m2"] = (tuning.range_sigma_m or jitter_m) ** 2
-        self._first_sensors["samples"] = _FIRST_SAMPLES
+        expect_first_scatter(self._first_sensors, setup)
+        if tuning.range_sigma_m:
+            self._first_sensors["variance_m2"] = tuning.range_sigma_m**2
         self._sensors = self._first_sensors.copy()
         self._kept: list[dict[int, tuple[float, float]]] = [{} for _ in setup.observers]
 
@@ -145,7 +143,8 @@ class SorkaEstimator:
 
     def inflate_covariance(self, t_s: Floats, tof_s: Floats, observer: int, diverged: bool) -> str | None:
         """The paper only detects divergence. Here the filter starts again, from a prior that holds the returns."""
-        self._expect_scatter(t_s, tof_s, observer)
+        if not self._ekf.tuning.range_sigma_m:
+            expect_scatter(self._sensors, self.estimate, t_s, tof_s, observer)
         if not diverged and self._would_accept(t_s, tof_s, observer):
             return None
         self._restart(self._prior, 1.0)
@@ -196,13 +195,6 @@ class SorkaEstimator:
     def _restart(self, prior: Prior, widening: float) -> None:
         self._prior, self._widening, self._ekf = prior, widening, _new_filter(self._ekf.tuning, prior, widening)
         self.monitors[:] = 0
-
-    def _expect_scatter(self, t_s: Floats, tof_s: Floats, observer: int) -> None:
-        """Returns that scatter about a parabola by more than the measured σ show that it was too small."""
-        if not self._ekf.tuning.range_sigma_m and len(t_s) >= 6 and 0.0 < np.ptp(t_s) < 30.0:
-            sigma_m = scatter_about_parabola(t_s, self.estimate.residuals_m(t_s, tof_s, observer))[0]
-            if sigma_m > self.return_sigma_m(observer):
-                self._sensors["variance_m2"][observer], self._sensors["samples"][observer] = sigma_m**2, _FIRST_SAMPLES
 
     def _would_accept(self, t_s: Floats, tof_s: Floats, observer: int) -> bool:
         """Whether most of the returns would pass the test."""

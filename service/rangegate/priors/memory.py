@@ -10,7 +10,7 @@ from rangegate.timescales import Instant
 from rangegate.track.outputs import FinalState, Smoothed
 from rangegate.track.setup import Observer, TrackSetup
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.constants import DAY_S
+from rangegate_kernel.constants import DAY_S, LIGHT_M_S
 from rangegate_kernel.measurements.troposphere import Air
 from rangegate_stations.schema import Target
 
@@ -45,6 +45,8 @@ class RememberedPass(_Stored):
     """The normal points' firing times, ascending."""
     tof_s: tuple[float, ...]
     final: RememberedState | None = None
+    return_sigma_m: float = 0.0
+    """Of the returns behind the normal points, where the tracker measured it."""
     release: int = 0
     """Of the CRD file that it came from."""
 
@@ -97,8 +99,10 @@ def _in_plain_numbers(final: FinalState) -> RememberedState | None:
 
 def remember(setup: TrackSetup, smoothed: Smoothed) -> list[RememberedPass]:
     """A pass for each fixed observer that had returns."""
+    rms_ps = smoothed.rms_ps if smoothed.rms_ps and len(setup.observers) == 1 else 0.0
+    measured = {"return_sigma_m": 0.5e-12 * LIGHT_M_S * rms_ps}
     return [
-        remember_ranges(observer, setup.target, setup.start, t_s, tof_s, smoothed.final)
+        remember_ranges(observer, setup.target, setup.start, t_s, tof_s, smoothed.final).model_copy(update=measured)
         for observer, t_s, tof_s in zip(setup.observers, smoothed.normal_t_s, smoothed.normal_tof_s, strict=True)
         if observer.path is None and len(t_s)
     ]

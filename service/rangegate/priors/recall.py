@@ -20,7 +20,14 @@ from rangegate.priors.faults import TELLING_PASSES, allowing_for_station, diagno
 from rangegate.priors.manoeuvres import allowing_for_misfits, may_manoeuvre, reaching
 from rangegate.priors.memory import RememberedPass
 from rangegate.priors.reference import Reference
-from rangegate.priors.screening import TARGET_BIAS, RangeErrorBudget, screen_passes, station_bias, tolerances
+from rangegate.priors.screening import (
+    TARGET_BIAS,
+    RangeErrorBudget,
+    screen_passes,
+    station_bias,
+    station_scatter_m,
+    tolerances,
+)
 from rangegate.timescales import Instant
 from rangegate.track.prior import LEAD_IN_S, Prior
 from rangegate_kernel.arrays import Floats
@@ -178,6 +185,7 @@ class Recall:
         if may_manoeuvre(self.target):
             misfits, last = [one for one in faults if one in fitted.sound], fitted.used[-1].end if fitted.used else None
             prior = allowing_for_misfits(prior, self.start, fitted.trajectory, misfits, last)
+        prior = replace(prior, return_sigma_m=station_scatter_m(own, fitted.trajectory))
         return allowing_for_station(prior, self._state, [one for one in own if one in fitted.passes], faults)
 
     def _best_fit(self, passes: Sequence[RememberedPass]) -> _MemoryFit:

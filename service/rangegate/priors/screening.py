@@ -12,6 +12,7 @@ import numpy as np
 from rangegate.astro.dynamics import Trajectory
 from rangegate.astro.least_squares import BiasTerm, Rows
 from rangegate.astro.observations import Ranges
+from rangegate.astro.uncertainty import OrbitSigmas, free_shapes, onto_rac, shaped_root_rac
 from rangegate.priors.collocation import ROWS, Evidence
 from rangegate.priors.memory import RememberedPass
 from rangegate_stations.schema import Target
@@ -24,6 +25,10 @@ _WORST_SCATTER_M = 3.0
 """Ranges that scatter more about their own best orbit are taken to lie on none."""
 _TESTABLE_POINTS = ROWS + 3
 """Three more than the state's six unknowns, so that a scatter can be measured."""
+_SCATTER_PASSES, _WIDEST_RETURNS_M = 5, 1.0
+"""How many of a station's passes tell its scatter, and beyond which a pass is taken to hold a jump or noise."""
+_TRAJECTORY_OFF, _FINEST_M = OrbitSigmas(10.0, 30.0, 10.0, 1.0), 0.05
+"""How far a trajectory may be from a pass, and the least shape that this leaves in its residuals which matters."""
 
 
 class RangeErrorBudget(NamedTuple):
@@ -132,3 +137,22 @@ def screen_passes(passes: Sequence[RememberedPass], trajectory: Trajectory, usua
         sound = math.isfinite(sigma_m) and not scatter_m > worst_m + min(curvature_m, 100.0)
         screened.append(Screened(_compress(t_s, rows, sigma_m, one, usual) if sound else None, scatter_m))
     return screened
+
+
+def station_scatter_m(passes: Sequence[RememberedPass], trajectory: Trajectory) -> float:
+    """How widely one return scatters in a station's latest passes: their median, or 0 where none tells.
+
+    A pass tells the larger of what the tracker measured, and its normal points' rms about the orbit that suits it
+    alone. It needs two points more than that orbit takes up.
+    """
+    sigmas_m = []
+    for one in passes[-_SCATTER_PASSES:]:
+        t_s, rows = pass_rows(one, trajectory)
+        state, stm = trajectory.states(t_s)[0], trajectory.partials(t_s)[0, :, :6]
+        root = rows.partials[:, :6] @ np.linalg.solve(onto_rac(state) @ stm, shaped_root_rac(state, _TRAJECTORY_OFF))
+        shapes = free_shapes(np.ones((len(root), 1)), root, _FINEST_M)
+        left_m, free = rows.residuals - shapes @ (shapes.T @ rows.residuals), len(root) - shapes.shape[1]
+        if free >= 2:
+            sigmas_m.append(max(math.sqrt(left_m @ left_m / free), one.return_sigma_m))
+    sound_m = [sigma_m for sigma_m in sigmas_m if sigma_m < _WIDEST_RETURNS_M]
+    return float(np.median(sound_m)) if sound_m else 0.0

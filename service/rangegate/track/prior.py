@@ -31,6 +31,8 @@ class Prior:
     """A plainer prior, for when this one proves wrong."""
     of_reflector: bool = False
     """Whether the arc follows the reflector instead, as some CPFs do."""
+    return_sigma_m: float = 0.0
+    """How widely one return scattered in this station's earlier passes, where they tell."""
 
     def noting(self, *notes: str | None) -> "Prior":
         return replace(self, notes=(*self.notes, *filter(None, notes)))

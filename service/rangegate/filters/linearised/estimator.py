@@ -24,7 +24,7 @@ from rangegate.filters.linearised.remedies import (
 )
 from rangegate.filters.linearised.smoothing import smooth
 from rangegate.filters.linearised.states import StateLayout
-from rangegate.filters.scatter import scatter_about_parabola
+from rangegate.filters.scatter import expect_scatter
 from rangegate.track.inputs import Angles, RangeRates
 from rangegate.track.outputs import MountErrors, Smoothed
 from rangegate.track.prior import Prior
@@ -139,7 +139,7 @@ class LinearisedEstimator:
     def inflate_covariance(self, t_s: Floats, tof_s: Floats, observer: int, diverged: bool) -> str | None:
         stored, deviation = self._stored(), self.estimate.reference.deviation
         misses_m = self.estimate.residuals_m(t_s, tof_s, observer)
-        self._expect_scatter(t_s, misses_m, observer)
+        expect_scatter(self._sensors, self.estimate, t_s, tof_s, observer)
         self.monitors[observer] = (1.0, 0.0, self.monitors[observer]["last_s"])
         few = np.unique(np.linspace(0, len(t_s) - 1, min(len(t_s), MOST_TRIALS)).astype(int))
         held, sigma_m = self._assumed, self.return_sigma_m(observer)
@@ -249,13 +249,6 @@ class LinearisedEstimator:
                 break
             deviation = deviation + estimate.filter_state.state[:6]
         return innovations
-
-    def _expect_scatter(self, t_s: Floats, misses_m: Floats, observer: int) -> None:
-        """Returns that scatter about a parabola by more than the σ held so far show that it was too small."""
-        if len(t_s) >= 6 and 0.0 < np.ptp(t_s) < 30.0:
-            variance_m2 = scatter_about_parabola(t_s, misses_m)[0] ** 2
-            if variance_m2 > self._sensors["variance_m2"][observer]:
-                self._sensors["variance_m2"][observer], self._sensors["samples"][observer] = variance_m2, 4.0
 
     def _close_cells(self) -> None:
         self._reserve(len(self._sensors))

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from rangegate.astro.visibility import look_angles_deg
+from rangegate.filters.scatter import expect_first_scatter
 from rangegate.pointing.model import pointing_sigma_arcsec
 from rangegate.track.prior import Prior
 from rangegate.track.setup import Bias, Observer, TrackSetup
 from rangegate.track.site import offset_m
 from rangegate_kernel.arrays import Floats, Records
-from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
+from rangegate_kernel.constants import ARCSEC_RAD
 from rangegate_kernel.dynamics.arc import states_itrf
 from rangegate_kernel.linearised.kalman import SENSOR
 from rangegate_kernel.measurements.troposphere import Air
@@ -27,8 +28,6 @@ _POINTING_CORRELATION_S = 1500.0
 """A mount's error changes smoothly as it crosses the sky. A shorter time follows a pass through the zenith better, and
 costs more dither everywhere else. Checked on the rough stations of docs/tracking.md."""
 _POINTING_ARCSEC = (0.1, 600.0)
-_FIRST_SAMPLES = 4.0
-"""How many returns the profile's jitter is worth against the measured spread."""
 
 
 def _pointing_sigma_arcsec(setup: TrackSetup, observer: Observer) -> float:
@@ -91,6 +90,6 @@ class StateLayout:
         sensors["observer"], sensors["range_bias"], sensors["beam_bias"] = range(len(observers)), self.range, self.beam
         sensors["zenith_m"] = [air.zenith_m for air in airs]
         sensors["offset_m"] = [offset_m(o, self._setup.target, self._setup.prior.of_reflector) for o in observers]
-        sensors["variance_m2"] = [(0.5e-12 * LIGHT_M_S * o.station.detector.jitter_ps) ** 2 for o in observers]
-        sensors["samples"], sensors["cell_s"] = _FIRST_SAMPLES, -np.inf
+        sensors["cell_s"] = -np.inf
+        expect_first_scatter(sensors, self._setup)
         return sensors

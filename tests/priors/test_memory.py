@@ -7,6 +7,7 @@ from priors.ranged import GRAZ, NETWORK, SPHERE, STATIONS, before, cpf, first_sh
 from rangegate.priors.memory import MEMORY_S, RememberedPass, remember
 from rangegate.simulation.network import EPOCH, Network
 from rangegate.track.inputs import Shots
+from rangegate.track.setup import Preset
 from rangegate_kernel.constants import DAY_S, LIGHT_M_S
 from rangegate_kernel.filtering.verdicts import Mark
 from rangegate_stations.schema import Target
@@ -22,6 +23,14 @@ def test_each_kind_of_memory_narrows_the_first_gate(source):
     assert none.in_gate and station.in_gate and network.in_gate
     assert priors[1].source == f"{priors[0].source} and 13 earlier passes"
     assert (priors[1].fallback.source, priors[1].notes, priors[2].notes) == (priors[0].source, (), ())
+
+
+def test_the_sorka_preset_has_the_same_memory_but_no_refit():
+    coming = last_pass()
+    plain, remembering = (prior_for(coming, passes, preset=Preset.SORKA) for passes in ((), before(coming, GRAZ)))
+    assert plain.source.startswith("element set of")
+    assert remembering.source == f"{plain.source} and 13 earlier passes"
+    assert first_shot(coming, remembering).off_m < 1
 
 
 def test_a_cpf_alone_is_followed_as_it_is():

@@ -97,11 +97,10 @@ def _from_cpf(cpf: Cpf, request: _Request, refitting: bool) -> _Plain:
 def _from_sets(sets: Sequence[ElementSet], request: _Request, refitting: bool) -> _Plain:
     newest = sets[-1]
     prior = sgp4_prior(newest, request.start, request.span_s)
-    changed = None
+    chosen, notes, changed = choose_sets(sets)
     if newest.epoch >= request.start:
         prior = prior.noting(f"the first element set is dated ahead, at {newest.epoch.iso(0)}: following it as it is")
     elif refitting and request.start.seconds_since(newest.epoch) <= STALE_S:
-        chosen, notes, changed = choose_sets(sets)
         prior = prior.noting(*notes)
         try:
             if chosen:

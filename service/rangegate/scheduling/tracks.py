@@ -38,7 +38,7 @@ class Tracks:
     ) -> None:
         self._passes, self._emit, self._fail = passes, emit, fail
         self.clearance = Clearance(map(permit, station.safety.permits))
-        self.ground = station.ground_target and GroundPass(station, station.ground_target)
+        self.ground = GroundPass(station, station.ground_target) if station.ground_target else None
         self.by_clock = False
         """Whether the time comes from a wall clock, and so says nothing of what detections are in."""
         self.standing: dict[str, Standing] = {}
@@ -132,7 +132,7 @@ class Tracks:
 
     def count_readings(self, parts: list[Part], now_s: float, calibrator: Calibrator) -> list[Part]:
         """Takes the parts that are no open track's, and gives back the others."""
-        claimed = []
+        claimed: list[Part] = []
         for visit, readings in parts:
             if visit and visit.number in self._passes:
                 claimed.append((visit, readings))

@@ -38,26 +38,31 @@ def dwells(tracker, seconds):
     return Pointing(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def exposures_s(off_arcsec):
+    """What each tick is worth, against the centre of the beam."""
+    return 0.2 * np.exp(-2 * (off_arcsec / NARROW["beam_half_angle_arcsec"]) ** 2)
+
+
 def test_the_search_begins_where_the_target_is_likeliest_and_covers_the_ellipse():
     tracker = World(observers=(world.observer(laser=NARROW),)).tracker(steering=True)
-    told = dwells(tracker, 90)
+    told = dwells(tracker, 60)
     view = tracker.estimator.estimate.view(told.t, 0)
     dwells_rad, root = offsets_rad(vector(*beam(told)), view), view.covariance_root[:, :2]
     targets_rad = root @ np.random.default_rng(1).normal(size=(root.shape[2], 1000))
-    nearest_arcsec = np.linalg.norm(targets_rad - dwells_rad[..., None], axis=1).min(axis=0) / ARCSEC_RAD
+    off_arcsec = np.linalg.norm(targets_rad - dwells_rad[..., None], axis=1) / ARCSEC_RAD
     assert np.linalg.norm(dwells_rad[0]) / ARCSEC_RAD < 5
-    assert np.mean(nearest_arcsec < 5.8) > 0.99
+    assert np.mean(exposures_s(off_arcsec).sum(axis=0) > 0.2) > 0.99
 
 
 def test_the_search_puts_the_beam_and_the_gate_on_the_target_together():
-    observers, hits = (world.observer(laser=NARROW, gate={"max_half_width_ns": 300}),), []
+    observers, exposed_s = (world.observer(laser=NARROW, gate={"max_half_width_ns": 300}),), []
     told = dwells(World(observers=observers).tracker(steering=True), 20)
     for seed in range(10):
         true = World(seed, observers=observers).truth.predict(told.t)
-        hit = (3600 * apart_deg(beam(told), true[2:]) < 7) & (told.gate_open_s < true.tof_s)
-        hits.append(hit & (true.tof_s < told.gate_close_s))
-    assert np.array(hits)[:, 0].sum() <= 3
-    assert np.any(hits, axis=1).sum() >= 8
+        in_gate = (told.gate_open_s < true.tof_s) & (true.tof_s < told.gate_close_s)
+        exposed_s.append(in_gate * exposures_s(3600 * apart_deg(beam(told), true[2:])))
+    assert np.sum(np.array(exposed_s)[:, :2].sum(axis=1) > 0.15) <= 3
+    assert np.sum(np.sum(exposed_s, axis=1) > 0.15) >= 8
 
 
 def test_what_was_committed_ahead_is_not_changed_by_a_lock():

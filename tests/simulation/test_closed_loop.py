@@ -138,8 +138,8 @@ def test_in_a_cloud_the_noise_that_fills_the_gate_is_not_taken_for_debris():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [168, 387, 924])
+@pytest.mark.parametrize("seed", [168, 387, 924, 5061, 5067])
 def test_the_pile_of_counts_where_a_saturated_detector_s_gate_opens_is_no_track(seed):
     saturated = noise_pass(seed)
-    assert saturated.scenario.noise_hz > 4e7
+    assert saturated.detections > 0.99 * saturated.scenario.rate_hz * saturated.scenario.seconds
     assert not saturated.locked

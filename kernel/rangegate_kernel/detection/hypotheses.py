@@ -35,6 +35,7 @@ HYPOTHESIS = record_type(
         ("log_odds", "f8"),
         ("log_doubt", "f8"),  # what a closer look at the noise beside it took off the odds
         ("log_chance", "f8"),  # the search's chance a second of a find, at the place where it was born
+        ("least_density_per_m_s", "f8"),  # of the noise that it has been weighed against
         ("echoes", "f8"),
         ("exposure_s", "f8"),
         ("exposed_s", "f8"),  # up to when
@@ -47,6 +48,8 @@ HYPOTHESIS = record_type(
 
 _SLICE = 256
 """Detections are sorted into buckets, and the pool is pruned, this many at a time."""
+_MOST_SORTED = 20
+"""More detections than this are quicker to pick from the whole slice, which is in time order already."""
 _GATE_SIGMAS = 3.5
 _LOOSE = 3.0
 """A prediction with over this many times an echo's variance branches at a detection; a tighter one weighs it (PDA)."""
@@ -60,6 +63,12 @@ _STALE_S = 2.0
 """In a full pool, a hypothesis loses one unit of rank for each such time without a detection."""
 _CLAIMING_LOG_ODDS = 6.0
 """A detection that so strong a hypothesis has taken starts no other, which bounds the work on a bright target."""
+_CONTRAST = 0.5
+"""The least evidence for each echo, in nats. Noise that is up to twice as dense as assumed also piles up odds, but more
+slowly. It costs the tracks that have under 1.4 echoes for each noise detection among them."""
+_MOST_UPDATES_HZ, _LEAST_KEPT = 2e5, 32
+"""A pool keeps no more hypotheses than meet so many noise detections a second. Only wide tracks in dense noise reach
+that, and more of them would lie on one another."""
 _OVERWHELMING_LOG_ODDS = 80.0
 _GOLDEN = 0.6180339887498949
 
@@ -172,7 +181,9 @@ def _expose(one: Record, t_s: float, gain: float, fading_s: float) -> None:
     """What a stretch without an echo takes from the odds. They also fade, since a target can go behind a cloud."""
     span_s = t_s - one.exposed_s
     if span_s > 0.0:
-        one.log_odds -= one.echoes * math.log1p(gain * span_s / one.exposure_s) + span_s / fading_s
+        x = gain * span_s / one.exposure_s
+        growth = math.log1p(x) if x > 0.3 else x * (6.0 + x) / (6.0 + 4.0 * x)  # Padé's, which is never less
+        one.log_odds -= one.echoes * growth + span_s / fading_s
         one.exposure_s, one.exposed_s = one.exposure_s + gain * span_s, t_s
 
 
@@ -187,7 +198,13 @@ def _gather(one: Record, part: _Slice, found: Detections, after: int, last_s: fl
     from_m, to_m = residual_at(one, max(one.t_s, found.t_s[0])), residual_at(one, last_s)
     reach_m, count = _GATE_SIGMAS * math.sqrt(_variance_at(one, last_s) + sigma_m**2), 0
     low_m, high_m = min(from_m, to_m) - reach_m, max(from_m, to_m) + reach_m
-    for place in range(part.starts[_bucket(part, low_m)], part.starts[_bucket(part, high_m) + 1]):
+    first, last = part.starts[_bucket(part, low_m)], part.starts[_bucket(part, high_m) + 1]
+    if last - first > _MOST_SORTED:
+        for k in range(after + 1, len(found.t_s)):
+            part.near[count] = k
+            count += (low_m <= found.residual_m[k]) & (found.residual_m[k] <= high_m) & (found.t_s[k] != one.t_s)
+        return count
+    for place in range(first, last):
         k = part.order[place]
         if k > after and low_m <= found.residual_m[k] <= high_m and found.t_s[k] != one.t_s:
             at = count
@@ -214,6 +231,7 @@ def _offer(
         if square > _GATE_SIGMAS**2 or part.claimed[k]:
             continue
         _expose(one, t_s, gain, fading_s)
+        one.least_density_per_m_s = min(one.least_density_per_m_s, noise.density_per_m_s)
         likelihood = math.exp(-0.5 * square) / math.sqrt(2.0 * math.pi * variance_m2)
         ratio = gain * one.echoes / one.exposure_s * likelihood / noise.density_per_m_s
         if predicted_m2 < _LOOSE * sigma_m**2:
@@ -252,7 +270,7 @@ def _start(one: Record, births: Births, found: Detections, k: int, look: Look, s
     one.jerk_m2_s5 = c[3, 3]
     one.t_s = one.exposed_s = found.t_s[k]
     one.residual_m = one.rate_m_s = one.acceleration_m_s2 = one.echoes = one.along = one.across = one.log_doubt = 0.0
-    one.taken, one.log_chance = 0, look.log_chance
+    one.taken, one.log_chance, one.least_density_per_m_s = 0, look.log_chance, math.inf
     _take(one, found, k, look, sigma_m, 1.0)
 
 
@@ -264,7 +282,8 @@ def _rank(one: Record, now_s: float) -> float:
 @inner_kernel
 def _prune(pool: Pool, count: int, now_s: float, noise: Noise, bins: Ints) -> int:
     """Drops the hypotheses that are too faint ever to show in this noise, and then the lowest of a full pool."""
-    size, least_rank = len(pool.hypotheses) // 2, -math.inf
+    affordable = _MOST_UPDATES_HZ / (2.0 * _GATE_SIGMAS * pool.sigma_m * noise.density_per_m_s)
+    size, least_rank = int(min(len(pool.hypotheses) // 2, max(affordable, _LEAST_KEPT))), -math.inf
     if count > size:
         per_unit, above = len(bins) / 40.0, 0
         for place in range(len(bins)):
@@ -279,7 +298,7 @@ def _prune(pool: Pool, count: int, now_s: float, noise: Noise, bins: Ints) -> in
     kept, faintest_hz = 0, noise.density_per_m_s * pool.sigma_m
     for which in range(count):
         one = pool.hypotheses[which]
-        shows = one.echoes > faintest_hz * one.exposure_s and one.log_odds > -25.0
+        shows = one.echoes > faintest_hz * one.exposure_s and one.log_odds > _CONTRAST * one.echoes - 25.0
         if shows and kept < size and _rank(one, now_s) >= least_rank:
             if kept < which:
                 pool.hypotheses[kept] = one
@@ -356,7 +375,7 @@ def strongest(hypotheses: Records, least_taken: int) -> tuple[int, float, int, f
     for which in range(len(hypotheses)):
         one = hypotheses[which]
         evidence = one.log_odds - one.log_doubt
-        if one.taken >= least_taken and evidence > most_evidence:
+        if one.taken >= least_taken and evidence > max(most_evidence, _CONTRAST * one.echoes):
             surest, most_evidence = which, evidence
         if one.taken > 1 and evidence + one.log_chance > most_likely:
             likeliest, most_likely = which, evidence + one.log_chance

@@ -16,7 +16,6 @@ from rangegate.acquisition.return_buffer import REACH, ReturnBuffer
 from rangegate.acquisition.search import NO_CANDIDATE, beam_rad, find_rates_hz
 from rangegate.acquisition.steering import offsets_rad
 from rangegate.filters.estimator import Estimate
-from rangegate.pointing.gate import METRES_PER_NS
 from rangegate_kernel.arrays import Floats, Ints, Record
 from rangegate_kernel.detection.hypotheses import (
     HYPOTHESIS,
@@ -114,8 +113,7 @@ class Detector:
         if not (new.any() or any(self._counts)):
             return None
         if new.any():
-            least_m = 2.0 * METRES_PER_NS * self._station.gate.min_half_width_ns
-            self._noise = noise_of(*found[:2], int(new.sum()), gate_m or least_m, self._station.laser.rate_hz)
+            self._noise = noise_of(*found[:2], int(new.sum()), gate_m, self._station)
         self._extend(found.part(new), looks)
         self.candidate, likeliest = NO_CANDIDATE, -math.inf
         for pool, count, (_, share, _, fewest) in zip(self._pools, self._counts, _WIDTHS, strict=True):
@@ -191,7 +189,7 @@ class Detector:
         age_s = found.t_s - one.t_s
         off_m = found.residual_m - one.residual_m - age_s * (one.rate_m_s + 0.5 * age_s * one.acceleration_m_s2)
         densest_per_m, beside_per_m = density_beside(off_m, 3.0 * sigma_m)
-        assumed_per_m = len(off_m) * self._noise.density_per_m_s / self._noise.rate_hz
+        assumed_per_m = len(off_m) * min(one.least_density_per_m_s, self._noise.density_per_m_s) / self._noise.rate_hz
         one.log_doubt = one.echoes * math.log(max(densest_per_m / assumed_per_m, 1.0))
         if log_odds - one.log_doubt <= self._threshold(one, now_s):
             return None

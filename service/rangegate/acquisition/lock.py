@@ -14,9 +14,9 @@ from rangegate_kernel.arrays import Floats, Ints
 _CHANCE = 1e-3
 """Accepted returns confirm a lock once noise would bring as many less often than this."""
 _LEAST_PATIENCE_S = 3.0
-_PATIENCE_RETURNS = 6.0
+_PATIENCE_RETURNS = 12.0
 """A lock waits for so many returns more than twice those that confirm it. Longer rides out deeper fades, and lets more
-noise into the estimate when the target has really gone."""
+noise into the estimate when the target has really gone. Tuned on the rough station `far` of docs/tracking.md."""
 _NOISE_MEMORY_S = 20.0
 _SURE_RETURNS = 30
 CORE_SIGMAS = 3.5

@@ -22,12 +22,15 @@ from rangegate_stations.schema import Station
 
 _LOOKS = 8
 """In a circle."""
+_TURN_S = 0.8
+"""A circle takes a multiple of this. A quick one outruns fading, which would pass for an error in the aim. One of a
+whole second would meet all that a station does once a second at the same place, and walk the beam away."""
 _RECALLED_S = 5.0
 """The dwells of so long before a lock say where the target is not. Older ones may have had a cloud."""
 _RADII = (0.1, 0.35)
 """The least radius costs 2%, and keeps watch for an error that the filter does not expect. The greatest costs 22%."""
 _USEFUL_S = 60.0
-_CYCLES_S = (2.0, 16.0)
+_CYCLES_S = (1.6, 16.0)
 """The counts go to the filter this often: at once while the aim is in doubt, and else more and more rarely."""
 _SLOWEST_LASER_HZ = 5.0
 """Slower shots sample the circle too unevenly."""
@@ -54,8 +57,8 @@ class Peaking:
     ) -> None:
         self._station, self._observer, self._estimator, self._aiding = station, observer, estimator, aiding
         self._steering, self._exposure, self._beam_rad = steering, exposure, beam_rad(station)
-        # A quick circle outruns fading, which would otherwise pass for an error in the aim.
-        self._period_s = float(math.ceil(max(6.0 * station.mount.settle_time_s, 10.0 / station.laser.rate_hz)))
+        least_s = max(6.0 * station.mount.settle_time_s, 8.0 / station.laser.rate_hz)
+        self._period_s = _TURN_S * math.ceil(least_s / _TURN_S - 1e-9)
         self._dispersion, self._freedom = _FIRST_DISPERSION
         self._rival, self._cycle_s = np.zeros(1, RIVAL_AIM), 0.0
         self._wide_variance = max(_MISSTATED_ARCSEC * ARCSEC_RAD / self._beam_rad, 1.0) ** 2

@@ -27,6 +27,8 @@ rate."""
 _CLASS_WEIGHTS = np.array([0.05, 0.15, 0.2, 0.2, 0.2, 0.2])
 """Dark, and then from the faintest to the brightest in equal ratios. More on the faint ones makes the beam stare for
 longer before it scans. A judgement, checked on the rough stations of docs/tracking.md."""
+_NEAR_M, _TILT = 2.5e6, 0.25
+"""Echoes fade with range: beyond this R₀, a class of the rate b has its weight times b^(−tilt · ln(R / R₀))."""
 _SEEN_CLASS_WEIGHTS = np.array([0.5, 0.05, 0.1, 0.1, 0.15, 0.1])
 """After a lock: dark, and then from a tenth to twice its echo rate."""
 _CLOUD_S, _SEEN_CLOUD_S = 45.0, 10.0
@@ -82,7 +84,9 @@ class ProbabilityMap:
             min(_BRIGHTEST_HZ * math.sqrt(laser_hz / 1000.0), 0.7 * laser_hz, 3.0 * _BRIGHTEST_HZ),
             5,
         )
-        shares, cloud_s = _CLASS_WEIGHTS, _CLOUD_S
+        range_m = -errors.estimate.residuals_m(np.array(span_s[:1]), np.zeros(1), errors.observer)[0]
+        lit = _CLASS_WEIGHTS[1:] * rates_hz ** (-_TILT * math.log(max(range_m / _NEAR_M, 1.0)))
+        shares, cloud_s = np.append(_CLASS_WEIGHTS[0], (1.0 - _CLASS_WEIGHTS[0]) * lit / lit.sum()), _CLOUD_S
         if seen_hz is not None:
             rates_hz, shares, cloud_s = seen_hz * np.geomspace(0.1, 2.0, 5), _SEEN_CLASS_WEIGHTS, _SEEN_CLOUD_S
         unset = Limits(1.0, 1.0, 0.0, 1.0), Brightness(np.zeros(len(shares)), shares, cloud_s)

@@ -19,7 +19,7 @@ from rangegate.tracking.tracker import Tracker
 
 LONGEST_S = 300.0
 _ORBITS_KM = (500.0, 900.0, 1500.0, 5900.0)
-_STEERED_EVERY, _STEERED_S = 10, 40.0
+_STEERED_S = 40.0
 
 
 class NoisePass(NamedTuple):
@@ -41,7 +41,8 @@ def _orbit(height_km: float) -> tuple[Sky, TrackSetup]:
 def noise_pass(seed: int, most_shots: float = 2e5) -> NoisePass:
     """From 10 Hz to 100 kHz, in gates from ±50 ns to ±10 µs that hold from 0.01 to 10 counts a shot.
 
-    In one pass of ten the tracker steers, since a gate that follows its own guess can confirm that guess.
+    In one pass of ten the tracker steers, since a gate that follows its own guess can confirm that guess. In
+    three more it believes that it does, while the station keeps a gate of its own and says nothing.
     """
     rng = np.random.default_rng([seed, 4])
 
@@ -49,16 +50,17 @@ def noise_pass(seed: int, most_shots: float = 2e5) -> NoisePass:
         return math.exp(rng.uniform(math.log(lowest), math.log(highest)))
 
     sky, setup = _orbit(_ORBITS_KM[rng.integers(len(_ORBITS_KM))])
-    steered, rate_hz, half_width_ns = seed % _STEERED_EVERY == 0, between(10.0, 1e5), between(50.0, 1e4)
+    steered, steering = seed % 10 == 0, seed % 10 < 4
+    rate_hz, half_width_ns = between(10.0, 1e5), between(50.0, 1e4)
     scenario = Scenario(
         seed=seed,
-        seconds=min(max(most_shots / rate_hz, 1.0), _STEERED_S if steered else LONGEST_S),
+        seconds=min(max(most_shots / rate_hz, 1.0), _STEERED_S if steering else LONGEST_S),
         rate_hz=rate_hz,
         return_share=0.0,
         noise_hz=between(1e4, 5e6) if steered else between(0.01, 10.0) / (2e-9 * half_width_ns),
     )
     sky = replace(sky, scenario=scenario, station=scenario.station)
-    tracker = Tracker(replace(setup, observers=(Observer(sky.station, sky.weather),), steering=steered))
+    tracker = Tracker(replace(setup, observers=(Observer(sky.station, sky.weather),), steering=steering))
     if steered:
         list(observe(sky, TrackerLink(tracker)))
     else:

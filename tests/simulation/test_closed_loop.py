@@ -115,7 +115,7 @@ def test_it_recovers_from_a_jump_in_the_ranges():
 
 
 def test_a_camera_brings_the_aim_that_ranges_cannot():
-    here = make_sky(Scenario(seed=5, seconds=20, beam_half_angle_arcsec=None))  # its prior is off across the track
+    here = make_sky(Scenario(seed=2, seconds=20, prior_error=2.0, beam_half_angle_arcsec=None))  # off across the track
     with_camera = replace(here, scenario=here.scenario.model_copy(update={"camera_arcsec": 2.0}))
     assert run(with_camera)[-1].aim_error_arcsec < 1.5 < 2.5 < run(here)[-1].aim_error_arcsec
 

@@ -14,8 +14,8 @@ from support.world import World, fed, outlook, part
 
 
 def everything(tracker):
-    pointing = np.array(tracker.pointing(tracker.present_s + np.arange(5.0)), float)
-    return pointing.tolist(), tracker.events, tracker.counts(), tracker.returns().verdicts.tolist()
+    pointing = [column.tolist() for column in tracker.pointing(tracker.present_s + np.arange(5.0))]
+    return pointing, tracker.events, tracker.counts(), tracker.returns().verdicts.tolist()
 
 
 def lists(shots, size):

@@ -64,7 +64,7 @@ def test_a_hypothesis_is_the_least_squares_parabola_through_its_detections():
 
 
 def test_evidence_adds_up_over_visits_and_is_kept_while_the_beam_is_away():
-    visit_s = np.arange(0.1, 1, 0.2)
+    visit_s = np.linspace(0.1, 0.9, 6)
     echoes_s = np.concatenate([visit_s, visit_s + 6])
     away = best_after(7, echoes_s, 15, along=lambda t_s: 5.0 * (1.1 < t_s < 6.1))[1]
     assert best_after(1, visit_s, 15)[1] < LOCK < away

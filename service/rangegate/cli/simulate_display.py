@@ -1,16 +1,22 @@
-"""A simulated pass in the terminal: the search, the lock and the gate as they happen, and then the figures."""
+"""A simulated pass or day in the terminal: the search, the lock and the gate as they happen, and then the figures."""
 
+from rangegate.formats.fields import counted
+from rangegate.simulation.day import Day
+from rangegate.simulation.tally import DayResult
 import math
 import statistics
 from collections.abc import Iterable, Sequence
 
 from rangegate.cli.terminal import console, plain
-from rangegate.simulation.loop import Step
+from rangegate.simulation.loop import GROUND_TARGET, Step
 from rangegate.simulation.results import Result
 from rangegate.simulation.sky import Sky
 from rangegate.track.outputs import Event, State
 
 _ROW = "{:>7}  {:<10}{:>10}{:>9}{:>10}{:>11}  {}"
+_HEADING = _ROW.format("second", "state", "beam off", "echoes", "noise", "gate, ±ns", "").rstrip()
+_DAY_ROW, _TALLY_ROW = "{:>7}{:>11}{:>12}{:>9}", "{:<10}{:>7}{:>8}{:>8}{:>8}{:>9}{:>12}{:>8}"
+_LONGEST_DETAILED_S = 600.0
 _BAR_CELLS, _BAR_DECADES = 10, (-1.0, 4.5)
 _STYLES = {State.SEARCHING: "yellow", State.LOCKED: "green", State.COASTING: "cyan"}
 _MOST_ROWS = 30
@@ -24,30 +30,38 @@ _COLUMNS = {
 }
 
 
-class PassDisplay:
-    """Prints a row at each change of state, and then ever more rarely while that state lasts."""
+class Display:
+    """Prints a row at each change of state or of target, and then ever more rarely while that lasts."""
 
-    def __init__(self, sky: Sky) -> None:
+    def __init__(self, sky: Sky | Day, subject: str, heading: str = _HEADING) -> None:
         self._out, self._scenario = console(), sky.scenario
         self._since: list[Step] = []
-        self._state: State | None = None
         self._wait_s = 0.0
+        self._doing: tuple[str | None, State] | None = None
         beam = self._scenario.beam_half_angle_arcsec
-        self._out.print(plain(f"{sky.target.name} over {sky.station.name}, {sky.start.iso(0)}"), style="bold")
+        self._out.print(plain(f"{subject} over {sky.station.name}, {sky.start.iso(0)}"), style="bold")
         self._out.print(
             f"{self._scenario.rate_hz:g} shots a second, {f'a {beam:g}″' if beam else 'a wide'} beam, "
             f"{self._scenario.noise_hz / 1e3:g} kHz of noise; seed {self._scenario.seed}\n"
         )
-        self._out.print(_ROW.format("second", "state", "beam off", "echoes", "noise", "gate, ±ns", "").rstrip())
+        self._out.print(heading)
+
+    def wants_events(self, step: Step) -> bool:
+        return True
 
     def step(self, step: Step, events: Sequence[Event]) -> None:
         self._since.append(step)
-        if step.state is not self._state:
-            self._state, self._wait_s = step.state, 0.0
+        if (step.target, step.state) != self._doing:
+            self._since = [one for one in self._since if one.target == step.target]
+            self._doing, self._wait_s = (step.target, step.state), 0.0
         if self._scenario.step_s * len(self._since) >= self._wait_s:
             self._wait_s = min(2.0 * self._wait_s + 0.5, max(5.0, self._scenario.seconds / _MOST_ROWS))
-            self._out.print(self._row(step), style=_STYLES.get(step.state))
+            if math.isfinite(step.gate_half_width_ns):
+                self._out.print(self._row(step), style=_STYLES.get(step.state))
             self._since.clear()
+        self._tell(events)
+
+    def _tell(self, events: Iterable[Event]) -> None:
         for event in events:
             text = f"{event.kind.capitalize()}: {event.text}" if event.kind in _STYLES else event.text
             self._out.print(plain(f"{event.t_s:7.1f}  – {text}"), style="dim")
@@ -69,6 +83,11 @@ class PassDisplay:
             " " * (_BAR_CELLS - cells) + "[" + "=" * 2 * cells + "]",
         )
 
+
+class PassDisplay(Display):
+    def __init__(self, sky: Sky) -> None:
+        super().__init__(sky, sky.target.name)
+
     def finish(self, result: Result) -> None:
         rows = [
             ("", "tracked", "uncorrected prior"),
@@ -81,6 +100,47 @@ class PassDisplay:
             rows.append(("Aim error", _figure(aim_arcsec, "″"), _figure(result.uncorrected_aim_error_arcsec, "″")))
         self._out.print("\n" + "\n".join(f"{a:<14}{b:>12}{c:>20}".rstrip() for a, b, c in rows))
         self._out.print(f"{result.true_returns:,} of {result.detections:,} detections were echoes.\n")
+
+
+class DayDisplay(Display):
+    """A short run is shown as a pass is. A long one gets a row for each twenty-fourth, and the events that stand out."""
+
+    def __init__(self, day: Day) -> None:
+        self._detailed, self._targets = day.scenario.seconds <= _LONGEST_DETAILED_S, dict[str, None]()
+        self._parts = self._steps = self._on_target = self._echoes = 0
+        heading = _HEADING if self._detailed else _DAY_ROW.format("second", "on target", "echoes", "targets")
+        super().__init__(day, counted(len(day.satellites), "target"), heading)
+
+    def wants_events(self, step: Step) -> bool:
+        return self._detailed or step.t_s + self._scenario.step_s >= self._scenario.seconds * (self._parts + 1) / 24 - 1e-6
+
+    def step(self, step: Step, events: Sequence[Event]) -> None:
+        if self._detailed:
+            return super().step(step, events)
+        self._steps += 1
+        if step.target and step.target != GROUND_TARGET:
+            self._on_target, self._echoes = self._on_target + 1, self._echoes + int(step.detections.true.sum())
+            self._targets[step.target] = None
+        if self.wants_events(step):
+            self._tell(event for event in events if event.kind not in ("target", "pass"))
+            share, end_s = f"{self._on_target / self._steps:.0%}", step.t_s + self._scenario.step_s
+            self._out.print(_DAY_ROW.format(f"{end_s:.0f}", share, f"{self._echoes:,}", len(self._targets)))
+            self._parts, self._steps, self._on_target, self._echoes, self._targets = self._parts + 1, 0, 0, 0, {}
+        return None
+
+    def finish(self, result: DayResult) -> None:
+        lines = ["", _TALLY_ROW.format("target", "km", "passes", "ranged", "visits", "minutes", "echoes", "points")]
+        for one in result.targets:
+            counts = one.height_km, one.passes, one.passes_ranged, one.visits
+            cells = *(f"{count:,.0f}" for count in counts), f"{one.seconds / 60:.1f}", f"{one.true_returns:,}"
+            lines.append(_TALLY_ROW.format(one.name, *cells, f"{one.points:,}"))
+        lines += [
+            f"\n{counted(result.points, 'normal point')} filled, from {result.passes_ranged:,} of "
+            f"{counted(result.passes, 'pass', 'passes')}, with {counted(result.changes, 'change')} of target"
+            + (f" and {counted(result.calibrations, 'calibration')}." if result.calibrations else "."),
+            f"On a satellite for {result.on_target_pct:.0f}% of the time, with a yield of {_figure(result.yield_pct, '%')}.\n",
+        ]
+        self._out.print("\n".join(lines))
 
 
 class PassTable:

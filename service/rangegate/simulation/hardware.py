@@ -1,27 +1,32 @@
 """A station's laser, mount, detector and camera, with their faults."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from rangegate.astro.directions import angles_deg, sky_axes, unit_vectors
+from rangegate.astro.weather import Weather, group_refractivity
 from rangegate.pointing.horizon import horizon_deg
 from rangegate.pointing.model import RANGED_SKY_DEG, model_offsets_deg, on_sky_arcsec
 from rangegate.pointing.model_fit import USUAL_TERMS
 from rangegate.simulation.scenario import Scenario
-from rangegate.simulation.sky import SkyTrack
-from rangegate.track.inputs import Angles, Firing
+from rangegate.simulation.sky import SkyTrack, View
+from rangegate.track.inputs import PS, Angles, Firing, Readings, Shots
 from rangegate.track.outputs import State
-from rangegate_kernel.arrays import Flags, Floats
+from rangegate_kernel.arrays import Flags, Floats, Ints
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 from rangegate_stations.schema import Station
 
 _UNEVEN = 0.2
 """A shot goes out up to this share of the period late."""
 _TIMER_DECIMALS = 7
+_GROUND_SHARE = 0.1
+"""A station dims its ground target's echoes to single photons."""
 _WANDER_S, _WAVES = 0.4, 64
 """The correlation time of fading and seeing: near a scan's period, where they mislead it most."""
+_NONE = np.empty(0)
 
 
 class Orders(NamedTuple):
@@ -35,6 +40,17 @@ class Orders(NamedTuple):
     gate_open_s: Floats
     gate_close_s: Floats
     fire_allowed: Flags
+    target: Sequence[int | None] = ()
+    """Empty for a track, as `calibrating` is."""
+    calibrating: Sequence[bool] = ()
+
+    @classmethod
+    def of(cls, state: State, pointing: object, **of_a_run: Any) -> Self:
+        columns = (np.asarray(getattr(pointing, name)) for name in cls._fields[1:] if name not in cls._field_defaults)
+        return cls._make([state, *columns, *(of_a_run.get(name, ()) for name in cls._field_defaults)])
+
+    def part(self, rows: slice) -> Self:
+        return self._make([self.state, *(column[rows] for column in self[1:])])
 
 
 class Photons(NamedTuple):
@@ -47,12 +63,13 @@ class Photons(NamedTuple):
 class Volley(NamedTuple):
     """What came of one set of orders."""
 
-    detections: Photons
-    firing: Firing | None
-    angles: Angles | None
-    possible: float
+    fired_s: Floats = _NONE
+    detections: Photons = Photons(_NONE, _NONE, np.empty(0, bool))
+    firing: Firing | None = None
+    angles: Angles | None = None
+    possible: float = 0.0
     """The true returns that perfect aim and gate would have brought, on average."""
-    beam_error_arcsec: float
+    beam_error_arcsec: float = math.nan
     """At the beginning."""
 
 
@@ -166,11 +183,12 @@ class Hardware:
         self._rng, self._camera_rng, air_rng = (np.random.default_rng([scenario.seed, stream]) for stream in (1, 2, 5))
         mount_rng = self._rng if scenario.first_seed is None else np.random.default_rng([scenario.first_seed, 1])
         self.unknown_model_arcsec = unknown_model_arcsec(scenario, station, mount_rng)
+        self._delay_s = 1e-9 * (station.detector.system_delay_ns + scenario.unknown_delay_ns)
         self._fading, *self._seeing = (Wander(air_rng) for _ in range(3))
 
-    def fire(self, orders: Orders, course: SkyTrack, first_s: float, end_s: float) -> Volley:
+    def fire(self, orders: Orders, view: View, first_s: float, end_s: float) -> Volley:
         """The orders are evenly spaced from one time to the other, and each holds until the next."""
-        scenario, detector, nodes = self._scenario, self._station.detector, len(orders.azimuth_deg) - 1
+        scenario, course, nodes = view.conditions, view.course, len(orders.azimuth_deg) - 1
         node_step_s = (end_s - first_s) / nodes
         nodes_s = first_s + node_step_s * np.arange(nodes + 1)
         true = course.at(nodes_s)
@@ -184,11 +202,7 @@ class Hardware:
         fired = orders.fire_allowed[node]
         t_s, node, tof_s = t_s[fired], node[fired], course.tof_s(t_s[fired])
         # A gate generator runs on with the range between two orders, so the gate keeps its place about the echo.
-        shift_s = tof_s - true.tof_s[node] - 1e-9 * detector.system_delay_ns
-        gate_s = (
-            orders.gate_open_s[node] + 1e-9 * detector.arming_time_ns + shift_s,
-            orders.gate_close_s[node] + shift_s,
-        )
+        gate_s = self._gate_s(orders, node, tof_s - true.tof_s[node])
         share = best_share[fired] * self._beam_share(miss_arcsec)[node]
         detections = first_photons(scenario, t_s, tof_s, share, gate_s, self._rng)
 
@@ -199,7 +213,42 @@ class Hardware:
             firing = Firing(first_s, end_s, azimuth_deg, elevation_deg, width_s, len(t_s))
         azimuth_deg, elevation_deg = angles_deg(true.transmit[0])
         possible = float(best_share.sum() * (elevation_deg > horizon_deg(self._station, azimuth_deg)))
-        return Volley(detections, firing, self._camera_angles(course, first_s, end_s), possible, float(miss_arcsec[0]))
+        angles = self._camera_angles(course, first_s, end_s)
+        return Volley(t_s, detections, firing, angles, possible, float(miss_arcsec[0]))
+
+    def calibrate(self, orders: Orders, weather: Weather, first_s: float, end_s: float) -> Volley:
+        """Ranges to the ground target, which no cloud hides and the beam cannot miss: 2 d (1 + N) / c."""
+        station, nodes = self._station, len(orders.azimuth_deg) - 1
+        assert station.ground_target
+        index = 1.0 + group_refractivity(weather, station.laser.wavelength_nm)
+        t_s = firing_times_s(first_s, end_s, self._scenario.rate_hz, self._rng)
+        node = np.minimum((nodes * (t_s - first_s) / (end_s - first_s)).astype(int), nodes - 1)
+        t_s, node = t_s[orders.fire_allowed[node]], node[orders.fire_allowed[node]]
+        tof_s, share = (
+            np.full(len(t_s), value)
+            for value in (2.0 * station.ground_target.distance_m * index / LIGHT_M_S, _GROUND_SHARE)
+        )
+        flat = self._scenario.model_copy(update={"target_depth_m": 0.0, "body_m": 0.0})
+        return Volley(t_s, first_photons(flat, t_s, tof_s, share, self._gate_s(orders, node, 0.0), self._rng))
+
+    def message(self, volley: Volley, first_s: float, end_s: float) -> Shots | Readings:
+        """What the station tells of the shots between two times. By itself it takes off only the delay that it knows."""
+        t_s, tof_s, _ = volley.detections
+        if not self._scenario.raw_events:
+            return Shots(t_s, tof_s + 1e-9 * self._scenario.unknown_delay_ns, end_s)
+        second = math.floor(first_s)
+
+        def starts_ps(t_s: Floats) -> Ints:
+            """By whole steps of the firing clock, since a float late in a day is too coarse for picoseconds."""
+            return np.rint((t_s - second) * 10**_TIMER_DECIMALS).astype(np.int64) * (PS // 10**_TIMER_DECIMALS)
+
+        stops_ps = starts_ps(t_s) + np.rint(PS * (tof_s + self._delay_s)).astype(np.int64)
+        return Readings(second, starts_ps(volley.fired_s), np.sort(stops_ps), end_s)
+
+    def _gate_s(self, orders: Orders, node: Ints, moved_s: Floats | float) -> tuple[Floats, Floats]:
+        """When the detector is armed, in true time of flight."""
+        shift_s, arming_s = moved_s - self._delay_s, 1e-9 * self._station.detector.arming_time_ns
+        return orders.gate_open_s[node] + arming_s + shift_s, orders.gate_close_s[node] + shift_s
 
     def _beam_error_arcsec(self, t_s: Floats, orders: Orders) -> Floats:
         """From where the encoders say that the beam is to where it is."""

@@ -1,5 +1,6 @@
 """What steers a simulated station: a tracker in this process, or a fixed course that takes no notice of returns."""
 
+from rangegate_stations.schema import Station
 from typing import Protocol
 
 import numpy as np
@@ -9,9 +10,9 @@ from rangegate.pointing.horizon import horizon_deg
 from rangegate.pointing.learning import MOST_PASSES, learn_mount
 from rangegate.simulation.hardware import Orders
 from rangegate.simulation.sky import Sky, SkyTrack
-from rangegate.track.inputs import Angles, Firing, Shots
+from rangegate.track.inputs import Angles, Firing, Readings, Shots
 from rangegate.track.outputs import Event, MountErrors, State
-from rangegate.track.setup import Preset
+from rangegate.track.setup import LearntMount, Preset
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Floats
 
@@ -22,7 +23,7 @@ class Link(Protocol):
     def aim_deg(self, t_s: float) -> Floats | None:
         """The estimate's own azimuth and elevation, with no search or dither; None where it cannot be had."""
 
-    def send(self, shots: Shots, firing: Firing | None, angles: Angles | None) -> None: ...
+    def send(self, shots: Shots | Readings, firing: Firing | None, angles: Angles | None) -> None: ...
 
     def events(self, first: int) -> list[Event]: ...
 
@@ -35,13 +36,13 @@ class TrackerLink:
 
     def orders(self, first_s: float, step_s: float, count: int) -> Orders:
         pointing = self.tracker.pointing(first_s + step_s * np.arange(count))
-        return Orders(self.tracker.status().state, *(getattr(pointing, column) for column in Orders._fields[1:]))
+        return Orders.of(self.tracker.status().state, pointing)
 
     def aim_deg(self, t_s: float) -> Floats:
         predicted = self.tracker.predict(np.array([t_s]))
         return np.concatenate([predicted.azimuth_deg, predicted.elevation_deg])
 
-    def send(self, shots: Shots, firing: Firing | None, angles: Angles | None) -> None:
+    def send(self, shots: Shots | Readings, firing: Firing | None, angles: Angles | None) -> None:
         for item in (firing, angles, shots):
             if item is not None:
                 self.tracker.apply(item)
@@ -53,12 +54,15 @@ class TrackerLink:
         self.tracker.close()
 
 
+def learnt_mount(station: Station, measured: list[MountErrors]) -> LearntMount | None:
+    return learn_mount(station.mount, measured[-MOST_PASSES:]).model
+
+
 class LearningLink(TrackerLink):
     """Starts from the mount model that the earlier passes give, as a service does, and adds its own pass to them."""
 
     def __init__(self, sky: Sky, preset: Preset, measured: list[MountErrors]) -> None:
-        learnt = learn_mount(sky.station.mount, measured[-MOST_PASSES:]).model
-        super().__init__(Tracker(sky.setup(preset, mount=learnt)))
+        super().__init__(Tracker(sky.setup(preset, mount=learnt_mount(sky.station, measured))))
         self._measured = measured
 
     def close(self) -> None:
@@ -92,7 +96,7 @@ class BlindLink:
     def aim_deg(self, t_s: float) -> Floats:
         return angles_deg(self._course.at(np.array([t_s])).transmit[0])
 
-    def send(self, shots: Shots, firing: Firing | None, angles: Angles | None) -> None:
+    def send(self, shots: Shots | Readings, firing: Firing | None, angles: Angles | None) -> None:
         pass
 
     def events(self, first: int) -> list[Event]:

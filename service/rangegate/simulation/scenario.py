@@ -1,17 +1,22 @@
 """What a simulated pass is like. The defaults are a kilohertz station by day, ranging to a satellite like Starlette."""
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from rangegate.astro.geodesy import position_itrf_m
-from rangegate_stations.schema import Section, Site, Station
+from rangegate.scheduling.inputs import MOST_TARGETS
+from rangegate_kernel.constants import DAY_S
+from rangegate_stations.schema import GroundTarget, Safety, Section, Site, Station
 
 MOST_SHOTS = 2e8
 USUAL_STEP_S = 0.2
 _SETTLE_LAGS = 3.0
 """After so many time constants, the mount is within 5% of a step."""
+_GROUND_TARGET = GroundTarget(azimuth_deg=0.0, elevation_deg=2.0, distance_m=150.0)
+
+Height = Annotated[float, Field(ge=350, le=25_000)]
 
 
 def _built_in_station() -> Station:
@@ -25,7 +30,7 @@ class Scenario(Section):
     first_seed: int | None = Field(None, ge=0)
     """That of the first of a series of passes, which share its mount and come on days in a row."""
     seconds: float = Field(120.0, ge=1, le=3600)
-    height_km: float = Field(1000.0, ge=350, le=25_000)
+    height_km: Height = 1000.0
     prior_error: float = Field(1.0, ge=0, le=100)
     """How wrong the element sets are beyond SGP4's own error, against those of a geodetic satellite."""
     astray_s: float = Field(0.0, ge=-60, le=60)
@@ -54,6 +59,10 @@ class Scenario(Section):
     """How much later than that the detections reach the tracker."""
     reports_firing: bool = False
     """Whether the station tells the tracker where the beam really was, the gate used and the shots fired."""
+    raw_events: bool = False
+    """Whether it sends its timer's starts and stops, in place of times of flight."""
+    unknown_delay_ns: float = Field(0.0, ge=-1e4, le=1e4)
+    """How much longer the system delay is than the profile's."""
 
     return_share: float = Field(0.05, ge=0, le=1)
     """Of the shots, how many bring a photon back from the centre of the beam."""
@@ -79,13 +88,26 @@ class Scenario(Section):
     def _is_possible(self) -> Self:
         if any(end_s <= first_s for first_s, end_s in self.clouds):
             raise ValueError("a cloud must end after it begins")
-        if self.seconds * self.rate_hz > MOST_SHOTS:
+        if self._kept_s * self.rate_hz > MOST_SHOTS:
             raise ValueError(f"a simulated pass has at most {MOST_SHOTS:,.0f} shots")
         return self
 
     @property
+    def _kept_s(self) -> float:
+        """The longest time whose detections are held at once."""
+        return self.seconds
+
+    @property
+    def day(self) -> int | None:
+        """Its number, in a series."""
+        return None if self.first_seed is None else self.first_seed % 100 + self.seed - self.first_seed
+
+    @property
     def station(self) -> Station:
-        """The profile that the tracker is given: what a station would know of its own laser and mount."""
+        """The profile that the tracker is given: what a station would know of its own laser and mount.
+
+        It needs no permits, since one granted for it would also reach the service's real tracks.
+        """
         laser = {"rate_hz": self.rate_hz, "beam_half_angle_arcsec": self.beam_half_angle_arcsec}
         mount = {"settle_time_s": max(self.profile.mount.settle_time_s, _SETTLE_LAGS * self.mount_lag_s)}
         if self.claimed_arcsec is not None:
@@ -97,5 +119,28 @@ class Scenario(Section):
                 "laser": self.profile.laser.model_copy(update=laser),
                 "mount": self.profile.mount.model_copy(update=mount),
                 "gate": self.profile.gate.model_copy(update=gate),
+                "safety": Safety(),
             }
         )
+
+
+class DayScenario(Scenario):
+    """Hours of many targets, among which a run chooses."""
+
+    seconds: float = Field(DAY_S, ge=1, le=DAY_S)
+    step_s: float = Field(1.0, ge=0.01, le=5)
+    targets: int = Field(12, ge=1, le=MOST_TARGETS)
+    heights_km: tuple[Height, ...] = Field((1450.0, 850.0, 5900.0, 680.0, 1200.0, 19_100.0, 480.0, 950.0), min_length=1)
+    """The targets have these in turn, in place of `height_km`."""
+    returns_per_point: int = Field(1000, ge=1, le=10**8)
+
+    @property
+    def _kept_s(self) -> float:
+        return min(self.seconds, 300.0)
+
+    @property
+    def station(self) -> Station:
+        """Raw events are of no use without a calibration, so a station that sends them has a ground target."""
+        station = super().station
+        ground = station.ground_target or (_GROUND_TARGET if self.raw_events else None)
+        return station.model_copy(update={"ground_target": ground})

@@ -59,6 +59,15 @@ class SkyTrack:
         return Sight(self.tof_s(t_s), directions[:, :3], directions[:, 3:])
 
 
+class View(NamedTuple):
+    """A target, for a while."""
+
+    name: str
+    course: SkyTrack
+    conditions: Scenario
+    """With its own brightness, and the sky's noise at that time."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sky:
     scenario: Scenario
@@ -76,6 +85,9 @@ class Sky:
     def source(self) -> PriorSource:
         return read_prior(self.prior_text, "the simulated element sets")
 
+    def view(self, norad: int | None, t_s: float) -> View:
+        return View(self.target.name, self.truth, self.scenario)
+
     def setup(
         self, preset: Preset = Preset.DEFAULT, steering: bool = True, mount: LearntMount | None = None
     ) -> TrackSetup:
@@ -88,8 +100,8 @@ class Sky:
 def make_sky(scenario: Scenario) -> Sky:
     station, rng = scenario.station, np.random.default_rng([scenario.seed, 0])
     weather = standard_weather(geodetic(station.site.position_itrf_m)[2])
-    target, day = _target_and_day(scenario)
-    trajectory, start = daylight_pass(station, scenario.height_km, rng, day)
+    target = _target(scenario)
+    trajectory, start = daylight_pass(station, scenario.height_km, rng, scenario.day)
     sets = element_sets(trajectory, target, start, scenario.prior_error, rng)
     sets = [run_ahead(one, scenario.astray_s) for one in sets]
     ahead_s = start.seconds_since(trajectory.orbit.epoch)
@@ -108,12 +120,11 @@ def make_sky(scenario: Scenario) -> Sky:
     return Sky(scenario, station, target, start, weather, tle_text(sets), truth, uncorrected)
 
 
-def _target_and_day(scenario: Scenario) -> tuple[Target, int | None]:
+def _target(scenario: Scenario) -> Target:
     """Each seed has its own orbit. So in a series, which is remembered, each also has its own catalogue number."""
     if scenario.first_seed is None:
-        return TARGET, None
-    day = scenario.first_seed % 100 + scenario.seed - scenario.first_seed
-    return TARGET.model_copy(update={"norad": 99_000 + scenario.seed % 900}), day
+        return TARGET
+    return TARGET.model_copy(update={"norad": 99_000 + scenario.seed % 900})
 
 
 def sight_of(

@@ -1,4 +1,4 @@
-"""An orbit that passes over a station by day, under forces that the tracker knows only in part."""
+"""An orbit that passes over a station, under forces that the tracker knows only in part."""
 
 import math
 
@@ -32,17 +32,27 @@ def daylight_pass(
     station: Station, height_km: float, rng: np.random.Generator, day: int | None = None
 ) -> tuple[Trajectory, Instant]:
     """A trajectory, and the whole second at which it has risen to 20°. `day` counts from the first."""
+    trajectory = passing_orbit(station, height_km, near_noon(station, rng, day), rng)
+    return trajectory, trajectory.orbit.epoch.plus(_rise_s(trajectory, np.array(station.site.position_itrf_m)))
+
+
+def near_noon(station: Station, rng: np.random.Generator, day: int | None = None) -> Instant:
+    hour = rng.uniform(9.5, 14.5) - math.degrees(geodetic(station.site.position_itrf_m)[1]) / 15.0
+    return Instant.from_utc(_FIRST_MJD + (int(rng.integers(_DAYS)) if day is None else day), round(3600 * hour))
+
+
+def passing_orbit(
+    station: Station, height_km: float, culmination: Instant, rng: np.random.Generator, earlier_s: float = 0.0
+) -> Trajectory:
+    """Its epoch is the culmination. Element sets can be made from it for as much as `earlier_s` before that."""
     site_m = np.array(station.site.position_itrf_m)
-    hour = rng.uniform(9.5, 14.5) - math.degrees(geodetic(site_m)[1]) / 15.0
-    culmination = Instant.from_utc(_FIRST_MJD + (int(rng.integers(_DAYS)) if day is None else day), round(3600 * hour))
     # The side of the sky away from the Sun, where a station may fire for the whole pass.
     azimuth_deg = sun_direction_deg(station, culmination, 0.0)[0][0] + rng.uniform(145.0, 215.0)
     sight = unit_vectors(np.array([azimuth_deg, rng.uniform(40.0, 70.0)])) @ horizon_axes(site_m)
     state_gcrs = _state_at_culmination(site_m, sight, 1e3 * height_km, culmination, rng)
     orbit = Orbit.of(culmination, state_gcrs, _FORCES, _DRAG_M2_KG, _RADIATION_M2_KG)
     orbit.values[Parameter.ALONG_COS : Parameter.ACROSS_SIN + 1] = rng.normal(0.0, _UNMODELLED_M_S2, 4)
-    trajectory = propagate(orbit, *SPAN_S)
-    return trajectory, culmination.plus(_rise_s(trajectory, site_m))
+    return propagate(orbit, SPAN_S[0] - earlier_s, SPAN_S[1])
 
 
 def _state_at_culmination(

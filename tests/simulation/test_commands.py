@@ -32,6 +32,14 @@ def test_a_service_learns_a_series_mount_as_this_process_does_and_keeps_it_from_
     assert service.http.get("/v1/mount-models/7839").status_code == 404
 
 
+def test_raw_events_steer_as_times_of_flight_do_and_hold_the_unknown_delay(service):  # noqa: F811
+    raw = *SHORT, "--raw-events", "--system-delay", 3
+    here, there = (json.loads(rangegate(*raw, *flags)[1]) for flags in ((), ("--url", service.url)))
+    assert here["lock_s"] < 10
+    assert here["gate_error_ns"] == pytest.approx(3, abs=0.2)
+    assert there == here | {"aim_error_arcsec": None}
+
+
 def test_what_it_writes_can_be_replayed(tmp_path):
     result = json.loads(rangegate(*SHORT, "--out", tmp_path)[1])
     files = tmp_path / "passes.crd", "--prior", tmp_path / "prior.txt", "--station", tmp_path / "station.toml"
@@ -60,6 +68,11 @@ def test_several_passes_get_a_row_and_a_folder_each_and_their_medians(tmp_path):
         (("--cloud", "40"), "--cloud takes two seconds"),
         (("--cloud", "40,30"), "a cloud must end after it begins"),
         (("--rate", "1e6", "--seconds", "3000"), "at most"),
+        (("--hours", "25"), "--hours must be from"),
+        (("--hours", "1", "--seconds", "60"), "not both"),
+        (("--targets", "0"), "--targets must be greater than or equal to 1"),
+        (("--targets", "3", "--height", "0"), "--height must be"),
+        (("--targets", "3", "--camera", "2"), "--camera is for a single pass"),
     ],
 )
 def test_a_bad_flag_gets_one_line(flags, cause):
@@ -100,10 +113,12 @@ def test_the_demo_opens_the_console_and_ends_cleanly_on_ctrl_c(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_demo_finds_its_pass_with_no_display(tmp_path):
+def test_the_demo_changes_target_within_a_minute_with_no_display(tmp_path):
     with running_demo(tmp_path, "--speed", "0") as demo:
         printed = demo.communicate(timeout=600)[0]
     assert demo.returncode == 0
     states = [words[1] for words in map(str.split, printed.splitlines()) if "/s" in "".join(words[3:5])]
-    assert [states[0], states[-1]] == ["searching", "locked"]
-    assert "coasting" in states
+    assert states[0] == "searching" and {"locked", "coasting"} <= set(states)
+    first, second, *_ = (words for words in map(str.split, printed.splitlines()) if "Going" in words)
+    assert first[4] != second[4] and float(second[0]) < 60
+    assert "normal points filled, from 3 of 3 passes" in printed

@@ -17,17 +17,27 @@ import httpx
 import typer
 
 from rangegate.cli import options
-from rangegate.cli.simulate import play, stop_on_sigterm
-from rangegate.cli.simulate_display import PassDisplay
+from rangegate.cli.simulate import play_day, stop_on_sigterm
+from rangegate.cli.simulate_display import DayDisplay
 from rangegate.cli.terminal import console, plain
 from rangegate.errors import InputError
-from rangegate.simulation.scenario import Scenario
+from rangegate.simulation.day import make_day
+from rangegate.simulation.scenario import DayScenario
 from rangegate.simulation.service_link import ServiceLink
-from rangegate.simulation.sky import make_sky
 
 # A narrow beam and a bright sky, so that there is a search to watch.
-_PASS = Scenario(
-    seed=8, seconds=55, rate_hz=2000, beam_half_angle_arcsec=7, return_share=0.03, noise_hz=4e5, clouds=((32, 42),)
+_RUN = DayScenario(
+    seed=8,
+    seconds=70,
+    step_s=0.2,
+    targets=3,
+    heights_km=(1450, 1200, 950),
+    returns_per_point=200,
+    rate_hz=2000,
+    beam_half_angle_arcsec=10,
+    return_share=0.03,
+    noise_hz=4e5,
+    clouds=((48, 56),),
 )
 _LONGEST_START_S, _LONGEST_STOP_S = 900.0, 15.0
 _BROWSER_START_S, _LAST_LOOK_S = 3.0, 5.0
@@ -35,12 +45,12 @@ _EARTH_TABLES = ("RANGEGATE_EOP_FILE", "RANGEGATE_LEAP_SECONDS_FILE")
 
 
 def run(
-    seed: options.SeedOption = _PASS.seed,
+    seed: options.SeedOption = _RUN.seed,
     speed: Annotated[float, typer.Option(help="1 is real time; 0 is as fast as possible.")] = 1.0,
     browser: Annotated[bool, typer.Option(help="Open the console, where there is a browser.")] = True,
-    stay: Annotated[bool, typer.Option("--stay", help="Keep the service up after the pass, until Ctrl-C.")] = False,
+    stay: Annotated[bool, typer.Option("--stay", help="Keep the service up after the run, until Ctrl-C.")] = False,
 ) -> None:
-    """Start a service, and watch it find a simulated satellite by day, lose it in a cloud, and find it again."""
+    """Start a service, and watch it find simulated satellites by day and share its time among them."""
     options.number_in("--speed", speed, 0, 1e6)
     stop_on_sigterm()
     out = console()
@@ -50,11 +60,11 @@ def run(
         tempfile.TemporaryDirectory(prefix="rangegate-demo-") as folder,
         _service(Path(folder)) as url,
     ):
-        sky = make_sky(_PASS.model_copy(update={"seed": seed}))
+        day = make_day(_RUN.model_copy(update={"seed": seed}))
         out.print(f"The operator's console is at {url}/\n")
         watched = browser and _open_browser(f"{url}/")
         time.sleep(_BROWSER_START_S if watched else 0.0)
-        play(sky, ServiceLink(sky, url), speed, PassDisplay(sky))
+        play_day(day, ServiceLink(day, url), speed, DayDisplay(day))
         if stay:
             out.print("The console stays up. Ctrl-C ends the demo.")
             threading.Event().wait()

@@ -1,15 +1,12 @@
 """`rangegate simulate`."""
 
-from collections.abc import Iterator
-from functools import partial
-from rangegate.simulation.day import Day, make_day
-from rangegate.simulation.run_link import RunLink
-from rangegate.simulation.tally import DayLink, DayResult, Tally
 import json
 import signal
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,11 +19,14 @@ from rangegate.cli.options import grouped
 from rangegate.cli.simulate_display import DayDisplay, Display, PassDisplay, PassTable
 from rangegate.cli.terminal import announce_compiling
 from rangegate.errors import InputError
+from rangegate.simulation.day import Day, make_day
 from rangegate.simulation.links import LearningLink, Link
 from rangegate.simulation.loop import Step, observe
 from rangegate.simulation.results import Result, result_of, write_pass
+from rangegate.simulation.run_link import RunLink
 from rangegate.simulation.scenario import DayScenario, Scenario
 from rangegate.simulation.sky import Sky, make_sky
+from rangegate.simulation.tally import DayLink, DayResult, Tally
 from rangegate.track.outputs import MountErrors
 from rangegate.track.setup import Preset
 from rangegate_stations.profiles import resolve_profile
@@ -72,7 +72,7 @@ def run(
     repeat: Annotated[bool, typer.Option("--repeat", help="Go on with the next seed, until stopped.")] = False,
     memory: Annotated[bool, typer.Option("--memory", help="The passes share one mount, and learn its model.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the CRD, the prior and the profile.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print each pass's or day's figures alone, as a line.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures alone, a line for each seed.")] = False,
     seconds: Annotated[float | None, grouped(_SKY, "Its length; else 120.", "S")] = None,
     height: Annotated[float | None, grouped(_SKY, "Of the orbit; else 1000, or in a day a mixture.", "KM")] = None,
     prior_error: Annotated[float, grouped(_SKY, "Scales the element sets' error.", "X")] = _USUAL.prior_error,
@@ -119,10 +119,11 @@ def run(
     profile = resolve_profile(station) if station else _USUAL.profile
     if beam is None:
         beam = profile.laser.beam_half_angle_arcsec or _USUAL.beam_half_angle_arcsec
-    own = {"seconds": seconds, "height_km": height, "step_s": step}
+    own: dict[str, object] = {"seconds": seconds, "height_km": height, "step_s": step}
     if whole_day := (targets, hours, returns_per_point) != (None, None, None):
         _refuse_for_a_day({"--out": out, "--camera": camera, "--preset": preset is not Preset.DEFAULT})
-        own |= {"targets": targets, "returns_per_point": returns_per_point, "heights_km": height and [height]}
+        heights_km = None if height is None else [height]
+        own |= {"targets": targets, "returns_per_point": returns_per_point, "heights_km": heights_km}
     if hours is not None:
         if seconds is not None:
             raise InputError("give --hours or --seconds, not both")
@@ -237,7 +238,7 @@ def _service_link(sky: Sky | Day, preset: Preset, url: str, token: str | None, w
 
 
 def _refuse_for_a_day(given: dict[str, object]) -> None:
-    if flags := [flag for flag, value in given.items() if value not in (None, False)]:
+    if flags := [flag for flag, value in given.items() if value is not None and value is not False]:
         raise InputError(f"{flags[0]} is for a single pass, and does not go with --targets or --hours")
 
 

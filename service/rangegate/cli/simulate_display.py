@@ -1,16 +1,16 @@
 """A simulated pass or day in the terminal: the search, the lock and the gate as they happen, and then the figures."""
 
-from rangegate.formats.fields import counted
-from rangegate.simulation.day import Day
-from rangegate.simulation.tally import DayResult
 import math
 import statistics
 from collections.abc import Iterable, Sequence
 
 from rangegate.cli.terminal import console, plain
+from rangegate.formats.fields import counted
+from rangegate.simulation.day import Day
 from rangegate.simulation.loop import GROUND_TARGET, Step
 from rangegate.simulation.results import Result
 from rangegate.simulation.sky import Sky
+from rangegate.simulation.tally import DayResult
 from rangegate.track.outputs import Event, State
 
 _ROW = "{:>7}  {:<10}{:>10}{:>9}{:>10}{:>11}  {}"
@@ -103,7 +103,7 @@ class PassDisplay(Display):
 
 
 class DayDisplay(Display):
-    """A short run is shown as a pass is. A long one gets a row for each twenty-fourth, and the events that stand out."""
+    """A short run is shown as a pass is. A long one gets 24 rows, and the events that stand out."""
 
     def __init__(self, day: Day) -> None:
         self._detailed, self._targets = day.scenario.seconds <= _LONGEST_DETAILED_S, dict[str, None]()
@@ -112,7 +112,8 @@ class DayDisplay(Display):
         super().__init__(day, counted(len(day.satellites), "target"), heading)
 
     def wants_events(self, step: Step) -> bool:
-        return self._detailed or step.t_s + self._scenario.step_s >= self._scenario.seconds * (self._parts + 1) / 24 - 1e-6
+        due_s = self._scenario.seconds * (self._parts + 1) / 24
+        return self._detailed or step.t_s + self._scenario.step_s >= due_s - 1e-6
 
     def step(self, step: Step, events: Sequence[Event]) -> None:
         if self._detailed:
@@ -138,7 +139,8 @@ class DayDisplay(Display):
             f"\n{counted(result.points, 'normal point')} filled, from {result.passes_ranged:,} of "
             f"{counted(result.passes, 'pass', 'passes')}, with {counted(result.changes, 'change')} of target"
             + (f" and {counted(result.calibrations, 'calibration')}." if result.calibrations else "."),
-            f"On a satellite for {result.on_target_pct:.0f}% of the time, with a yield of {_figure(result.yield_pct, '%')}.\n",
+            f"On a satellite for {result.on_target_pct:.0f}% of the time, "
+            f"with a yield of {_figure(result.yield_pct, '%')}.\n",
         ]
         self._out.print("\n".join(lines))
 

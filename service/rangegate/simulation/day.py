@@ -67,7 +67,9 @@ def make_day(scenario: DayScenario, start: Instant | None = None) -> Day:
         rng, target = np.random.default_rng([scenario.seed, 6, k]), _target(scenario.seed, k)
         height_km, culmination_s = scenario.heights_km[k % len(scenario.heights_km)], rng.uniform(0.0, scenario.seconds)
         truth = passing_orbit(station, height_km, start.plus(culmination_s), rng, culmination_s)
-        sets += [run_ahead(one, scenario.astray_s) for one in element_sets(truth, target, start, scenario.prior_error, rng)]
+        sets += [
+            run_ahead(one, scenario.astray_s) for one in element_sets(truth, target, start, scenario.prior_error, rng)
+        ]
         satellites[target.norad] = Satellite(target, height_km, _cut(truth, -culmination_s, scenario.seconds))
     weather = standard_weather(geodetic(station.site.position_itrf_m)[2])
     return Day(scenario, station, start, weather, tle_text(sets), satellites)

@@ -49,8 +49,8 @@ class Orders(NamedTuple):
         columns = (np.asarray(getattr(pointing, name)) for name in cls._fields[1:] if name not in cls._field_defaults)
         return cls._make([state, *columns, *(of_a_run.get(name, ()) for name in cls._field_defaults)])
 
-    def part(self, rows: slice) -> Self:
-        return self._make([self.state, *(column[rows] for column in self[1:])])
+    def part(self, rows: slice) -> "Orders":
+        return Orders._make([self.state, *(column[rows] for column in self[1:])])
 
 
 class Photons(NamedTuple):
@@ -232,7 +232,7 @@ class Hardware:
         return Volley(t_s, first_photons(flat, t_s, tof_s, share, self._gate_s(orders, node, 0.0), self._rng))
 
     def message(self, volley: Volley, first_s: float, end_s: float) -> Shots | Readings:
-        """What the station tells of the shots between two times. By itself it takes off only the delay that it knows."""
+        """What the station tells of the shots between two times. It takes off only the delay that it knows."""
         t_s, tof_s, _ = volley.detections
         if not self._scenario.raw_events:
             return Shots(t_s, tof_s + 1e-9 * self._scenario.unknown_delay_ns, end_s)
@@ -240,7 +240,8 @@ class Hardware:
 
         def starts_ps(t_s: Floats) -> Ints:
             """By whole steps of the firing clock, since a float late in a day is too coarse for picoseconds."""
-            return np.rint((t_s - second) * 10**_TIMER_DECIMALS).astype(np.int64) * (PS // 10**_TIMER_DECIMALS)
+            ticks: Ints = np.rint((t_s - second) * 10**_TIMER_DECIMALS).astype(np.int64)
+            return ticks * int(PS // 10**_TIMER_DECIMALS)
 
         stops_ps = starts_ps(t_s) + np.rint(PS * (tof_s + self._delay_s)).astype(np.int64)
         return Readings(second, starts_ps(volley.fired_s), np.sort(stops_ps), end_s)

@@ -1,6 +1,5 @@
 """What steers a simulated station: a tracker in this process, or a fixed course that takes no notice of returns."""
 
-from rangegate_stations.schema import Station
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +14,7 @@ from rangegate.track.outputs import Event, MountErrors, State
 from rangegate.track.setup import LearntMount, Preset
 from rangegate.tracking.tracker import Tracker
 from rangegate_kernel.arrays import Floats
+from rangegate_stations.schema import Station
 
 
 class Link(Protocol):

@@ -1,15 +1,15 @@
 """The closed loop: ask where to aim and gate, fire, and send back what the detector saw."""
 
-from itertools import groupby
-from rangegate.simulation.day import Day
 import math
 from collections import deque
 from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from rangegate.astro.directions import unit_vectors
+from rangegate.simulation.day import Day
 from rangegate.simulation.hardware import Hardware, Orders, Photons, Volley, offsets_arcsec
 from rangegate.simulation.links import Link
 from rangegate.simulation.sky import Sky

@@ -1,19 +1,19 @@
 """A simulated station's link to a running service, through the same client that a real station would use."""
 
-from typing import Any
-from rangegate.simulation.day import Day
-from rangegate.simulation.tally import PassReturns
 from contextlib import suppress
 from dataclasses import asdict
 from http import HTTPStatus
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
 from rangegate.client import Client, Refused, Unreachable
+from rangegate.simulation.day import Day
 from rangegate.simulation.hardware import Orders
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import Sky
+from rangegate.simulation.tally import PassReturns
 from rangegate.track.inputs import Angles, Firing, Readings, Shots
 from rangegate.track.outputs import Event, State
 from rangegate.track.setup import Preset
@@ -53,7 +53,9 @@ class ServiceLink:
                 "clock": clock,
                 "memory": "none" if first_seed is None else "station",
             }
-            body |= sky.plan.model_dump() if isinstance(sky, Day) else {"target": sky.target.model_dump(), "preset": preset}
+            body |= (
+                sky.plan.model_dump() if isinstance(sky, Day) else {"target": sky.target.model_dump(), "preset": preset}
+            )
             opened = patient.request("POST", f"/v1/{self._kind}", body=body)["id"]
         timeout_s = _PLANNING_S if isinstance(sky, Day) else 10.0
         self._address, self._client = (url, token), Client(url, token, timeout_s=timeout_s, retry_s=_RESTART_S)
@@ -94,7 +96,9 @@ class ServiceLink:
 def _in_messages(shots: Shots | Readings) -> list[dict[str, Any]]:
     if isinstance(shots, Shots):
         cuts = range(_MOST_RETURNS, len(shots.t_s), _MOST_RETURNS)
-        return [{"t": t, "tof": tof} for t, tof in zip(np.split(shots.t_s, cuts), np.split(shots.tof_s, cuts), strict=True)]
+        return [
+            {"t": t, "tof": tof} for t, tof in zip(np.split(shots.t_s, cuts), np.split(shots.tof_s, cuts), strict=True)
+        ]
     cuts_ps = shots.starts_ps[_MOST_RETURNS::_MOST_RETURNS]
     starts, stops = (np.split(column, column.searchsorted(cuts_ps)) for column in (shots.starts_ps, shots.stops_ps))
     return [{"second": shots.second, "starts_ps": a, "stops_ps": b} for a, b in zip(starts, stops, strict=True)]

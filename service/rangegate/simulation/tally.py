@@ -1,12 +1,12 @@
 """What a simulated day came to: the run's own count of passes and points, beside what the truth says of its shots."""
 
-from rangegate.simulation.links import Link
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from rangegate.simulation.day import Day
+from rangegate.simulation.links import Link
 from rangegate.simulation.loop import GROUND_TARGET, Step
 
 

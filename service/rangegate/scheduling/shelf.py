@@ -41,7 +41,7 @@ def sort_priors(
             unknown.append(name)
             continue
         if twin := next((other for other in found if same_target(other.target, target)), None):
-            notes.append(f"{name!r} and {twin.name!r} are both {label(target)}: the first listed stands")
+            notes.append(f"{name!r} and {twin.name!r} are both {label(twin.target)}: the first listed stands")
             continue
         cpfs = [source for source in sources if isinstance(source, Cpf) and same_target(source.target, target)]
         own_sets = [one for one in sets[target.norad] if target.norad or same_target(one.target, target)]

@@ -15,11 +15,15 @@ import datetime as dt
 import os
 import sys
 import time
+from collections import Counter
 
-from rangegate.client import Client
+from rangegate.client import Client, Refused
 
 PAUSE_S = 0.02
 """Between messages. Events gather meanwhile, which is cheaper than a message for each."""
+RESTART_S = 120.0
+"""How long to wait for a service that is away."""
+CLOSED = 409
 
 
 def batches(stream):
@@ -42,25 +46,39 @@ def message(lines, start_unix_s):
     return first_s - start_unix_s, epochs_ps[b"start"], epochs_ps[b"stop"]
 
 
+def feed(ranging, lines, later):
+    """Sends those lines and all the later ones, until they end or the run closes. Returns what was not taken."""
+    start, counts, told = dt.datetime.fromisoformat(ranging.state().start), Counter(), None
+    if start.microsecond:
+        sys.exit("It must start on a whole second, as the timer's seconds do.")
+    with ranging.shot_stream() as stream:  # it sends again whatever was not answered
+        while lines is not None:
+            try:
+                counts = stream.send_events(*message(lines, int(start.timestamp()))).timer or counts
+            except Refused as refusal:
+                if refusal.status == CLOSED:
+                    return lines
+                raise
+            if counts["problem"] and counts["problem"] != told:
+                print(counts["problem"], file=sys.stderr)
+            told = counts["problem"]
+            time.sleep(PAUSE_S)
+            lines = next(later, None)
+    print("{starts} starts, {stops} stops, {paired} paired, {unmatched} unmatched".format_map(counts))
+    return None
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--url")
-    with Client(parser.parse_args().url, os.environ.get("RANGEGATE_TOKEN")) as client:
-        opened = [client.track(each.id) for each in client.tracks(open=True)]
-        if not opened:
-            sys.exit("No run or track is open.")
-        start = dt.datetime.fromisoformat(opened[0].state().start)
-        if start.microsecond:
-            sys.exit("It must start on a whole second, as the timer's seconds do.")
-        counts, told = None, None
-        with opened[0].shot_stream() as stream:  # it sends again whatever was not answered
-            for lines in batches(sys.stdin.buffer):
-                counts = stream.send_events(*message(lines, int(start.timestamp()))).timer
-                if counts["problem"] and counts["problem"] != told:
-                    print(counts["problem"], file=sys.stderr)
-                told = counts["problem"]
-                time.sleep(PAUSE_S)
-        print("{starts} starts, {stops} stops, {paired} paired, {unmatched} unmatched".format(**counts))
+    with Client(parser.parse_args().url, os.environ.get("RANGEGATE_TOKEN"), retry_s=RESTART_S) as client:
+        lines, later = [], batches(sys.stdin.buffer)
+        while lines is not None:  # a new profile or plan may replace the run
+            opened = [client.run(each.id) for each in client.runs(open=True)]
+            opened = opened or [client.track(each.id) for each in client.tracks(open=True)]
+            if not opened:
+                sys.exit("No run or track is open.")
+            lines = feed(opened[0], lines, later)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ STAY = record_type([("task", "i8"), ("leave_s", "f8"), ("first_s", "f8"), ("last
 
 _PLAN = record_type([*STAY.descr, ("parent", "i8"), ("azimuth_deg", "f8"), ("value", "f8"), ("score", "f8")])
 _SLOT_S, _KEPT = 2.0, 6
-"""So many plans are kept of those that end within such a time. On a simulated day, more filled no more points."""
+"""So many plans are kept of those that end within such a time. More come nearer the best order, at a cost in step."""
 _STILL_OPEN = 0.9
 _HASTE = 0.05
 """The share of its weight that a point loses by waiting until the horizon, since clouds come and locks fail."""

@@ -155,6 +155,7 @@ def test_a_target_that_leaves_the_plan_is_no_longer_fired_at():
 
 def test_only_the_time_that_a_permit_covers_is_fired_in_and_a_restart_ends_it():
     desk = Desk(count=10**6, safety={"permits": ["rain"]})
+    desk.run.apply(inputs.Take(target="90001"))
     assert not desk.range(30)
     desk.run.apply(Grant("permit rain", 30.0, 40.0))
     assert desk.range(50).total() == 10 * RATE_HZ

@@ -1,6 +1,7 @@
 """Tokens, Host and Origin. The application runs in process here, so that no test listens beyond loopback."""
 
 import asyncio
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -120,7 +121,7 @@ def test_a_starting_service_says_so(tmp_path):
 
 def test_open_tracks_are_limited(tmp_path):
     service = Service(Settings(tmp_path, StationDirectory()))
-    service.open_tracks = dict.fromkeys(range(limits.OPEN_TRACKS))
+    service.open_tracks = dict.fromkeys(range(limits.OPEN_TRACKS), SimpleNamespace(setup=SimpleNamespace(run=None)))
     with pytest.raises(Refusal, match="open already") as refused:
         asyncio.run(service.open(TrackRequest(**track_request())))
     assert refused.value.status == 429

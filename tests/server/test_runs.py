@@ -1,5 +1,9 @@
 """Runs and permits, through a real service."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -74,6 +78,23 @@ def test_a_track_and_a_run_fire_only_while_every_permit_covers_the_time(service)
         assert refusals(service, path, t=131) == ["permit aircraft"]
     for wrong in (3601, -1, "5", None):
         assert service.http.put("/v1/permits/rain", json={"for_s": wrong}).status_code == 422
+
+
+def test_the_example_program_renews_its_permit_while_its_check_succeeds(service, tmp_path):
+    def left_s():
+        return service.call("GET", "/v1/permits")["permits"][0]["left_s"]
+
+    service.open(station=track_request()["station"] | {"safety": {"permits": ["dome"]}})
+    (opened := tmp_path / "opened").touch()
+    command = [sys.executable, Path(__file__).parents[2] / "examples/permit.py", "dome", "test", "-e", opened]
+    with subprocess.Popen(command, env=service.env | {"RANGEGATE_URL": service.url}) as program:
+        try:
+            assert eventually(left_s) <= 5
+            opened.unlink()
+            eventually(lambda: "permit withdrawn" in service.log().rpartition("permit granted")[2])
+            assert left_s() == 0
+        finally:
+            program.kill()
 
 
 @pytest.mark.slow

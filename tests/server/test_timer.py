@@ -14,9 +14,11 @@ from websockets.sync.client import connect
 from rangegate.client import AsyncClient
 from rangegate.storage.recording import Recording, audit
 from rangegate.track.inputs import PS, Readings
+from support.runs import eventually, pair_request
 from support.service import START, RunningService, track_request
 from support.timer import as_frame, as_json, ground_ranges, messages
 
+EXAMPLE = Path(__file__).parents[2] / "examples" / "timer.py"
 GROUND_TARGET = {"azimuth_deg": 40.0, "elevation_deg": 1.0, "distance_m": 150.0}
 
 
@@ -58,10 +60,29 @@ def test_the_example_program_feeds_the_open_track(service):
     for readings in readings_of(service, track):
         for channel, epochs_ps in (("start", readings.starts_ps), ("stop", readings.stops_ps)):
             lines += [f"{channel} {int(START.timestamp()) + readings.second} {ps}" for ps in epochs_ps]
-    command = [sys.executable, Path(__file__).parents[2] / "examples" / "timer.py", "--url", service.url]
+    command = [sys.executable, EXAMPLE, "--url", service.url]
     done = subprocess.run(command, input="\n".join(lines), capture_output=True, text=True, timeout=100, env=service.env)
     assert (done.stdout, done.stderr) == ("2000 starts, 2000 stops, 2000 paired, 0 unmatched\n", "")
     assert service.call("POST", f"{track}/close")["rms_ps"] == pytest.approx(100, rel=0.1)
+
+
+def test_the_example_program_feeds_a_run_and_then_the_one_that_replaces_it(service):
+    def starts(run):
+        return (service.call("GET", run)["timer"] or {}).get("starts")
+
+    def fire(second):
+        timer.stdin.write("".join(f"start {int(START.timestamp()) + second} {k * PS // 10}\n" for k in range(10)))
+        timer.stdin.flush()
+
+    first = "/v1/runs/" + service.call("POST", "/v1/runs", pair_request())["id"]
+    command = [sys.executable, EXAMPLE, "--url", service.url]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, text=True, env=service.env) as timer:
+        fire(1)
+        eventually(lambda: starts(first) == 10)
+        second = "/v1/runs/" + service.call("POST", "/v1/runs", pair_request())["id"]
+        service.call("POST", f"{first}/close")
+        fire(2)
+    assert (timer.returncode, starts(first), starts(second)) == (0, 10, 10)
 
 
 def test_the_asynchronous_client_sends_arrays_of_events(service):

@@ -23,7 +23,6 @@ PAUSE_S = 0.02
 """Between messages. Events gather meanwhile, which is cheaper than a message for each."""
 RESTART_S = 120.0
 """How long to wait for a service that is away."""
-CLOSED = 409
 
 
 def batches(stream):
@@ -55,8 +54,8 @@ def feed(ranging, lines, later):
         while lines is not None:
             try:
                 counts = stream.send_events(*message(lines, int(start.timestamp()))).timer or counts
-            except Refused as refusal:
-                if refusal.status == CLOSED:
+            except Refused:
+                if ranging.state().state == "closed":
                     return lines
                 raise
             if counts["problem"] and counts["problem"] != told:

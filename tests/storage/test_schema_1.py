@@ -11,12 +11,11 @@ import pytest
 
 from rangegate.formats.crd import read_crd
 from rangegate.storage.catalogue import MIGRATIONS, Catalogue
-from rangegate.storage.journal import read_journal
 from rangegate.storage.recording import Recording, audit
-from rangegate.storage.records import SHOTS, TICK, pack, unpack
 from rangegate.timescales import Instant
 from rangegate.track.inputs import Command, Shots
 from rangegate_stations.schema import Target
+from storage.stored import assert_holds, kinds_read_whole
 from support.service import RunningService
 
 FOLDER = Path(__file__).parent / "schema_1"
@@ -27,40 +26,8 @@ def recording(name):
     return Recording(FOLDER / "data/tracks" / f"{SENT[name]['path'].rpartition('/')[2]}.journal")
 
 
-def parsed(record):
-    """A record by the documented format alone, with its arrays in their places."""
-    if record[0] in (SHOTS, TICK):
-        return record
-    end = 5 + int.from_bytes(record[1:5], "little")
-
-    def placed(plain):
-        if plain.keys() != {"dtype", "shape", "at"}:
-            return plain
-        return np.frombuffer(record[end:], plain["dtype"], np.prod(plain["shape"]), plain["at"]).tobytes()
-
-    return json.loads(record[5:end], object_hook=placed)
-
-
-def assert_holds(now, stored, where=""):
-    """Fields may have been added since. None may be lost, as one that is renamed silently would be."""
-    if isinstance(stored, dict):
-        for name, value in stored.items():
-            assert name in now, f"{where}.{name} is no longer read"
-            assert_holds(now[name], value, f"{where}.{name}")
-    elif isinstance(stored, list):
-        for pair in zip(now, stored, strict=True):
-            assert_holds(*pair, where)
-    else:
-        assert now == stored, where
-
-
 def test_every_field_of_every_kind_of_record_is_read():
-    records = [record for path in (FOLDER / "data/tracks").iterdir() for record, _ in read_journal(path)]
-    assert {record[0] for record in records} == set(range(1, 17))
-    for record in records:
-        again = pack(unpack(record))
-        assert again[0] == record[0]
-        assert_holds(parsed(again), parsed(record))
+    assert kinds_read_whole(FOLDER / "data") == set(range(1, 17))
 
 
 @pytest.mark.parametrize("name", ["commanded", "wall", "open"])

@@ -77,9 +77,12 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compiles a function: cached on disk, and run without the GIL."""
-    return _compile(function)
+    return _compile(function, _nrt=True)  # or it would inherit the setting of an inner kernel that calls it
 
 
 def inner_kernel(function: Function) -> Function:
-    """Compiles a helper of a hot loop. It may not allocate, and in return pays for no reference counting."""
+    """Compiles a hot loop, or a helper of one. It may not allocate, and in return pays for no reference counting.
+
+    Nor may it return an array, even inside a tuple: its caller would release a reference that was never taken.
+    """
     return _compile(function, _nrt=False, forceinline=True)

@@ -56,3 +56,14 @@ def inner(a: Floats, b: Floats) -> float:
     for j in range(len(a)):
         total += a[j] * b[j]
     return total
+
+
+@inner_kernel
+def extent(values: Floats) -> tuple[float, float, bool]:
+    """The least and the greatest, which are NaN if any is, and whether they ascend. For a few, numpy is far slower."""
+    least, greatest, ascending = math.inf, -math.inf, True
+    for value in values:
+        if math.isnan(value):
+            return math.nan, math.nan, False
+        least, greatest, ascending = min(least, value), max(greatest, value), ascending and value >= greatest
+    return least, greatest, ascending

@@ -1,12 +1,17 @@
 """An edit to a kernel must reach every cached kernel that calls it."""
 
+import importlib
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
+import typing
 
+import numpy as np
 import pytest
 
+import rangegate_kernel
 from rangegate_kernel import compiling
 
 CALLER = """
@@ -88,3 +93,16 @@ def test_a_cached_kernel_sees_an_edit_in_another_subpackage(tmp_path):
     assert [run(), run()] == [["1", "0"], ["1", "1"]]
     (package / "far/deep/leaf.py").write_text(LEAF.format(2))
     assert run() == ["2", "0"]
+
+
+def holds_an_array(hint):
+    parts = typing.get_type_hints(hint).values() if hasattr(hint, "_fields") else typing.get_args(hint)
+    return np.ndarray in (hint, typing.get_origin(hint)) or any(map(holds_an_array, parts))
+
+
+def test_no_inner_kernel_returns_an_array():
+    """It counts no references, so a caller that does would free the array's memory early."""
+    names = [module.name for module in pkgutil.walk_packages(rangegate_kernel.__path__, "rangegate_kernel.")]
+    members = [member for name in names for member in vars(importlib.import_module(name)).values()]
+    kernels = [(each.targetoptions["_nrt"], each.py_func) for each in members if hasattr(each, "targetoptions")]
+    assert {counts for counts, function in kernels if holds_an_array(function.__annotations__["return"])} == {True}

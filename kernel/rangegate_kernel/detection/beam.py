@@ -7,6 +7,7 @@ import numpy as np
 from rangegate_kernel.arrays import Floats, Records, record_type
 from rangegate_kernel.compiling import kernel
 from rangegate_kernel.detection.looks import beam_gain
+from rangegate_kernel.vectors import cross, dot, plus, vector
 
 RIVAL_AIM = record_type([(name, "f8") for name in ("probability", "along", "across", "p00", "p01", "p11")])
 """The hypothesis that the mount is worse than the filter assumes: a Gaussian for the target's place from the
@@ -148,3 +149,20 @@ def weigh_rival_aim(rivals: Records, root: Floats, found: Floats, variance: floa
         rival.p01 -= pht_x * pht_y / alpha
     rival.probability = 1.0 / (1.0 + math.exp(min(max(-log_odds, -10.0), 30.0)))
     return float(rival.probability)
+
+
+@kernel
+def measured_axes(found: Floats, transmit_enu: Floats, along_enu: Floats, beam_rad: float) -> Floats:
+    """For each row of `locate_in_beam`, the sky axis that is at right angles to the target's direction."""
+    transmit, along, axes = vector(transmit_enu), vector(along_enu), np.empty((len(found), 3))
+    for k in range(len(found)):
+        axis = plus(plus((0.0, 0.0, 0.0), along, found[k, 0]), cross(transmit, along), found[k, 1])
+        axes[k, 0], axes[k, 1], axes[k, 2] = plus(axis, transmit, -beam_rad * found[k, 2])
+    return axes
+
+
+@kernel
+def recentre_rival_aim(rivals: Records, transmit_enu: Floats, along_enu: Floats, moved: Floats) -> None:
+    """The estimate has moved from one direction to another, `moved`, whose length is 1 over the half-angle."""
+    rivals[0].along -= dot(vector(moved), vector(along_enu))
+    rivals[0].across -= dot(vector(moved), cross(vector(transmit_enu), vector(along_enu)))

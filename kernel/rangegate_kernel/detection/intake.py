@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rangegate_kernel.arrays import Codes, Floats
+from rangegate_kernel.arrays import Codes, Floats, Packed
 from rangegate_kernel.compiling import inner_kernel, kernel
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
 
@@ -20,7 +20,7 @@ class Columns(NamedTuple):
     verdicts: Codes
 
 
-@kernel
+@inner_kernel
 def survey(t_s: Floats, tof_s: Floats, earliest_s: float, latest_s: float) -> tuple[int, bool]:
     """The first return that is out of bounds or not a number, or -1; and whether the times ascend."""
     ascending = True
@@ -55,12 +55,13 @@ def filed_in_order(columns: Columns, count: int, t_s: Floats, tof_s: Floats, fou
         found[k] = _among(columns, high - 1, t_s[k], tof_s[k])
 
 
-@kernel
-def append(columns: Columns, count: int, t_s: Floats, tof_s: Floats, marks: Codes) -> int:
+@inner_kernel
+def append(packed: Packed, count: int, t_s: Floats, tof_s: Floats, marks: Codes) -> int:
     """Files returns after the first `count`, but for repeats of the latest shot's. Returns the new count.
 
     With no `marks`, the returns are unmarked.
     """
+    columns = Columns(*packed)
     for k in range(len(t_s)):
         if _among(columns, count - 1, t_s[k], tof_s[k]):
             continue

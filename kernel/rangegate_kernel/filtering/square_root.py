@@ -10,20 +10,30 @@ import numpy as np
 
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.compiling import inner_kernel, kernel
+from rangegate_kernel.vectors import inner
+
+
+@inner_kernel
+def _width(values: Floats) -> int:
+    """The length without the trailing zeros. A range sees none of the last states, and S is mostly triangular."""
+    width = len(values)
+    while width and values[width - 1] == 0.0:
+        width -= 1
+    return width
 
 
 @inner_kernel
 def project(root: Floats, h: Floats, f: Floats) -> float:
     """Fills f = Sᵀ Hᵀ, and returns H P Hᵀ = fᵀf: the variance of what the row H measures."""
-    size = len(h)
-    variance = 0.0
-    for j in range(size):
-        total = 0.0
-        for i in range(size):
-            total += h[i] * root[i, j]
-        f[j] = total
-        variance += total * total
-    return variance
+    last, rows = len(h) - 1, _width(h)
+    for j in range(0, last + 1, 4):  # four columns at once, since loops this short cost more than their arithmetic
+        a, b, c, d = np.uintp(j), np.uintp(min(j + 1, last)), np.uintp(min(j + 2, last)), np.uintp(min(j + 3, last))
+        f_a = f_b = f_c = f_d = 0.0
+        for i in range(rows):
+            f_a, f_b = f_a + h[i] * root[i, a], f_b + h[i] * root[i, b]
+            f_c, f_d = f_c + h[i] * root[i, c], f_d + h[i] * root[i, d]
+        f[a], f[b], f[c], f[d] = f_a, f_b, f_c, f_d
+    return inner(f, f)
 
 
 @inner_kernel
@@ -34,17 +44,17 @@ def update(state: Floats, root: Floats, f: Floats, innovation: float, predicted:
         x ← x + S f · innovation / α
         S ← S − S f fᵀ / (α + √(α R))
     """
-    size = len(state)
+    width = _width(f)
     total = predicted + noise
     step = innovation / total
     shrink = 1.0 / (total + math.sqrt(noise * total))
-    for i in range(size):
+    for i in range(len(state)):
         pht = 0.0
-        for j in range(size):
+        for j in range(width):
             pht += root[i, j] * f[j]
         state[i] += pht * step
         pht *= shrink
-        for j in range(size):
+        for j in range(width):
             root[i, j] -= pht * f[j]
 
 

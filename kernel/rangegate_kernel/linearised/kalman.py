@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangegate_kernel.arrays import Floats, Record, Records, record_type
+from rangegate_kernel.arrays import Floats, Packed, Record, Records, record_type
 from rangegate_kernel.compiling import inner_kernel, kernel
 from rangegate_kernel.constants import LIGHT_M_S
 from rangegate_kernel.filtering.association import SCATTER
@@ -87,6 +87,13 @@ class FilterState(NamedTuple):
     counters: Records
 
 
+class ObserverTables(NamedTuple):
+    """One observer's table, and its `SENSOR` as an array of one."""
+
+    lines: Sightlines
+    sensor: Records
+
+
 class Transitions(NamedTuple):
     """The STMs Φ(t, t₀) of the reference trajectory (see `deviation.follow`), at the sight lines' nodes."""
 
@@ -112,6 +119,12 @@ class SmootherRecord(NamedTuple):
 
 _LONGEST_HOP_S = 40.0
 """Over a hop the process noise ignores gravity. That errs by (n·Δt)², which is 0.2% for the lowest orbits."""
+
+
+@kernel
+def unpacked(estimate: Packed) -> tuple[FilterState, ObserverTables]:
+    """An estimate comes as the fields of its `FilterState`, those of one observer's `Sightlines`, and its sensor."""
+    return FilterState(*estimate[:4]), ObserverTables(Sightlines(*estimate[4:7]), estimate[7])
 
 
 @inner_kernel

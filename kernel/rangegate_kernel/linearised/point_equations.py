@@ -1,8 +1,19 @@
 """Each kind of the default filter's points, linearised about the reference trajectory: its residual, and its H."""
 
-from rangegate_kernel.arrays import Floats, Record
+import numpy as np
+
+from rangegate_kernel.arrays import Floats, Packed, Record, Records
 from rangegate_kernel.compiling import inner_kernel, kernel
-from rangegate_kernel.linearised.kalman import Equations, PointKind, range_bias_partials
+from rangegate_kernel.linearised.kalman import (
+    Equations,
+    FilterState,
+    PointKind,
+    SmootherRecord,
+    Transitions,
+    range_bias_partials,
+    sweep,
+    unpacked,
+)
 from rangegate_kernel.measurements.sightlines import (
     ACROSS_PARTIALS,
     ALONG,
@@ -83,3 +94,23 @@ def linearise(equations: Equations, lines: Sightlines, observer: int, offset_m: 
             equations.residuals[k] = _direction(point, lines, h)
         else:
             equations.residuals[k] = _range(point, lines, h) - offset_m
+
+
+@kernel
+def use_points(estimate: Packed, stms: Floats, points: Records, refuse_sigmas: float) -> bool:
+    """Filters one observer's points, unless any has an innovation beyond so many σ. Says whether it did."""
+    held, (lines, sensors) = unpacked(estimate)
+    equations = Equations(points, np.zeros(len(points)), np.zeros((len(points), len(held.state))))
+    linearise(equations, lines, sensors[0].observer, sensors[0].offset_m)
+    trial = FilterState(held.state.copy(), held.covariance_root.copy(), held.gauss_markov, held.counters.copy())
+    no_record = SmootherRecord(np.empty((0, 2, 0)), np.empty((0, 2, 0, 0)))
+    swept = sweep(trial, Transitions(lines.first_s, lines.step_s, stms), equations, no_record)
+    for k in range(len(points)):
+        if not swept[k, 0] ** 2 <= refuse_sigmas**2 * (swept[k, 1] + points[k].variance):
+            return False
+    held.counters[0] = trial.counters[0]
+    for i in range(len(held.state)):
+        held.state[i] = trial.state[i]
+        for j in range(len(held.state)):
+            held.covariance_root[i, j] = trial.covariance_root[i, j]
+    return True

@@ -2,11 +2,10 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
-from rangegate_kernel.arrays import Floats, Records
+from rangegate_kernel.arrays import Floats, Packed, Records
 from rangegate_kernel.compiling import inner_kernel, kernel
 from rangegate_kernel.filtering.association import LEAST_PROBABILITY, echo_probability, gate_margin_m2, learn_variance
 from rangegate_kernel.filtering.divergence import diverges
@@ -15,12 +14,14 @@ from rangegate_kernel.filtering.square_root import project, update
 from rangegate_kernel.filtering.verdicts import Mark, Verdict
 from rangegate_kernel.linearised.kalman import (
     FilterState,
+    ObserverTables,
     PointKind,
     Transitions,
     add_process_noise,
     drift_m2,
     range_equation,
     range_of,
+    unpacked,
 )
 from rangegate_kernel.measurements.sightlines import (
     ACROSS_PARTIALS,
@@ -53,18 +54,6 @@ class Halt(IntEnum):
     """The store of points must grow."""
 
 
-class ObserverTables(NamedTuple):
-    """One observer's table, and its `SENSOR` as an array of one."""
-
-    lines: Sightlines
-    sensor: Records
-
-
-class Stores(NamedTuple):
-    points: Records
-    monitor: Records
-
-
 @inner_kernel
 def _turn_rad(lines: Sightlines, first: int, weights: Weights, state: Floats) -> tuple[float, float]:
     """How far the estimate lies from the trajectory on the sky, along and across."""
@@ -94,14 +83,16 @@ def _predict_row(filter_state: FilterState, tables: ObserverTables, forecast: Fo
 
 
 @kernel
-def fill(filter_state: FilterState, tables: ObserverTables, forecast: Forecast, until_s: float) -> None:
+def fill(estimate: Packed, rows: Packed, until_s: float) -> None:
+    (filter_state, tables), forecast = unpacked(estimate), Forecast(*rows)
     h, f = np.zeros(len(filter_state.state)), np.empty(len(filter_state.state))
     while is_due(forecast, until_s):
         _predict_row(filter_state, tables, forecast, h, f)
 
 
 @kernel
-def residuals_m(filter_state: FilterState, tables: ObserverTables, t_s: Floats, tof_s: Floats) -> Floats:
+def residuals_m(estimate: Packed, t_s: Floats, tof_s: Floats) -> Floats:
+    filter_state, tables = unpacked(estimate)
     h, residuals = np.zeros(len(filter_state.state)), np.empty(len(t_s))
     for k in range(len(t_s)):
         first, weights = stencil(tables.lines, t_s[k])
@@ -111,10 +102,11 @@ def residuals_m(filter_state: FilterState, tables: ObserverTables, t_s: Floats, 
 
 
 @kernel
-def view(filter_state: FilterState, tables: ObserverTables, t_s: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def view(estimate: Packed, t_s: Floats, with_root: bool) -> tuple[Floats, Floats, Floats, Floats]:
     """The fields of a `View`. Its transmit direction is the one to command: the beam's pointing error is taken off."""
+    filter_state, tables = unpacked(estimate)
     lines, sensor, size = tables.lines, tables.sensor[0], len(filter_state.state)
-    directions, roots = np.empty((3, len(t_s), 3)), np.empty((len(t_s), 3, size))
+    directions, roots = np.empty((3, len(t_s), 3)), np.empty((len(t_s), 3, size * with_root))
     rows = np.zeros((3, size))
     for k in range(len(t_s)):
         first, weights = stencil(lines, t_s[k])
@@ -123,9 +115,10 @@ def view(filter_state: FilterState, tables: ObserverTables, t_s: Floats) -> tupl
             rows[1, j] = blend(lines, first, weights, ACROSS_PARTIALS + j)
         if sensor.beam_bias >= 0:
             rows[0, sensor.beam_bias] = rows[1, sensor.beam_bias + 1] = 1.0
-        range_equation(lines, first, weights, sensor, rows[2])
-        for axis in range(3):
-            project(filter_state.covariance_root, rows[axis], roots[k, axis])
+        if with_root:
+            range_equation(lines, first, weights, sensor, rows[2])
+            for axis in range(3):
+                project(filter_state.covariance_root, rows[axis], roots[k, axis])
 
         transmit, along = (
             blend_direction(lines, first, weights, TRANSMIT),
@@ -143,11 +136,12 @@ def view(filter_state: FilterState, tables: ObserverTables, t_s: Floats) -> tupl
 
 
 @kernel
-def close_cell(filter_state: FilterState, tables: ObserverTables, points: Records) -> None:
+def close_cell(estimate: Packed, points: Records) -> None:
     """Stores the returns gathered in a sensor's cell as one point, in the way of a normal point.
 
     With weights w, its time is Σw t / Σw, its value the reference's range there plus Σw·residual / Σw, and R = σ² / Σw.
     """
+    filter_state, tables = unpacked(estimate)
     counters, sensor = filter_state.counters[0], tables.sensor[0]
     if sensor.cell_weight == 0.0:
         return
@@ -162,7 +156,7 @@ def close_cell(filter_state: FilterState, tables: ObserverTables, points: Record
     sensor.cell_weight = sensor.cell_t_s = sensor.cell_residual_m = 0.0
 
 
-@kernel
+@inner_kernel
 def second_order_m(state: Floats, lines: Sightlines, t_s: float) -> float:
     """What the linear model leaves out of the range: ρ θ² / 2, for an estimate an angle θ from the reference."""
     first, weights = stencil(lines, t_s)
@@ -178,29 +172,28 @@ def _refit_is_due(filter_state: FilterState, lines: Sightlines, t_s: float) -> b
     return bool(second_order_m(filter_state.state, lines, t_s) > (SECOND_ORDER_M if rested else _URGENT_SECOND_ORDER_M))
 
 
-@kernel
+@inner_kernel
 def absorb(
-    filter_state: FilterState,
-    transitions: Transitions,
-    tables: ObserverTables,
-    stores: Stores,
-    batch: Batch,
-    forecast: Forecast,
+    estimate: Packed, stms: Floats, points: Records, monitor: Records, returns: Packed, rows: Packed, scratch: Floats
 ) -> tuple[int, int]:
     """Filters returns until one calls for work outside. Gives how many it took, and the `Halt`.
 
     Each has the innovation ν = measured − reference − H x, with variance α = H P Hᵀ + R. If it is an echo with
-    probability β, it enters Potter's update with the variance R / β.
+    probability β, it enters Potter's update with the variance R / β. `scratch` has two rows of the state's length.
     """
+    (filter_state, tables), batch, forecast = unpacked(estimate), Batch(*returns), Forecast(*rows)
     lines, sensor, counters = tables.lines, tables.sensor[0], filter_state.counters[0]
-    h, f = np.zeros(len(filter_state.state)), np.empty(len(filter_state.state))
+    transitions = Transitions(lines.first_s, lines.step_s, stms)
+    h, f = scratch[0], scratch[1]
+    for j in range(len(h)):
+        h[j] = 0.0
     for k in range(len(batch.t_s)):
         t_s, mark = batch.t_s[k], batch.marks[k]
         while is_due(forecast, t_s):
             _predict_row(filter_state, tables, forecast, h, f)
         if mark == Mark.NOISE:
             continue
-        if counters.points == len(stores.points):
+        if counters.points == len(points):
             return k, Halt.FULL.value
         if t_s >= transitions.first_s + counters.noise_node * transitions.step_s:
             add_process_noise(filter_state, transitions, t_s)
@@ -222,14 +215,14 @@ def absorb(
             age_s = abs(t_s - sensor.cell_s)
             opens = sensor.cell_weight == 0.0 or age_s > min(lines.step_s, 0.01 + 0.2 * abs(t_s - sensor.run_s))
             if opens:
-                close_cell(filter_state, tables, stores.points)
+                close_cell(estimate, points)
                 sensor.run_s = t_s if age_s > 3.0 * lines.step_s else sensor.run_s
                 sensor.cell_s = t_s
             sensor.cell_weight += weight
             sensor.cell_t_s += weight * (t_s - sensor.cell_s)
             sensor.cell_residual_m += weight * residual_m
             learn_variance(sensor, weight, normalised**2, variance_m2)
-        if (used or mark == Mark.DATA) and diverges(stores.monitor[0], t_s, normalised):
+        if (used or mark == Mark.DATA) and diverges(monitor[0], t_s, normalised):
             return k + 1, Halt.DIVERGED.value
         if opens and _refit_is_due(filter_state, lines, t_s):
             return k + 1, Halt.REFIT.value

@@ -12,8 +12,9 @@ import numpy as np
 
 from rangegate.filters.estimator import Estimate
 from rangegate_kernel.arrays import Floats
-from rangegate_kernel.constants import ARCSEC_RAD, EARTH_SPIN_RAD_S
-from rangegate_kernel.dynamics.arc import Arc, states_itrf
+from rangegate_kernel.constants import ARCSEC_RAD
+from rangegate_kernel.dynamics.arc import Arc
+from rangegate_kernel.measurements.sky import along_track_partials
 
 
 class Component(NamedTuple):
@@ -50,6 +51,7 @@ _STEP_S = 2.0
 _STEPS = np.arange(-2.0, 3.0)
 _DERIVATIVES = np.linalg.inv(np.vander(_STEP_S * _STEPS, increasing=True))[:4] * np.array([[1.0], [1.0], [2.0], [6.0]])
 """From five values to the value and its first three derivatives in their middle."""
+_FURTHER = np.diag([ARCSEC_RAD, ARCSEC_RAD, 1.0])
 _RANGE_TIMES_S = np.array([1.0, 300.0, 300.0**2 / 2, 300.0**3 / 6])
 """A further error in range comes with errors in its derivatives, as if it changed by its own size in five minutes."""
 
@@ -66,7 +68,7 @@ class ErrorMixture:
     def places(self, t_s: float) -> Floats:
         """3×n: where each particle lies at a time, along and across (rad) and in range (m)."""
         own, along_track = self._roots(np.array([t_s]))
-        root = np.concatenate([own[0], along_track.T, np.diag([ARCSEC_RAD, ARCSEC_RAD, 1.0])], axis=1)
+        root = np.concatenate([own[0], along_track.T, _FURTHER], axis=1)
         return np.asarray(root @ _particles(self.tails, own.shape[2]))
 
     def weights(self) -> Floats:
@@ -93,14 +95,9 @@ class ErrorMixture:
 
     def _roots(self, t_s: Floats) -> tuple[Floats, Floats]:
         """The view's covariance root, and n×3: what a metre along the inertial velocity does to the same three."""
-        view, states = self.estimate.view(t_s, self.observer), states_itrf(self.arc, t_s)
-        velocity_m_s = states[:, 3:] + EARTH_SPIN_RAD_S * states[:, [1, 0, 2]] * (-1.0, 1.0, 0.0)
-        ahead_enu = velocity_m_s @ self.horizon_axes.T / np.sqrt(np.vecdot(velocity_m_s, velocity_m_s))[:, None]
+        transmit, along, _, root = self.estimate.view(t_s, self.observer)
         range_m = -self.estimate.residuals_m(t_s, np.zeros(len(t_s)), self.observer)
-        along_track = np.zeros((len(t_s), 3))
-        along_track[:, 0] = np.vecdot(ahead_enu, view.along) / range_m
-        along_track[:, 2] = np.vecdot(ahead_enu, view.transmit)
-        return view.covariance_root, along_track
+        return root, along_track_partials(self.arc, t_s, self.horizon_axes, transmit, along, range_m)
 
 
 @cache

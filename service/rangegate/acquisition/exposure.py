@@ -78,15 +78,15 @@ class Exposure:
         return firing.gate_width_s if firing else None
 
     def fired(self, t_s: Floats) -> Floats:
-        """The shots that went out about each time, as a share of the laser's usual rate."""
-        allowed = np.ones(len(t_s), bool)
-        for spans in self._allowed():
-            allowed &= spans.holds(t_s)
-        shares = (allowed if allowed.all() else allowed | self._heard.holds(t_s)).astype(float)
-        for k, t in enumerate(t_s.tolist() if self._counts else ()):
-            if (firing := self._counts.at(t)) and firing.fired is not None:
-                shares[k] = firing.fired / max((firing.until_s - firing.t_s) * self._station.laser.rate_hz, 1.0)
-        return shares
+        """The shots that went out about each of some ascending times, as a share of the laser's usual rate."""
+        if not self._counts and all(spans.covers(t_s.item(0), t_s.item(-1)) for spans in self._allowed()):
+            return np.ones(len(t_s))
+        return np.array([self.fired_at(t) for t in t_s.tolist()])
+
+    def fired_at(self, t_s: float) -> float:
+        if self._counts and (firing := self._counts.at(t_s)) and firing.fired is not None:
+            return firing.fired / max((firing.until_s - firing.t_s) * self._station.laser.rate_hz, 1.0)
+        return float(first_in_all_s(self._allowed(), t_s) == t_s or self._heard.covers(t_s, t_s))
 
     def beam(self, t_s: Floats, estimate: Estimate) -> Floats:
         """Where the beam lay from an estimate at ascending times, in half-angles. A mount follows with a lag."""
@@ -111,7 +111,7 @@ class Exposure:
         ]
 
     def _as_reported(self, told_enu: Floats, told_s: Floats, t_s: Floats, estimate: Estimate) -> Floats:
-        offsets = offsets_rad(told_enu, estimate.view(told_s, self._observer))
+        offsets = offsets_rad(told_enu, estimate.view(told_s, self._observer, with_root=False))
         firings = [self._firings.at(t) for t in t_s.tolist()] if self._firings else []
         said = [(k, f.t_s, f.beam_azimuth_deg, f.beam_elevation_deg) for k, f in enumerate(firings) if f]
         if said := [row for row in said if None not in row]:

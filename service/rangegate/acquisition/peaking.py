@@ -17,7 +17,14 @@ from rangegate.acquisition.steering import Dither, Steering
 from rangegate.filters.estimator import Aiding, Estimator, View
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD
-from rangegate_kernel.detection.beam import RIVAL_AIM, locate_in_beam, locate_roughly, weigh_rival_aim
+from rangegate_kernel.detection.beam import (
+    RIVAL_AIM,
+    locate_in_beam,
+    locate_roughly,
+    measured_axes,
+    recentre_rival_aim,
+    weigh_rival_aim,
+)
 from rangegate_stations.schema import Station
 
 _LOOKS = 8
@@ -98,19 +105,24 @@ class Peaking:
         """Gives the filter the rows of `locate_in_beam` as directions, and widens it first if they contradict it."""
         if not len(found):
             return
-        view, rival = self._view(t_s), self._rival[0]
+        view = self._view(t_s)
+        transmit, along = view.transmit[0], view.along[0]
         root = view.covariance_root[0, :2] / self._beam_rad
         if weigh_rival_aim(self._rival, root, found, variance, hazard, self._wide_variance) > 0.5:
-            self._aiding.widen_pointing_error(self._beam_rad * math.sqrt(_mean_square(rival)), self._observer)
+            self._aiding.widen_pointing_error(self._beam_rad * math.sqrt(self._rival_odds()[1]), self._observer)
             self._rival[:] = 0.0
-        axes = found[:, :1] * view.along + found[:, 1:2] * view.across - self._beam_rad * found[:, 2:3] * view.transmit
+        axes = measured_axes(found, transmit, along, self._beam_rad)
         self._aiding.observe_beam(t_s, axes, variance * self._beam_rad**2 / found[:, 3], self._observer)
-        moved = self._view(t_s).transmit[0] / self._beam_rad
-        rival.along, rival.across = rival.along - moved @ view.along[0], rival.across - moved @ view.across[0]
+        recentre_rival_aim(self._rival, transmit, along, self._view(t_s).transmit[0] / self._beam_rad)
+
+    def _rival_odds(self) -> tuple[float, float]:
+        """The rival aim's probability, and its mean square distance from the estimate."""
+        probability, along, across, p00, _, p11 = self._rival.item()
+        return probability, along**2 + across**2 + p00 + p11
 
     def _scan(self, rate_hz: float, now_s: float, from_s: float) -> None:
-        root, rival = self._view(now_s).covariance_root[0, :2].ravel(), self._rival[0]
-        variance = 0.5 * (float(root @ root) / self._beam_rad**2 + rival.probability * _mean_square(rival))
+        root = self._view(now_s).covariance_root[0, :2].ravel()
+        variance = 0.5 * (float(root @ root) / self._beam_rad**2 + math.prod(self._rival_odds()))
         per_s, shortest_s = 8.0 * rate_hz / max(self._dispersion, 1.1), max(_CYCLES_S[0], self._period_s)
         wanted = math.sqrt(2.0 * per_s * _USEFUL_S) - 1.0 / variance
         self._cycle_s = shortest_s if wanted > 0.0 else max(min(2.0 * self._cycle_s, _CYCLES_S[1]), shortest_s)
@@ -120,7 +132,3 @@ class Peaking:
         self.due_s = self.counted_s + self._cycle_s
         until_s = from_s + 2.0 * self._cycle_s + 5.0
         self._steering.plan(Dither(self._estimator.frozen(), radius_rad, self._period_s, until_s), from_s)
-
-
-def _mean_square(rival: np.record) -> float:
-    return float(rival.along**2 + rival.across**2 + rival.p00 + rival.p11)

@@ -41,15 +41,15 @@ class ReturnBuffer:
         offered, marks = len(t_s), _NO_MARKS if marks is None else marks
         if offered == 0:
             return
-        if t_s[0] < self.newest_s:
+        if t_s.item(0) < self.newest_s:
             new = self._sift(t_s, tof_s)
             t_s, tof_s, marks = t_s[new], tof_s[new], marks[new] if len(marks) else marks
         if self.received - self._forgotten + len(t_s) > len(self._columns.t_s):
             self._make_space(len(t_s))
         before = self.received - self._forgotten
-        filed = append(self._columns, before, t_s, tof_s, marks)
+        filed = append(tuple(self._columns), before, t_s, tof_s, marks)
         self._repeats += len(t_s) - (filed - before)
-        self.received, self.newest_s = self._forgotten + filed, float(self._columns.clock_s[filed - 1])
+        self.received, self.newest_s = self._forgotten + filed, self._columns.clock_s.item(filed - 1)
 
     def between(self, first: int, last: int) -> Columns:
         part, columns = slice(first - self._forgotten, last - self._forgotten), self._columns
@@ -63,7 +63,7 @@ class ReturnBuffer:
 
     def clock_s(self, number: int) -> float:
         """The latest firing time when this return came."""
-        return float(self._columns.clock_s[number - self._forgotten])
+        return self._columns.clock_s.item(number - self._forgotten)
 
     def first_from(self, t_s: float, last: int) -> int:
         """The first return that came once the clock read `t_s`, among those in reach of the one before `last`."""

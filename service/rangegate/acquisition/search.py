@@ -132,10 +132,10 @@ class Search:
         self._dwells: list[tuple[float, float, float, float]] = []
 
     def dwells(self, t_s: Floats) -> tuple[Floats, Floats, Floats]:
-        """At each time, the beam's and the gate's offsets from the estimate (rad and m), and the gate's half-width."""
-        self._extend(float(t_s.max()))
-        first = min(bisect.bisect_right(self._ends_s, t_s.min() + 1e-6), len(self._ends_s) - 1)
-        last = bisect.bisect_right(self._ends_s, t_s.max() + 1e-6) + 1
+        """At ascending times, the beam's and gate's offsets from the estimate (rad, m), and the gate's half-width."""
+        self._extend(t_s.item(-1))
+        first = min(bisect.bisect_right(self._ends_s, t_s.item(0) + 1e-6), len(self._ends_s) - 1)
+        last = bisect.bisect_right(self._ends_s, t_s.item(-1) + 1e-6) + 1
         ends_s, table = np.array(self._ends_s[first:last]), np.array(self._dwells[first:last])
         rows = table[ends_s[:-1].searchsorted(t_s + 1e-6, "right")]
         return rows[:, :2].copy(), rows[:, 2], rows[:, 3]

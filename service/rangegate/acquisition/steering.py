@@ -16,6 +16,7 @@ from rangegate.track.prior import EARLIEST_S
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 from rangegate_kernel.measurements.sky import circle_rad, sky_offsets_rad, turned
+from rangegate_kernel.vectors import extent
 from rangegate_stations.schema import Station
 
 _MOST_ORDERS = 2048
@@ -87,7 +88,7 @@ class Steering:
 
     def aim(self, t_s: Floats, live: Estimate, horizon_s: float, outlook: Outlook | None = None) -> Aim:
         """The beam and the gate at each time. No search is laid out past `horizon_s`."""
-        if len(t_s) > 1 and (t_s[1:] < t_s[:-1]).any():
+        if len(t_s) > 1 and not extent(t_s)[2]:
             order = np.argsort(t_s, kind="stable")
             return Aim(*(column[np.argsort(order)] for column in self.aim(t_s[order], live, horizon_s)))
         parts = []
@@ -98,7 +99,7 @@ class Steering:
             if known and plan is None:
                 transmit, along = known.view.transmit[rows], known.view.along[rows]
             else:
-                transmit, along, *_ = (plan.estimate if plan else live).view(times_s, self._observer)
+                transmit, along, *_ = (plan.estimate if plan else live).view(times_s, self._observer, with_root=False)
             if known and not isinstance(plan, Search):
                 tof_s, half_width_ns = known.prediction.tof_s[rows], known.prediction.half_width_ns[rows]
             else:
@@ -116,13 +117,14 @@ class Steering:
             )
         return parts[0] if len(parts) == 1 else Aim(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def beam_enu(self, t_s: Floats, live: Estimate) -> Floats:
+    def beam_enu(self, t_s: Floats, live: Estimate, horizon_s: float = math.inf) -> Floats:
         """The beam alone, at ascending times."""
-        beam = np.empty((len(t_s), 3))
-        for order, plan, rows in self._pieces(t_s, math.inf):
-            view = (plan.estimate if plan else live).view(self._biased_s(order, t_s[rows]), self._observer)
-            beam[rows] = turned(view.transmit, view.along, self._offsets(order, plan, t_s[rows])[0])
-        return beam
+        parts = []
+        for order, plan, rows in self._pieces(t_s, horizon_s):
+            estimate = plan.estimate if plan else live
+            view = estimate.view(self._biased_s(order, t_s[rows]), self._observer, with_root=False)
+            parts.append(turned(view.transmit, view.along, self._offsets(order, plan, t_s[rows])[0]))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _splice(self, first: int, orders: list[Order]) -> None:
         self._orders[first:], self._froms_s[first:] = orders, [order.from_s for order in orders]
@@ -135,15 +137,15 @@ class Steering:
         """Cuts ascending times where the order changes, or its plan runs out."""
         first = 0
         while first < len(t_s):
-            number = self._number_at(t_s[first])
+            number = self._number_at(t_s.item(first))
             order = self._orders[number]
             end_s = self._froms_s[number + 1] - 1e-9 if number + 1 < len(self._orders) else math.inf
             plan, plan_end_s = order.plan, order.plan.until_s if isinstance(order.plan, Dither) else horizon_s
-            if t_s[first] < plan_end_s and plan:
+            if t_s.item(first) < plan_end_s and plan:
                 end_s = min(end_s, plan_end_s)
             else:
                 plan = None
-            last = len(t_s) if t_s[-1] < end_s else max(int(t_s.searchsorted(end_s)), first + 1)
+            last = len(t_s) if t_s.item(-1) < end_s else max(int(t_s.searchsorted(end_s)), first + 1)
             yield order, plan, slice(first, last)
             first = last
 

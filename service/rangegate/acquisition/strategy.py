@@ -47,6 +47,9 @@ class SearchStrategy:
     def aim(self, t_s: Floats, present_s: float, outlook: Outlook | None = None) -> Aim:
         return self.steering.aim(t_s, self._estimator.estimate, self.committed_s(present_s) + _HORIZON_S, outlook)
 
+    def beam_enu(self, t_s: Floats, present_s: float) -> Floats:
+        return self.steering.beam_enu(t_s, self._estimator.estimate, self.committed_s(present_s) + _HORIZON_S)
+
     def is_up(self, t_s: float) -> bool:
         seen = predict(self._estimator.estimate, np.array([min(t_s, self._end_s)]), self._observer)
         return bool(seen.elevation_deg[0] >= horizon_deg(self._station, seen.azimuth_deg)[0])
@@ -125,18 +128,18 @@ class SearchStrategy:
 
     def count_noise(self, detections: int, span_s: float, now_s: float, look: Look | None = None) -> None:
         """Takes a tick's unaccepted detections, and narrows or widens a search's gate if the noise has changed."""
-        middle_s, station = np.array([now_s - 0.5 * span_s]), self._station
-        if (width_s := self.exposure.reported_gate_s(now_s - 0.5 * span_s)) is not None:
+        middle_s, station = now_s - 0.5 * span_s, self._station
+        if (width_s := self.exposure.reported_gate_s(middle_s)) is not None:
             self.gate_width_m = 0.5 * LIGHT_M_S * width_s
         elif look and self._map:
             self.gate_width_m = look.closes_m - look.opens_m
         elif self.steers and detections:
-            self.gate_width_m = LIGHT_M_S * float(self.aim(middle_s, now_s).gate_half_width_s[0])
+            self.gate_width_m = LIGHT_M_S * float(self.aim(np.array([middle_s]), now_s).gate_half_width_s[0])
         elif self.steers:
             self.gate_width_m = self.gate_width_m or 2.0 * METRES_PER_NS * station.gate.min_half_width_ns
         if not self.gate_width_m:
             return
-        shots = span_s * station.laser.rate_hz * float(self.exposure.fired(middle_s)[0])
+        shots = span_s * station.laser.rate_hz * self.exposure.fired_at(middle_s)
         self.noise.count(detections, shots, 2.0 * self.gate_width_m / LIGHT_M_S, span_s)
         if self._map and not 0.7 < self._noise_per_m / self._map.limits.noise_per_m < 1.5:
             self._set_gate(self._map)

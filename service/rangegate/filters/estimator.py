@@ -11,6 +11,7 @@ from rangegate.track.site import Site
 from rangegate_kernel.arrays import Floats, Records
 from rangegate_kernel.filtering.forecast import Batch, Forecast
 from rangegate_kernel.measurements.troposphere import Air
+from rangegate_kernel.vectors import extent
 
 
 class View(NamedTuple):
@@ -30,7 +31,7 @@ class View(NamedTuple):
 
 
 class Estimate(Protocol):
-    """An orbit with its uncertainty. Reading it changes nothing."""
+    """An orbit with its uncertainty. Reading it changes nothing, so threads may share a frozen one."""
 
     def fill(self, forecast: Forecast, until_s: float, observer: int) -> None:
         """Makes every row of a forecast that is due by `until_s` (see `is_due`), which may be infinite."""
@@ -38,7 +39,8 @@ class Estimate(Protocol):
     def residuals_m(self, t_s: Floats, tof_s: Floats, observer: int) -> Floats:
         """Measured less predicted ranges."""
 
-    def view(self, t_s: Floats, observer: int) -> View: ...
+    def view(self, t_s: Floats, observer: int, with_root: bool = True) -> View:
+        """The covariance's root is most of the work, and may be left empty unless it is asked for."""
 
 
 class Aiding(Protocol):
@@ -111,8 +113,9 @@ class Estimator(Protocol):
 
 
 def blank_forecast(t_s: Floats, lead_s: float = 0.0) -> Forecast:
-    tof_s, half_width_ns, azimuth_deg, elevation_deg = np.full((4, len(t_s)), np.nan)
-    return Forecast(t_s, float(lead_s), np.zeros(1, np.int64), tof_s, half_width_ns, azimuth_deg, elevation_deg)
+    columns = np.empty((4, len(t_s)))
+    columns.fill(np.nan)
+    return Forecast(t_s, float(lead_s), np.zeros(1, np.int64), columns[0], columns[1], columns[2], columns[3])
 
 
 def prediction_of(forecast: Forecast) -> Prediction:
@@ -121,7 +124,7 @@ def prediction_of(forecast: Forecast) -> Prediction:
 
 def predict(estimate: Estimate, t_s: Floats, observer: int) -> Prediction:
     """For times in any order."""
-    order = np.argsort(t_s, kind="stable") if len(t_s) > 1 and (t_s[1:] < t_s[:-1]).any() else None
+    order = np.argsort(t_s, kind="stable") if len(t_s) > 1 and not extent(t_s)[2] else None
     forecast = blank_forecast(t_s if order is None else t_s[order])
     estimate.fill(forecast, np.inf, observer)
     prediction = prediction_of(forecast)

@@ -56,7 +56,7 @@ class SorkaEstimate:
     def residuals_m(self, t_s: Floats, tof_s: Floats, observer: int) -> Floats:
         return 0.5 * LIGHT_M_S * tof_s - shots.ranges_m(self.ekf, self.stations[observer], t_s)
 
-    def view(self, t_s: Floats, observer: int) -> View:
+    def view(self, t_s: Floats, observer: int, with_root: bool = True) -> View:
         """The root's seventh column is what process noise and damping add to the range. They hardly move the aim."""
         station = self.stations[observer]
         deviations, added_m = shots.deviations(self.ekf, station, _square_root(self.ekf.estimate.covariance), t_s)

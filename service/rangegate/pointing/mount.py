@@ -98,7 +98,7 @@ class MountPlan:
         )
         self._forbid(azimuth_deg, elevation_deg, allowed)
         refusals = np.empty(len(t_s), object)
-        if not allowed.all():
+        if np.count_nonzero(allowed) < len(allowed):
             refusals[~allowed] = "mount"
             refusals[~allowed & (self._slews.sun.clearance_deg(t_s, wanted_deg) < _BY_THE_SUN_DEG)] = "sun"
             refusals[~allowed & (elevation_deg < horizon_deg(self._station, azimuth_deg))] = "horizon"

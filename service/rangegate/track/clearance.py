@@ -42,6 +42,10 @@ class Spans:
     def holds(self, t_s: Floats) -> Flags:
         return np.asarray(np.searchsorted(self._edges_s, t_s, "right") % 2 == 1)
 
+    def covers(self, first_s: float, last_s: float) -> bool:
+        k = bisect.bisect_right(self._edges_s, first_s)
+        return k % 2 == 1 and (k == len(self._edges_s) or last_s < self._edges_s[k])
+
     def next_s(self, t_s: float) -> float:
         """The first of its times from then on."""
         k = bisect.bisect_right(self._edges_s, t_s)
@@ -72,7 +76,9 @@ class Clearance:
 
 def first_in_all_s(sets: Iterable[Spans], t_s: float) -> float:
     """The first time from then on that every set holds."""
-    sets = list(sets)
-    while (later_s := max([t_s] + [spans.next_s(t_s) for spans in sets])) > t_s:
-        t_s = later_s
+    sets, before_s = list(sets), None
+    while t_s != before_s:
+        before_s = t_s
+        for spans in sets:
+            t_s = spans.next_s(t_s)
     return t_s

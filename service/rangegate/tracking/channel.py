@@ -112,7 +112,7 @@ class Channel:
     def flush(self, until_s: float) -> None:
         """Makes the watched predictions that may use nothing from this time on."""
         forecast = self.forecast
-        if forecast.made[0] < len(forecast.t_s) and forecast.t_s[forecast.made[0]] - forecast.lead_s <= until_s + 1e-9:
+        if (row := forecast.made.item()) < len(forecast.t_s) and forecast.t_s[row] - forecast.lead_s <= until_s + 1e-9:
             self._track.estimator.estimate.fill(forecast, until_s, self.observer)
 
     def finish(self) -> None:

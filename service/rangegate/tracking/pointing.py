@@ -57,7 +57,7 @@ class Pointer:
         if self._site.path is None:
             mount = self.mount.command(t_s, azimuth_deg, elevation_deg, range_m, path)
         else:
-            before, after = estimate.view(around_s, self._observer).transmit.reshape(2, -1, 3)
+            before, after = estimate.view(around_s, self._observer, with_root=False).transmit.reshape(2, -1, 3)
             turn_enu_s = (after - before) / (2.0 * RATE_STEP_S)
             mount = platform_command(self._setup, self._observer, self._site, t_s, aim.transmit_enu, turn_enu_s)
         # Only now, since the Sun's zone and the horizon mask are judged by where the beam really goes.

@@ -6,16 +6,16 @@ import numpy as np
 
 from rangegate.acquisition.search import Search, dwell_s
 from rangegate.acquisition.steering import offsets_rad
-from rangegate.filters.estimator import Estimate, Estimator, View, predict
+from rangegate.filters.estimator import Estimate, View, predict
 from rangegate.track.clearance import INHIBIT, STATION_INHIBIT
 from rangegate.track.outputs import Status, TimerCounts
 from rangegate.tracking.channel import Channel, Track
 from rangegate.tracking.controls import Controls
-from rangegate_kernel.arrays import Floats
 from rangegate_kernel.constants import ARCSEC_RAD, LIGHT_M_S
 from rangegate_kernel.filtering.divergence import CHI_SQUARE_LIMIT, LOW_PASS_LIMIT
+from rangegate_kernel.measurements.sky import error_ellipse, time_bias_s
 
-_PATTERN_DWELLS = np.arange(-12.0, 13.0)
+_PATTERN_DWELLS = range(-12, 13)
 _SPEED_STEP_S = 0.05
 
 
@@ -28,8 +28,18 @@ def status_of(
     timer: TimerCounts | None,
 ) -> Status:
     estimator, observer, now_s = track.estimator, channel.observer, track.present_s
-    offsets = [(x, y) for x, y in _beam_offsets_arcsec(channel, estimator, now_s, track.setup.prior.end_s).tolist()]
-    time_bias_ms, time_bias_sigma_ms = _time_bias_ms(estimator.estimate, prior, now_s, observer)
+    estimate, times_s = estimator.estimate, np.array([now_s, now_s + _SPEED_STEP_S])
+    view, prediction = estimate.view(times_s[:1], observer), predict(estimate, times_s[:1], observer)
+    beam_offset_arcsec, pattern_arcsec = _beam_offsets_arcsec(channel, estimate, view, now_s, track.setup.prior.end_s)
+    late_s, late_sigma_s = time_bias_s(
+        0.5 * LIGHT_M_S * prediction.tof_s.item(),
+        (view.transmit[0], view.along[0]),
+        view.covariance_root[0],
+        -prior.residuals_m(times_s, np.zeros(2), observer),
+        prior.view(times_s, observer, with_root=False).transmit,
+        _SPEED_STEP_S,
+    )
+    major_rad, minor_rad, angle_rad = error_ellipse(view.covariance_root[0])
     monitor = estimator.monitors[observer]
     return Status(
         state=channel.state,
@@ -40,12 +50,12 @@ def status_of(
         return_rate_hz=channel.lock.rate_hz if channel.lock else 0.0,
         noise_rate_hz=channel.strategy.noise.rate_hz,
         spread_ps=2e12 * estimator.return_sigma_m(observer) / LIGHT_M_S,
-        time_bias_ms=time_bias_ms,
-        time_bias_sigma_ms=time_bias_sigma_ms,
-        gate_half_width_ns=float(predict(estimator.estimate, np.array([now_s]), observer).half_width_ns[0]),
-        aim_ellipse_arcsec=_ellipse_arcsec(estimator.estimate.view(np.array([now_s]), observer)),
-        beam_offset_arcsec=offsets[0],
-        search_pattern_arcsec=tuple(offsets[1:]),
+        time_bias_ms=1e3 * late_s,
+        time_bias_sigma_ms=1e3 * late_sigma_s,
+        gate_half_width_ns=prediction.half_width_ns.item(),
+        aim_ellipse_arcsec=(major_rad / ARCSEC_RAD, minor_rad / ARCSEC_RAD, math.degrees(angle_rad)),
+        beam_offset_arcsec=beam_offset_arcsec,
+        search_pattern_arcsec=pattern_arcsec,
         chi_square=float(monitor["chi_square"]) / CHI_SQUARE_LIMIT,
         low_pass=abs(float(monitor["low_pass"])) / LOW_PASS_LIMIT,
         divergences=channel.divergences,
@@ -57,34 +67,15 @@ def status_of(
     )
 
 
-def _ellipse_arcsec(view: View) -> tuple[float, float, float]:
-    (along, shared), (_, across) = view.covariance_root[0, :2] @ view.covariance_root[0, :2].T / ARCSEC_RAD**2
-    mean, apart = 0.5 * (along + across), math.hypot(0.5 * (along - across), shared)
-    angle_deg = 0.5 * math.degrees(math.atan2(2.0 * shared, along - across))
-    return math.sqrt(mean + apart), math.sqrt(max(mean - apart, 0.0)), angle_deg
-
-
-def _time_bias_ms(estimate: Estimate, prior: Estimate, t_s: float, observer: int) -> tuple[float, float]:
-    """How late the estimate is on the prior's path, and the σ of that."""
-    times_s = np.array([t_s, t_s + _SPEED_STEP_S])
-    view = estimate.view(times_s, observer)
-    found_m, expected_m = (
-        -each.residuals_m(times_s, np.zeros(2), observer)[:, None] * each.view(times_s, observer).transmit
-        for each in (estimate, prior)
-    )
-    velocity_m_s = (expected_m[1] - expected_m[0]) / _SPEED_STEP_S
-    lateness_ms_m = -1e3 * velocity_m_s / max(velocity_m_s @ velocity_m_s, 1.0)
-    range_m = math.sqrt(found_m[0] @ found_m[0])
-    axes_m = np.array([range_m * view.along[0], range_m * view.across[0], view.transmit[0]])
-    spread_ms = axes_m @ lateness_ms_m @ view.covariance_root[0]
-    return float(lateness_ms_m @ (found_m[0] - expected_m[0])), math.sqrt(spread_ms @ spread_ms)
-
-
-def _beam_offsets_arcsec(channel: Channel, estimator: Estimator, t_s: float, end_s: float) -> Floats:
-    """The beam's offset from the estimate now, and then, in a search, at the dwells before and after."""
-    times_s, plan = np.array([t_s]), channel.strategy.steering.latest.plan
-    if isinstance(plan, Search):
-        pattern_s = t_s + dwell_s(channel.station) * _PATTERN_DWELLS
-        times_s = np.append(times_s, pattern_s[(pattern_s >= 0.0) & (pattern_s <= end_s)])
-    view = estimator.estimate.view(times_s, channel.observer)
-    return offsets_rad(channel.strategy.aim(times_s, t_s).transmit_enu, view) / ARCSEC_RAD
+def _beam_offsets_arcsec(
+    channel: Channel, estimate: Estimate, view: View, now_s: float, end_s: float
+) -> tuple[tuple[float, float], tuple[tuple[float, float], ...]]:
+    """The beam's offset from the estimate now; and in a search, at the dwells before and after as well."""
+    times_s, searching = [now_s], isinstance(channel.strategy.steering.latest.plan, Search)
+    if searching:
+        step_s = dwell_s(channel.station)
+        times_s = [t_s for k in _PATTERN_DWELLS if 0.0 <= (t_s := now_s + k * step_s) <= end_s or not k]
+        view = estimate.view(np.array(times_s), channel.observer, with_root=False)
+    beam_enu = channel.strategy.beam_enu(np.array(times_s), now_s)
+    offsets = tuple((x / ARCSEC_RAD, y / ARCSEC_RAD) for x, y in offsets_rad(beam_enu, view).tolist())
+    return offsets[times_s.index(now_s)], offsets if searching else ()

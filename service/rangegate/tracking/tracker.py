@@ -40,6 +40,7 @@ from rangegate.tracking.raw_events import RawEvents
 from rangegate.tracking.status import status_of
 from rangegate_kernel.arrays import Floats
 from rangegate_kernel.detection.intake import LONGEST_TOF_S, survey
+from rangegate_kernel.vectors import extent
 
 _IN_TRANSIT_S = 2.0
 """By the wall clock, detections are taken to be all in this long after their shots."""
@@ -141,7 +142,7 @@ class Tracker:
         aim = channel.strategy.aim(t_s, self.present_s, outlook)
         told = self._pointer(observer).pointing(t_s, estimate, outlook, aim, self.system_delay_ns(observer), path)
         channel.clearance.refuse(t_s, told.fire_allowed, told.fire_refusal)
-        if (early := asked_s < EARLIEST_S).any():
+        if np.count_nonzero(early := asked_s < EARLIEST_S):
             told.fire_allowed[early], told.fire_refusal[early] = False, "no target"
         return Pointing(asked_s, *told[1:]), aim
 
@@ -246,8 +247,9 @@ class Tracker:
         return self._pointers[observer]
 
     def _within_span(self, t_s: Floats, name: str = "t") -> Floats:
-        t_s, end_s = np.require(t_s, float, ("C", "W")), self.setup.prior.end_s
-        if len(t_s) and not (t_s.min() >= EARLIEST_S and t_s.max() <= end_s):
+        t_s, end_s = np.array(t_s, float), self.setup.prior.end_s
+        first_s, last_s, _ = extent(t_s)
+        if not (first_s >= EARLIEST_S and last_s <= end_s):
             wrong_s = t_s[~((t_s >= EARLIEST_S) & (t_s <= end_s))][0]
             raise InputError(f"{name} is {wrong_s:g} s, outside the track's span of {EARLIEST_S:g} to {end_s:g} s")
         return t_s

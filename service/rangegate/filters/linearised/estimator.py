@@ -10,6 +10,7 @@ from rangegate.filters.linearised.linearisation import (
     LinearisedEstimate,
     ReferenceTrajectory,
     latest_due_s,
+    latest_s,
 )
 from rangegate.filters.linearised.observations import angle_points, range_rate_points
 from rangegate.filters.linearised.points import equations_of, new_points
@@ -37,7 +38,8 @@ from rangegate_kernel.filtering.divergence import MONITOR
 from rangegate_kernel.filtering.forecast import Batch, Forecast
 from rangegate_kernel.linearised import shots
 from rangegate_kernel.linearised.kalman import COUNTERS, NO_RECORD, POINT, FilterState, PointKind, sweep
-from rangegate_kernel.linearised.shots import SECOND_ORDER_M, Halt, Stores
+from rangegate_kernel.linearised.point_equations import RATE_STEP_S, use_points
+from rangegate_kernel.linearised.shots import SECOND_ORDER_M, Halt
 from rangegate_kernel.measurements.troposphere import Air
 
 _MOST_ITERATIONS = 6
@@ -58,6 +60,7 @@ class LinearisedEstimator:
         self.monitors = np.zeros(len(setup.observers), MONITOR)
         self._assumed = Assumptions.of(setup.prior, self.sites)
         self.estimate = self._unswept(self._assumed, np.zeros(6))
+        self._scratch = np.zeros((2, len(self.estimate.filter_state.state)))
 
     @property
     def prior(self) -> Prior:
@@ -77,12 +80,13 @@ class LinearisedEstimator:
         self._sensors["noise_per_m"][observer] = noise_per_m
 
     def absorb(self, batch: Batch, forecast: Forecast, observer: int) -> tuple[int, bool]:
-        latest_s = batch.t_s[0] if len(batch.t_s) == 1 else batch.t_s.max()
-        until_s, taken, rest = max(latest_s, latest_due_s(forecast, latest_s)), 0, batch
+        until_s, monitor, taken, rest = latest_s(batch.t_s), self.monitors[observer : observer + 1], 0, batch
+        rows = tuple(forecast)
+        if len(forecast.t_s):
+            until_s = max(until_s, latest_due_s(forecast, until_s))
         while True:
-            estimate, stores = self.estimate, Stores(self._points, self.monitors[observer : observer + 1])
-            tables, transitions = estimate.tables(observer, until_s), estimate.reference.transitions(until_s)
-            count, outcome = shots.absorb(estimate.filter_state, transitions, tables, stores, rest, forecast)
+            estimate, stms = self.estimate.packed(observer, until_s), self.estimate.reference.transitions(until_s).stms
+            count, outcome = shots.absorb(estimate, stms, self._points, monitor, tuple(rest), rows, self._scratch)
             taken += count
             if outcome == Halt.REFIT:
                 self._refit(self._assumed, self._stored())
@@ -119,15 +123,12 @@ class LinearisedEstimator:
 
     def _use(self, points: Records, refuse_sigmas: float = REFUSE_SIGMAS) -> bool:
         """Uses a measurement other than a return, unless one of its points fails the filter's test. Says if it did."""
-        equations, until_s = equations_of(points, self.estimate)
-        trial = self.frozen().filter_state
-        innovations, variances = sweep(trial, self.estimate.reference.transitions(until_s), equations, NO_RECORD).T
-        if not np.all(innovations**2 <= refuse_sigmas**2 * (variances + points["variance"])):
+        observer, until_s = points["observer"].item(0), max(latest_s(points["t_s"]), 0.0)
+        estimate = self.estimate.packed(observer, until_s + RATE_STEP_S)
+        if not use_points(estimate, self.estimate.reference.transitions(until_s).stms, points, refuse_sigmas):
             return False
-        for held, updated in zip(self.estimate.filter_state, trial, strict=True):
-            held[:] = updated
         self._store(points, int(self._counters["points"][0]))
-        if self.estimate.second_order_m(until_s, int(points["observer"][0])) > 10 * SECOND_ORDER_M:
+        if self.estimate.second_order_m(until_s, observer) > 10 * SECOND_ORDER_M:
             self._refit(self._assumed, self._stored())
         return True
 
@@ -274,5 +275,4 @@ def _is_near(deviation: Floats) -> bool:
 def _close_cells(estimate: LinearisedEstimate, points: Records) -> None:
     for observer, sensor in enumerate(estimate.sensors):
         if sensor["cell_weight"]:
-            tables = estimate.tables(observer, sensor["cell_s"] + estimate.reference.grid.step_s)
-            shots.close_cell(estimate.filter_state, tables, points)
+            shots.close_cell(estimate.packed(observer, sensor["cell_s"] + estimate.reference.grid.step_s), points)

@@ -11,14 +11,13 @@ from rangegate.astro.uncertainty import onto_rac
 from rangegate.filters.estimator import View
 from rangegate.track.prior import EARLIEST_S, Prior
 from rangegate.track.site import Site
-from rangegate_kernel.arrays import Floats, Records
+from rangegate_kernel.arrays import Floats, Packed, Records
 from rangegate_kernel.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M, EARTH_SPIN_RAD_S
 from rangegate_kernel.dynamics.arc import Arc, states_in_pass_frame
 from rangegate_kernel.filtering.forecast import Forecast
 from rangegate_kernel.linearised import shots
 from rangegate_kernel.linearised.deviation import follow
 from rangegate_kernel.linearised.kalman import FilterState, Transitions
-from rangegate_kernel.linearised.shots import ObserverTables
 from rangegate_kernel.measurements.sightlines import COLUMNS, Sightlines, tabulate
 from rangegate_kernel.measurements.troposphere import Air
 
@@ -79,13 +78,13 @@ class ReferenceTrajectory:
         return ReferenceTrajectory, (self.arc, self.grid, self.deviation, self._sites, self._airs)
 
     def transitions(self, until_s: float) -> Transitions:
-        have = len(self._transitions.stms)
-        if not self._covers(have, until_s):
+        known = self._transitions
+        if not self._covers(have := len(known.stms), until_s):
             want = min(max(self._needed(until_s) + 8, have + have // 2), self.grid.nodes)
             last_s = EARLIEST_S + self.grid.step_s * (have - 1)
-            more = follow(self.arc, last_s, self._transitions.stms[-1], self._times(have, want))
-            self._transitions = self._transitions._replace(stms=np.concatenate([self._transitions.stms, more]))
-        return self._transitions
+            more = follow(self.arc, last_s, known.stms[-1], self._times(have, want))
+            known = self._transitions = known._replace(stms=np.concatenate([known.stms, more]))
+        return known
 
     def lines(self, observer: int, until_s: float) -> Sightlines:
         lines = self._lines[observer]
@@ -107,6 +106,16 @@ class ReferenceTrajectory:
         return EARLIEST_S + self.grid.step_s * np.arange(first, last)
 
 
+def latest_s(t_s: Floats) -> float:
+    """The largest of any number of times. For a few, `max` takes four times as long."""
+    return t_s.item(t_s.argmax()) if len(t_s) else 0.0
+
+
+def copied_records(records: Records) -> Records:
+    """As bytes: numpy copies records field by field, which takes five times as long."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
+
+
 def latest_due_s(forecast: Forecast, until_s: float) -> float:
     """A time that no row due by `until_s` lies beyond."""
     return min(until_s + forecast.lead_s + 1e-6, forecast.t_s[-1]) if len(forecast.t_s) else EARLIEST_S
@@ -121,25 +130,22 @@ class LinearisedEstimate:
     sensors: Records
 
     def copy(self) -> "LinearisedEstimate":
-        filter_state = FilterState(
-            self.filter_state.state.copy(),
-            self.filter_state.covariance_root.copy(),
-            self.filter_state.gauss_markov,
-            self.filter_state.counters.copy(),
-        )
-        return LinearisedEstimate(self.reference, filter_state, self.sensors.copy())
+        state, root, gauss_markov, counters = self.filter_state
+        filter_state = FilterState(state.copy(), root.copy(), gauss_markov, copied_records(counters))
+        return LinearisedEstimate(self.reference, filter_state, copied_records(self.sensors))
 
-    def tables(self, observer: int, until_s: float) -> ObserverTables:
-        return ObserverTables(self.reference.lines(observer, until_s), self.sensors[observer : observer + 1])
+    def packed(self, observer: int, until_s: float) -> Packed:
+        """As the kernels take it, for one observer and for times up to `until_s`."""
+        return self.filter_state + self.reference.lines(observer, until_s) + (self.sensors[observer : observer + 1],)
 
     def fill(self, forecast: Forecast, until_s: float, observer: int) -> None:
-        shots.fill(self.filter_state, self.tables(observer, latest_due_s(forecast, until_s)), forecast, until_s)
+        shots.fill(self.packed(observer, latest_due_s(forecast, until_s)), tuple(forecast), until_s)
 
     def residuals_m(self, t_s: Floats, tof_s: Floats, observer: int) -> Floats:
-        return shots.residuals_m(self.filter_state, self.tables(observer, t_s.max(initial=0.0)), t_s, tof_s)
+        return shots.residuals_m(self.packed(observer, latest_s(t_s)), t_s, tof_s)
 
     def second_order_m(self, t_s: float, observer: int) -> float:
         return shots.second_order_m(self.filter_state.state, self.reference.lines(observer, t_s), t_s)
 
-    def view(self, t_s: Floats, observer: int) -> View:
-        return View(*shots.view(self.filter_state, self.tables(observer, t_s.max(initial=0.0)), t_s))
+    def view(self, t_s: Floats, observer: int, with_root: bool = True) -> View:
+        return View(*shots.view(self.packed(observer, latest_s(t_s)), t_s, with_root))

@@ -7,6 +7,7 @@ that falls behind needs no queue: it asks which seconds have changed since it la
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -95,9 +96,8 @@ class PlotHistory:
             self._reviewed = await self._take(track, 0)
         newest = math.floor(await track.read(lambda tracker: tracker.present_s))
         for t in range(newest, max(self._gated_s, newest - KEPT_S) - 1, -1):
-            async with then_rest():
-                if second := await self._second(track, t):
-                    await self._trace_gate(track, second)
+            if second := await self._second(track, t):
+                await self._trace_gate(track, second)
         self._gated_s = newest
 
     async def _take(self, track: LiveTrack, first: int) -> tuple[Event | None, int, int]:
@@ -110,32 +110,32 @@ class PlotHistory:
         for t in sorted(tallies, reverse=True):  # the newest are in sight
             tally, second = tallies[t], self._seconds.get(t)
             before = second.tally if second else None
-            if tally != before and (before is None or before.first >= returns.first):
-                async with then_rest():
-                    await self._redraw(track, t, tally, returns)
-                if (second := self._seconds.get(t)) and second.gate_samples < len(_GATE_SAMPLES_S):
-                    async with then_rest():
-                        await self._trace_gate(track, second)
+            whole = before is None or before.first >= returns.first
+            if tally != before and whole and (second := await self._second(track, t)):
+                await self._redraw(second, tally, returns)
+                await self._trace_gate(track, second)
         if tallies:
             newest = max(tallies)
             self._recent_first = min(tally.first for t, tally in tallies.items() if t > newest - _RECENT_S)
         return turn, counts.received - self._totals["received"], counts.accepted - self._totals["accepted"]
 
-    async def _redraw(self, track: LiveTrack, t: int, tally: Tally, returns: Returns) -> None:
-        second = await self._second(track, t)
-        if second is None:
-            return
-        stretch = slice(tally.first - returns.first, tally.last - returns.first + 1)
-        t_s, tof_s, verdicts = returns.t_s[stretch], returns.tof_s[stretch], returns.verdicts[stretch]
-        if len(t_s) > tally.received:
-            own = np.floor(t_s) == t
-            t_s, tof_s, verdicts = t_s[own], tof_s[own], verdicts[own]
-        second.points = _members(thin(t_s, second.residuals_ns(t_s, tof_s), verdicts))
-        if second.tally:
-            self._totals.subtract({"received": second.tally.received, "accepted": second.tally.accepted})
-        self._totals.update(received=tally.received, accepted=tally.accepted)
-        second.tally = tally
-        self._touch(second)
+    async def _redraw(self, second: Second, tally: Tally, returns: Returns) -> None:
+        async with then_rest():
+            stretch = slice(tally.first - returns.first, tally.last - returns.first + 1)
+            t_s, tof_s, verdicts = returns.t_s[stretch], returns.tof_s[stretch], returns.verdicts[stretch]
+            if len(t_s) > tally.received:
+                own = np.floor(t_s) == second.t
+                t_s, tof_s, verdicts = t_s[own], tof_s[own], verdicts[own]
+            residual_ns = second.residuals_ns(t_s, tof_s)
+        async with then_rest():
+            points = thin(t_s, residual_ns, verdicts)
+        async with then_rest():
+            second.points = _members(points)
+            if second.tally:
+                self._totals.subtract({"received": second.tally.received, "accepted": second.tally.accepted})
+            self._totals.update(received=tally.received, accepted=tally.accepted)
+            second.tally = tally
+            self._touch(second)
 
     async def _trace_gate(self, track: LiveTrack, second: Second) -> None:
         def read(tracker: Tracker) -> tuple[Floats, tuple[Floats, ...]]:
@@ -144,18 +144,21 @@ class PlotHistory:
 
         if second.gate_samples == len(_GATE_SAMPLES_S):
             return
-        t_s, edges_s = await track.read(read)
+        async with then_rest():
+            t_s, edges_s = await track.read(read)
         if edges_s:
-            rows = np.column_stack([t_s, *(second.residuals_ns(t_s, edge_s) for edge_s in edges_s)])
-            second.gate, second.gate_samples = _corners(rows).round(2).tolist(), len(t_s)
-            self._touch(second)
+            async with then_rest():
+                rows = np.array([t_s, *(second.residuals_ns(t_s, edge_s) for edge_s in edges_s)]).T
+                second.gate, second.gate_samples = _corners(rows.tolist()), len(t_s)
+                self._touch(second)
 
     async def _second(self, track: LiveTrack, t: int) -> Second | None:
         """That second, made if need be. None if it is too old to keep, or beyond the prior."""
         if t < self.oldest_s or t + 1 > track.setup.prior.end_s:
             return None
         if t not in self._seconds:
-            second = Second(t, await track.read(lambda tracker: tracker.prior_tof_s(t + _NODES, self.observer)))
+            async with then_rest():
+                second = Second(t, await track.read(lambda tracker: tracker.prior_tof_s(t + _NODES, self.observer)))
             self._touch(self._seconds.setdefault(t, second))
             if t >= self.oldest_s + KEPT_S + 60:
                 self.oldest_s = t - KEPT_S
@@ -185,10 +188,11 @@ def _turn(tracker: Tracker) -> Event | None:
     return next((event for event in reversed(tracker.events) if event.kind != "command"), None)
 
 
-def _corners(gate: Floats) -> Floats:
+def _corners(gate: list[list[float]]) -> list[list[float]]:
     """The first and last rows, and those on either side of a step. Straight lines between them give the rest."""
-    steps = abs(np.diff(gate[:, 1:], axis=0)).max(axis=1) > 0.05 * (gate[1:, 2] - gate[1:, 1])
-    return gate.compress(np.append(steps, True) | np.append(True, steps), axis=0)
+    steps = [max(abs(b[1] - a[1]), abs(b[2] - a[2])) > 0.05 * (b[2] - b[1]) for a, b in pairwise(gate)]
+    beside = map(any, pairwise([True, *steps, True]))
+    return [[round(value, 2) for value in row] for row in compress(gate, beside)]
 
 
 def _members(values: object) -> str:

@@ -2,10 +2,10 @@
 
     python benchmarks/tracker.py
 
-The tracker has its default settings and gets live, unmarked returns: it must find the track first, and its time
-includes that, light time, troposphere, gating, monitors, refits and steering. The last row has the generic profile,
-which knows no beam width and so does no peaking. The tracker and brahe take turns, and each time is the best of seven,
-in the thread's CPU time.
+The tracker is opened as the service opens one, with the mount's path planned. It has its default settings and gets
+live, unmarked returns: it must find the track first, and its time includes that, light time, troposphere, gating,
+monitors, refits and steering. The last row has the generic profile, which knows no beam width and so does no peaking.
+The tracker and brahe take turns, and each time is the best of seven, in the thread's CPU time.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from peers import Pass, brahe_update, filterpy_update, orekit_update
+from rangegate.server.jobs import planned
 from rangegate.simulation.recorded import recorded_pass
 from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
@@ -25,14 +26,16 @@ from rangegate_kernel.constants import EARTH_SPIN_RAD_S
 from rangegate_kernel.dynamics.arc import states_in_pass_frame
 from rangegate_stations.schema import Station
 
-LIMIT = 1 / 20
+LIMITS = {"the pass at once": 30, "lists of 100": 22}
+"""How many times as much a return must cost brahe."""
 SECONDS = {200.0: 400.0, 100_000.0: 20.0}
 PEER_RETURNS, ROUNDS = 10_000, 7
+SINGLES_HZ, SINGLES = 200.0, 20_000
 
 
 def tracker_cost(setup, t_s, tof_s, batch):
     """CPU seconds a return, and the share accepted."""
-    tracker = Tracker(setup)
+    tracker = planned(Tracker(setup))
     messages = [Shots(t_s[k : k + batch], tof_s[k : k + batch]) for k in range(0, len(t_s), batch)]
     began_s = time.thread_time()
     for message in messages:
@@ -51,7 +54,7 @@ def for_peers(setup, t_s):
 
 
 def compare(rate_hz):
-    """Prints one rate's table, and returns whether the limit holds."""
+    """Prints one rate's table, and returns whether the limits hold."""
     scenario = Scenario(seconds=SECONDS[rate_hz], rate_hz=rate_hz, return_share=1.0, noise_hz=0.0)
     sky = make_sky(scenario)
     setup, (t_s, tof_s, _) = sky.setup(), recorded_pass(scenario, sky.truth)
@@ -76,16 +79,22 @@ def compare(rate_hz):
     print(f"{rate_hz:,.0f} returns a second, {len(t_s):,} in all")
     for name, (cost_s, residual_m) in peers.items():
         print(f"  {name:<34}{1e6 * cost_s:>9.3f} µs   last residual {residual_m:.2f} m")
+    held = True
     for label, (cost_s, accepted) in zip(batches, ours, strict=True):
         share = f"1/{brahe[0] / cost_s:.0f} of brahe"
+        if limit := LIMITS.get(label):
+            within = limit * cost_s <= brahe[0]
+            held, share = held and within, f"{share} (limit 1/{limit}{'' if within else ': MISSED'})"
         print(f"  {'Rangegate, ' + label:<34}{1e6 * cost_s:>9.3f} µs   {share}, {accepted:.1%} accepted")
         if accepted < 0.95:
             sys.exit("the tracker did not keep the track, so its time means nothing")
-    return ours[0][0] <= LIMIT * brahe[0]
+    if rate_hz == SINGLES_HZ:
+        cost_s = min(tracker_cost(setup, t_s[:SINGLES], tof_s[:SINGLES], 1)[0] for _ in range(3))
+        print(f"  {'Rangegate, one in each message':<34}{1e6 * cost_s:>9.3f} µs")
+    return held
 
 
 if __name__ == "__main__":
     argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter).parse_args()
     held = [compare(rate_hz) for rate_hz in SECONDS]
-    print(f"The limit of 1/{1 / LIMIT:.0f} of brahe, for the pass at once, {'holds' if all(held) else 'is MISSED'}.")
-    sys.exit(not all(held))
+    sys.exit(0 if all(held) else "A limit was missed.")

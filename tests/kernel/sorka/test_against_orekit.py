@@ -105,7 +105,7 @@ def pointing(orekit, t_s, preset):
 @pytest.mark.parametrize("preset", [Preset.DEFAULT, Preset.SORKA, Preset.SORKA_1980])
 def test_the_whole_tracker(orekit, preset):
     rows = [pointing(orekit, t_s, preset) for t_s in orekit["t_s"]]
-    ours = type(rows[0])(*np.concatenate(rows, axis=1))
+    ours = type(rows[0])(*map(np.concatenate, zip(*rows, strict=True)))
     frame_m = 7.3e6 * TEME_ARCSEC * ARCSEC_RAD * ("element_set" in orekit)
     aim_arcsec = WHOLE_AIM_ARCSEC + frame_m / min(orekit["vacuum_range_m"]) / ARCSEC_RAD
     assert 0.5 * LIGHT_M_S * np.abs(ours.predicted_tof_s - orekit["tof_s"]).max() < WHOLE_RANGE_M + frame_m

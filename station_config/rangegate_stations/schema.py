@@ -205,6 +205,8 @@ class Target(Section):
     """For CRD and CPF files. Without it, the letters and digits of `name`."""
     sic: int | None = Field(default=None, ge=1, le=9999)
     """The ILRS's satellite identification code."""
+    retroreflector: bool | None = None
+    """For CRD and CPF files. A target with a SIC is taken to have one."""
     centre_of_mass_m: float = Field(default=0.0, ge=-20, le=20)
     """How much nearer than its centre of mass the target reflects."""
     area_to_mass_m2_kg: float | None = Field(default=None, gt=0, le=100)

@@ -70,11 +70,40 @@ def test_a_good_file_has_no_finding():
         (" 120 ", " 30 ", True, "should be 120 s"),
         ("11 11530", "11 11450", False, "share a window"),
         (" 800 ", " 2 ", False, "fewer than 3"),
+        ("7603901", "9207002", True, "identifier should be 7603901"),
+        (" 8820 ", " 8821 ", True, "NORAD number should be 8820"),
+        ("14 0 0 0", "14 0 na 0", True, "release"),
+        ("0 1 0 2 0", "0 0 0 2 0", False, "system delay is out"),
+        ("1010.00", "650.00", True, "pressure"),
+        ("280.00", "335.00", True, "temperature"),
+        ("105000.0", "2000000.0", True, "system delay in ps"),
+        ("na 35.4", "na 700", True, "rms"),
+        ("\n20 11400(.*)", r"\n20 11500\1\n20 11400\1", False, "records 20 are not in time order"),
+        ("\n41 11000", "\n40 11600", False, "one record 40"),
+        ("H8", "00 " + "x" * 81 + "\nH8", False, "80 characters"),
+        ("H9\n", "H9\n" + GOOD, True, "follow an H9"),
     ],
 )
 def test_each_fault_is_named(right, wrong, breach, named):
     first = findings(re.sub(right, wrong, GOOD))[0]
     assert (first.breach, named in first.text) == (breach, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "right"),
+    [
+        ("7840_lageos1_crd_20260421_0310_00.npt", True),
+        ("7840_lageos1_crd_20260421_03_00.npt.gz", True),
+        ("7840_lageos1_crd_20260421_0310_01.npt", False),
+        ("7840_lageos1_crd_20260421_0310_00.frd", False),
+        ("pass.npt", False),
+    ],
+)
+def test_a_single_pass_has_its_name_from_its_headers(name, right):
+    advice = [finding.text for finding in check_crd(read_crd(GOOD, name), NOW, name)]
+    assert [text.split()[-1] for text in advice] == ([] if right else ["7840_lageos1_crd_20260421_0310_00.npt"])
+    two = GOOD.replace("H9\n", GOOD.replace("2026 4 21 3", "2026 4 22 3"))
+    assert check_crd(read_crd(two, name), NOW, name) == []
 
 
 def test_what_the_data_centres_took_from_real_stations_is_no_breach(shared_data):

@@ -18,7 +18,7 @@ from rangegate.storage.journal import Journal
 from rangegate.storage.recording import Recording
 from rangegate.storage.records import Clock, Closing, Memory, Opening, pack
 from rangegate.track.calibration import Calibration
-from rangegate.track.inputs import CalibrationReport, Shots, WeatherReport
+from rangegate.track.inputs import CalibrationReport, Readings, Shots, WeatherReport
 from rangegate.tracking.tracker import Tracker
 from rangegate_stations.schema import Target
 from rangegate_stations.targets import find_target
@@ -119,6 +119,38 @@ def test_record_40_with_fewer_calibrations(known, nominal_ns, written, warning):
     assert [warning in line for line in one.warnings] == ([True] if warning else [])
 
 
+@pytest.mark.parametrize(
+    ("told", "delay_ps", "applied"), [([], "na", "0"), ([calibration(-60_000, 100.0)], "100000.0", "1")]
+)
+def test_the_headers_say_which_delay_is_out_of_raw_events(tmp_path, told, delay_ps, applied):
+    shots = World().echoes(70, 80, 10)
+    starts_ps, stops_ps = (np.rint(1e12 * t_s).astype(np.int64) for t_s in (shots.t_s, shots.t_s + shots.tof_s + 1e-7))
+    files = ilrs_files(stored(tmp_path, [*map(CalibrationReport, told), Readings(0, starts_ps, stops_ps, 81.0)]))
+    text = files.texts[FULL_RATE]
+    assert (records(text, "40")[0][6], records(text, "H4")[0][17]) == (delay_ps, applied)
+    assert float(records(text, "10")[0][1]) - shots.tof_s[0] == pytest.approx(0 if told else 1e-7, abs=3e-12)
+    assert ("still in the ranges" in " ".join(files.warnings)) == (not told)
+
+
+def test_a_delay_that_a_replayed_file_leaves_in_is_not_said_to_be_out(tmp_path):
+    run = replay(tmp_path, re.sub("(H4 .*) 1 0 2 0", r"\1 0 0 2 0", crd()), "--ilrs", tmp_path / "ilrs")
+    assert "still in the ranges" in run.printed
+    assert [records(path.read_text(), "H4")[0][17] for path in (tmp_path / "ilrs").iterdir()] == ["0", "0"]
+
+
+@pytest.mark.parametrize(
+    ("in_file", "in_table", "written"),
+    [("0", "", "0"), ("1", "", "1"), ("na", "", "-1"), ("na", "sic = 42", "1"), ("1", "retroreflector = false", "0")],
+)
+def test_a_retroreflector_is_not_invented(tmp_path, in_file, in_table, written):
+    (tmp_path / "targets.toml").write_text(f'[[target]]\nname = "simsat"\nnorad = 99901\n{in_table}')
+    text = re.sub(r"(H3 .*) \S+ 1\n", rf"\1 {in_file} 1\n", crd())
+    run = replay(tmp_path, text, "--targets", tmp_path / "targets.toml", "--export", tmp_path / "out")
+    cpf, full_rate, _ = (path.read_text() for path in sorted((tmp_path / "out").iterdir()))
+    assert (records(cpf, "H2")[0][17], records(full_rate, "H3")[0][5]) == (written, written)
+    assert ("retroreflector" in run.printed) == (written == "-1")
+
+
 def test_nothing_is_invented_for_a_bare_station_and_target(tmp_path):
     bare = replace(world.observer(), weather=None)
     files = ilrs_files(stored(tmp_path, [marked(World().echoes(70, 80, 2))], (bare,), Target(name="SL-16 R/B")))
@@ -155,7 +187,7 @@ def test_normal_points_of_an_interleaved_pass_are_within_10_ps(visits_s):
         shots.tof_s[::20] += truth.rng.uniform(-2e-8, 5e-8, len(shots.tof_s[::20]))
     (one,) = passes_of(rerun(world.setup(OBSERVER, target=TARGET), visits)[0])
     errors = errors_ps(one.normal_points(), truth.tof_s)
-    print("FIG", len(errors), np.sqrt(np.mean(errors**2)))
+    print(f"{len(errors)} points, {np.sqrt(np.mean(errors**2)):.1f} ps rms")
     assert len(errors) == sum(len(shots.t_s) for shots in visits) // 1000
     assert np.sqrt(np.mean(errors**2)) < 10
 

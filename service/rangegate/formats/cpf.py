@@ -133,7 +133,8 @@ def _target_header(line: str, name: str) -> tuple[Target, bool]:
         words = words_of(line, len(_H2_WIDTHS), "header H2")
     if frame := whole(words[19], "the reference frame", 0, 2):
         raise InputError(f"the positions are in the inertial {_FRAMES[frame]} frame; only Earth-fixed ones are read")
-    return ilrs_target(name, *words[1:4]), bool(whole(words[21], "the centre-of-mass flag", 0, 1))
+    target = ilrs_target(name, words[1], words[2], words[3], target_class=words[18])
+    return target, bool(whole(words[21], "the centre-of-mass flag", 0, 1))
 
 
 def _position(line: str, line_number: int) -> _Row:

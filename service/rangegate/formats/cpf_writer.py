@@ -7,7 +7,7 @@ import numpy as np
 from rangegate.errors import InputError
 from rangegate.formats.ephemeris import POINTS
 from rangegate.formats.fields import calendar_fields, one_word
-from rangegate.formats.identifiers import ilrs_fields
+from rangegate.formats.identifiers import ilrs_fields, target_class
 from rangegate.timescales import Instant, date_of, tai_minus_utc_s
 from rangegate_kernel.arrays import Floats
 from rangegate_stations.schema import Target
@@ -49,7 +49,8 @@ def write_cpf(
     remark = " ".join(one_word(word, _COMMENT_WIDTH) for word in comment.split())
     lines = [
         f"H1 CPF  2 {PROVIDER} {calendar_fields(produced, 4)} {day_of_year:3d}  1 {name} rangegate",
-        f"H2 {ilrs_id:>8} {sic:>4} {norad:>8} {first} {last} {step_s:5d} 1 1  0 0 {of_reflector:d}  1",
+        f"H2 {ilrs_id:>8} {sic:>4} {norad:>8} {first} {last} {step_s:5d} 1 {target_class(target)}  0 0 "
+        f"{of_reflector:d}  1",
         *([f"H5 {target.centre_of_mass_m:7.4f}"] if target.centre_of_mass_m > 0 else []),
         "H9",
         *(f"00 {remark[k : k + _COMMENT_WIDTH]}" for k in range(0, len(remark), _COMMENT_WIDTH)),

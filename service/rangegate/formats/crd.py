@@ -128,7 +128,7 @@ def _header(records: Records, block: Original, at: Reading) -> Header:
     code, pad = printable(" ".join(words[1:pad_at])).upper(), whole(words[pad_at], "the pad number", 0, 9999)
     station_fields, words = tuple(words[pad_at + 1 :]), fields(block.headers["h3"], 5)
     id_at = next((k for k in range(2, len(words) - 2) if _is_identifier(words[k])), 2)
-    target = ilrs_target(" ".join(words[1:id_at]), *words[id_at : id_at + 3])
+    target = ilrs_target(" ".join(words[1:id_at]), *words[id_at : id_at + 3], *words[id_at + 4 : id_at + 5])
     wavelengths_nm = {}
     for row in block.configurations:
         words = fields(row, 4)

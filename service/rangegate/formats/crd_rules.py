@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangegate.formats.crd_limits import fields_out_of_range, records_out_of_order
 from rangegate.formats.crd_pass import CrdFile, CrdPass
 from rangegate.formats.crd_records import FIELDS, Records
+from rangegate.formats.crd_writer import ilrs_file_name
 from rangegate.formats.fields import calendar_fields, counted, is_missing
 from rangegate.formats.identifiers import ilrs_fields
 from rangegate.timescales import Instant
@@ -26,6 +28,8 @@ FEWEST_RETURNS = 3
 
 _TIME_SCALES = (3, 4, 7)
 _CITES_CONFIGURATION = {"10": 3, "11": 3, "12": 2, "40": 3, "41": 3, "50": 1}
+_LONGEST_COMMENT = len("00 ") + 80
+_PACKING = re.compile(r"\.(gz|z|zip)$", re.IGNORECASE)
 _SAMPLED = 200
 """Of each kind in a pass, so many records have their fields checked."""
 
@@ -43,13 +47,14 @@ def _advice(text: str) -> Finding:
     return Finding(False, text)
 
 
-def check_crd(crd: CrdFile, now: Instant) -> list[Finding]:
+def check_crd(crd: CrdFile, now: Instant, file_name: str | None = None) -> list[Finding]:
     """Each finding once, with the passes that it concerns; breaches first."""
     lines: dict[Finding, list[int]] = defaultdict(list)
     for one in crd.passes:
         for finding in dict.fromkeys(_of_pass(one, now)):
             lines[finding].append(one.line)
     findings = list(_of_file(crd.passes[0].original.records)) if crd.passes else []
+    findings += _of_name(crd.passes, file_name) if file_name and crd.passes else []
     if crd.failures:
         findings.append(_breach(f"{counted(len(crd.failures), 'pass', 'passes')} cannot be read"))
     for finding, (first, *others) in lines.items():
@@ -67,8 +72,20 @@ def _of_file(records: Records) -> Iterator[Finding]:
         yield _breach("a session does not end with H8")
     if not marks.endswith("9"):
         yield _breach("the file does not end with H9, so it counts as cut short")
+    if "9" in marks[:-1]:
+        yield _breach("records follow an H9, where many readers stop")
+    if long := [row for row in records.rows(whole, "00").tolist() if len(records.line(row)) > _LONGEST_COMMENT]:
+        yield _advice(f"the comment of line {long[0] + 1} is over 80 characters long")
     if len(foreign := records.foreign_rows(whole)):
         yield _breach(f"line {foreign[0] + 1} is no known record")
+
+
+def _of_name(passes: Sequence[CrdPass], file_name: str) -> Iterator[Finding]:
+    """Only a file of one pass, in one or more colours, has its name from its headers. The minute may be left out."""
+    headers = ((one.original.words(one.original.headers[kind]) for kind in ("h3", "h4")) for one in passes)
+    due, *others = {ilrs_file_name(one.pad, h3[1], h4) for one, (h3, h4) in zip(passes, headers, strict=True)}
+    if not others and _PACKING.sub("", file_name) not in (due, re.sub(r"\d\d(?=_\d\d\.\w+$)", "", due)):
+        yield _advice(f"a station submits this pass under the name {due}")
 
 
 def _of_pass(one: CrdPass, now: Instant) -> Iterator[Finding]:
@@ -78,6 +95,8 @@ def _of_pass(one: CrdPass, now: Instant) -> Iterator[Finding]:
     yield from _of_session(one, now)
     yield from _of_configuration(one, version)
     yield from _of_weather(one)
+    yield from map(_breach, fields_out_of_range(one.original))
+    yield from map(_advice, records_out_of_order(one.original))
     if one.normal_points:
         yield from _of_normal_points(one, version)
     elif not len(one.angles.t_s):
@@ -101,6 +120,10 @@ def _of_target(one: CrdPass) -> Iterator[Finding]:
     known = find_target(target.name, target.norad, target.cospar)
     if not target.cospar:
         yield _breach("H3 lacks the target's ILRS identifier")
+    elif known.cospar and known.cospar != target.cospar:
+        yield _breach(f"H3's ILRS identifier should be {ilrs_fields(known)[1]}")
+    if target.norad and known.norad != target.norad:
+        yield _breach(f"H3's NORAD number should be {known.norad}")
     if not target.sic:
         is_ilrs = bool(known.sic) or "ilrs" in map(str.lower, one.station_fields)  # another network's target has none
         yield Finding(is_ilrs, "H3 lacks the target's SIC")
@@ -117,6 +140,10 @@ def _of_session(one: CrdPass, now: Instant) -> Iterator[Finding]:
     words = original.words(one.line - 1)
     if (_number(words, 1) == 1) != one.normal_points or all(_count(one, kind) for kind in ("10", "11")):
         yield _breach("H4's data type is not that of its records")
+    if not _number(words, 14) >= 0:
+        yield _breach("H4 lacks the release number")
+    if one.normal_points and _number(words, 18) != 1:
+        yield _advice("H4 should say that the system delay is out of normal points")
     if one.end > now:
         yield _breach("the pass lies in the future")
     start, end = ([_number(words, k) for k in range(at, at + 6)] for at in (2, 8))
@@ -184,6 +211,8 @@ def _of_normal_points(one: CrdPass, version: int) -> Iterator[Finding]:
     t_s = (np.array([_number(words, 1) for words in calibrations]) - one.start.utc()[1]) % DAY_S
     if _away_s(one, np.append(t_s, t_s - DAY_S)).min() > CALIBRATION_REACH_S:
         yield _advice("no calibration is from within two hours of the pass")
+    if version >= 2 and len({words[3].lower() for words in calibrations}) < len(calibrations):
+        yield _advice("a pass should have one record 40, and the single calibrations in records 41")
     if version >= 2 and _count(one, "41") < (2 if _number(calibrations[0], 16) == 3 else 1):
         yield _advice("each calibration before or after the pass should have a record 41")
 

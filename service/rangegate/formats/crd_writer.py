@@ -12,12 +12,13 @@ from rangegate.errors import InputError
 from rangegate.formats.crd_configuration import Configuration, profile_configuration
 from rangegate.formats.crd_pass import AngleLog, NormalPoints, WeatherLog
 from rangegate.formats.fields import calendar_fields, one_word
-from rangegate.formats.identifiers import ilrs_fields
+from rangegate.formats.identifiers import ilrs_fields, target_class
 from rangegate.timescales import Instant, day_length_s
 from rangegate_kernel.arrays import Codes, Floats
 from rangegate_stations.schema import Station, Target
 
 _FULL_RATE, _NORMAL_POINTS = 0, 1
+_SUFFIXES = {"0": "frd", "1": "npt", "2": "qlk"}
 _END_OF_FILE = "H9\n"
 _COMMENT_WIDTH = 77
 _WITHIN_SESSION = ("12", "30")
@@ -45,6 +46,7 @@ class PassHeader:
     troposphere_removed: bool = False
     centre_of_mass_applied: bool = False
     amplitude_corrected: bool = False
+    system_delay_applied: bool = True
     release: int = 0
     quality_alert: int = 0
     span_s: tuple[float, ...] = ()
@@ -95,13 +97,18 @@ def join_crd(passes: Iterable[str]) -> str:
     return "".join(text.removesuffix(_END_OF_FILE) for text in passes) + _END_OF_FILE
 
 
-def ilrs_file_name(text: str) -> str:
-    """ssss_satname_crd_yyyymmdd_hhMM_rr.typ, as the headers of a pass that was written here give it."""
-    _, station, target, session = (line.split() for line in text.split("\n", 4)[:4])
-    data_type, year, month, day, hour, minute = map(int, session[1:7])
+def ilrs_file_name(pad: int, target: str, session: Sequence[str]) -> str:
+    """ssss_satname_crd_yyyymmdd_hhMM_rr.typ, where `session` is the words of H4."""
+    year, month, day, hour, minute = (int(float(word)) for word in session[2:7])
     when = f"{year}{month:02d}{day:02d}_{hour:02d}{minute:02d}"
-    suffix = "npt" if data_type == _NORMAL_POINTS else "frd"
-    return f"{station[2]}_{target[1]}_crd_{when}_{int(session[14]):02d}.{suffix}"
+    release = int(session[14]) if session[14].isdecimal() else 0
+    return f"{pad:04d}_{target.lower()}_crd_{when}_{release:02d}.{_SUFFIXES.get(session[1], 'crd')}"
+
+
+def name_of_written(text: str) -> str:
+    """The ILRS's name for a pass that was written here."""
+    _, station, target, session = (line.split() for line in text.split("\n", 4)[:4])
+    return ilrs_file_name(int(station[2]), target[1], session)
 
 
 def angle_records(angles: AngleLog) -> list[Record]:
@@ -132,9 +139,9 @@ def _opening(header: PassHeader, data_type: int, t_s: Floats, tof_s: Floats, mor
     return [
         f"H1 CRD  2 {calendar_fields(header.produced, 4)}",
         f"H2 {one_word(station.code, 10)} {station.pad:04d} {designator} {one_word(ilrs.network or 'na', 10)}",
-        f"H3 {' '.join(ilrs_fields(header.target))} 0 1 1",
-        f"H4 {data_type} {calendar_fields(first)} {calendar_fields(last)} {header.release} {corrections} 1 0 2 "
-        f"{header.quality_alert}",
+        f"H3 {' '.join(ilrs_fields(header.target))} 0 {target_class(header.target)} 1",
+        f"H4 {data_type} {calendar_fields(first)} {calendar_fields(last)} {header.release} {corrections} "
+        f"{header.system_delay_applied:d} 0 2 {header.quality_alert}",
         *([f"H5 {header.prediction}"] if header.prediction else []),
         *(f"00 {line}" for comment in header.comments for line in _wrapped(comment)),
         *map(" ".join, header.system.records),

@@ -57,7 +57,7 @@ def norad_of(word: str) -> int | None:
     return int(word if word.isdigit() else f"{10 + LETTERS.index(word[0])}{word[1:]}") or None
 
 
-def ilrs_target(name: str, ilrs_id: str, sic: str, norad: str) -> Target:
+def ilrs_target(name: str, ilrs_id: str, sic: str, norad: str, target_class: str = "na") -> Target:
     """The target of a CRD or CPF header, where -1, 0 and `na` all stand for an unknown number."""
     if not is_missing(norad) and norad_of(norad) is None:
         whole(norad, "the NORAD number")
@@ -67,6 +67,7 @@ def ilrs_target(name: str, ilrs_id: str, sic: str, norad: str) -> Target:
         cospar=cospar_of_ilrs(ilrs_id),
         ilrs_name=None if is_missing(name) else _ilrs_name(name),
         sic=int(sic) or None if re.fullmatch("[0-9]{1,4}", sic) else None,
+        retroreflector={"0": False, "1": True}.get(target_class),
     )
 
 
@@ -75,6 +76,11 @@ def ilrs_fields(target: Target) -> tuple[str, str, str, str]:
     name = target.ilrs_name or _ilrs_name(target.name) or "na"
     sic = f"{target.sic:04d}" if target.sic else "-1"
     return name, ilrs_of_cospar(target.cospar) or "-1", sic, str(target.norad or -1)
+
+
+def target_class(target: Target) -> int:
+    """Of a CRD or CPF header: 1 with a retroreflector, 0 without, and -1 if unknown. The ILRS's targets have one."""
+    return int(target.retroreflector) if target.retroreflector is not None else 1 if target.sic else -1
 
 
 def _ilrs_name(name: str) -> str | None:

@@ -62,10 +62,11 @@ def choose_target(source: PriorSource, wanted: str | Target | None, own: Sequenc
 
 
 def completed(known: Target, named: Target, prior: PriorSource | None) -> Target:
-    """The tables' target, with the ILRS name and SIC that its files give, and a CPF's offset where they have none."""
+    """The tables' target, with the ILRS name, SIC and class of its files, and a CPF's offset where they have none."""
     cpf = prior if isinstance(prior, Cpf) and same_target(prior.target, known) else None
+    given = {"ilrs_name", "sic"} | ({"retroreflector"} if known.retroreflector is None else set())
     for one in (named, *([cpf.target] if cpf else [])):
-        known = known.model_copy(update=one.model_dump(include={"ilrs_name", "sic"}, exclude_none=True))
+        known = known.model_copy(update=one.model_dump(include=given, exclude_none=True))
     if cpf and cpf.centre_of_mass_m and "centre_of_mass_m" not in known.model_fields_set:
         return known.model_copy(update={"centre_of_mass_m": cpf.centre_of_mass_m})
     return known

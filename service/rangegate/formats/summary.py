@@ -3,6 +3,7 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -80,9 +81,8 @@ def _passes(crd: CrdFile, name: str, now: Instant) -> FileSummary:
     table = _aligned(heads, [_pass_row(one) for one in crd.passes]) if crd.passes else []
     replaced = (f"{name}, line {one.line}: {one.replaced}" for one in crd.passes if one.replaced)
     notes = dict.fromkeys([*crd.notes, *(note for one in crd.passes for note in one.notes), *replaced])
-    return FileSummary(
-        [title, *table, *_verdict(check_crd(crd, now))], list(notes), [failure.message for failure in crd.failures]
-    )
+    findings = check_crd(crd, now, PurePath(name).name)
+    return FileSummary([title, *table, *_verdict(findings)], list(notes), [failure.message for failure in crd.failures])
 
 
 def _verdict(findings: Sequence[Finding]) -> list[str]:

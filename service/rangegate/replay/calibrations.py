@@ -57,11 +57,11 @@ def calibration_records(
 
 def _nominal(delay_ns: float, system: str, middle_s: float) -> Calibrated:
     if delay_ns:
-        delay, kind, warning = f"{1e3 * delay_ns:.1f}", _NOMINAL, "record 40 has the profile's nominal delay"
+        delay, kind, warning = f"{1e3 * delay_ns:.1f}", _NOMINAL, f"record 40 has {delay_ns:.3f} ns as a nominal delay"
     else:
         delay, kind, warning = "na", 0, "the profile lacks detector.system_delay_ns, so record 40 has no delay"
     record = Record("40", middle_s, f"0 {system} na na na {delay} na na na na na {kind} 0 0 0 na")
-    return Calibrated([record], None, [f"no calibration is known, and {warning}"])
+    return Calibrated([record], None, [f"no calibration is from within 12 hours, and {warning}"])
 
 
 def _fields(used: Sequence[Calibration], system: str, shift_ps: float | None, span: int) -> str:

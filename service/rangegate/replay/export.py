@@ -17,8 +17,8 @@ from rangegate.formats.crd_pass import AngleLog, CrdPass
 from rangegate.formats.crd_records import padded
 from rangegate.formats.crd_writer import (
     PassHeader,
-    ilrs_file_name,
     join_crd,
+    name_of_written,
     write_crd,
     write_crd_normal_points,
     write_points,
@@ -90,7 +90,9 @@ class ExportedPass:
         fields = [" ".join(padded(crd.original.words(line - 1))[5:]) for line in crd.lines[own][places].tolist()]
         system = self.header.system.name.lower()
         of_pass = (words[2:] for words in map(padded, crd.original.of_kind("50")) if words[1].lower() == system)
-        return write_points(self.header, self.t_s, self.tof_s, fields, " ".join(next(of_pass, ["na na na na 0"])))
+        if (statistics := next(of_pass, None)) is None:
+            self.warnings.append("the replayed file has no record 50, so the pass's statistics are unknown")
+        return write_points(self.header, self.t_s, self.tof_s, fields, " ".join(statistics or ["na na na na 0"]))
 
     def _fewest_returns(self, t_s: Floats) -> Floats:
         station, start = self.header.station, self.header.start
@@ -120,7 +122,7 @@ class IlrsFiles:
         except InputError as error:
             one.warnings.append(f"no normal points from {one.header.start.plus(one.t_s[0]).iso(0)}: {error}")
         for text in texts:
-            name = ilrs_file_name(text)
+            name = name_of_written(text)
             self.texts[name] = join_crd([self.texts.get(name, ""), text])
         self.warnings = list(dict.fromkeys([*self.warnings, *one.warnings]))
 
@@ -160,7 +162,9 @@ def passes_of(tracker: Tracker, observer: int = 0, logbook: Logbook = NO_LOGBOOK
     below = find_passes(predict(orbit, grid_s, observer).elevation_deg < 0)
     cuts = np.searchsorted(t_s, [grid_s[run].mean() for run in below if 0 < run[0] <= run[-1] < len(grid_s) - 1])
     for rows in (slice(*ends) for ends in pairwise(np.unique([0, *cuts, len(t_s)]).astype(int))):
-        header, delay_ns = session_of(setup, observer, logbook, float(t_s[rows][0]), float(t_s[rows][-1]))
+        raw_ns = taken_off_ns[rows][np.isfinite(taken_off_ns[rows])]
+        span_s, used_ns = (float(t_s[rows][0]), float(t_s[rows][-1])), float(raw_ns[-1]) if len(raw_ns) else None
+        header, delay_ns = session_of(setup, observer, logbook, *span_s, used_ns)
         if delay_ns is not None:  # record 40 must hold the delay that is out of the ranges, and may know of a later one
             tof_s[rows] += 1e-9 * np.nan_to_num(taken_off_ns[rows] - delay_ns)
         columns = t_s[rows], tof_s[rows], accepted[rows]

@@ -18,7 +18,7 @@ from rangegate.formats.crd_records import padded
 from rangegate.formats.crd_rules import WEATHER_REACH_S
 from rangegate.formats.crd_writer import PassHeader, Record
 from rangegate.formats.fields import calendar_fields, is_missing, number, one_word
-from rangegate.formats.identifiers import ilrs_of_cospar
+from rangegate.formats.identifiers import ilrs_of_cospar, target_class
 from rangegate.formats.prior_file import PriorSource, read_prior
 from rangegate.replay.calibrations import calibration_records
 from rangegate.storage.recording import Recording
@@ -65,12 +65,14 @@ NO_LOGBOOK = Logbook()
 class Session(NamedTuple):
     header: PassHeader
     """Its comments say what is written as unknown, and how to supply it."""
-    calibrated_delay_ns: float | None
-    """The system delay that its record 40 takes from calibrations."""
+    delay_ns: float | None
+    """The system delay in its record 40, which is to be out of raw events' ranges."""
 
 
-def session_of(setup: TrackSetup, observer: int, logbook: Logbook, first_s: float, last_s: float) -> Session:
-    """For the returns from `first_s` to `last_s`."""
+def session_of(
+    setup: TrackSetup, observer: int, logbook: Logbook, first_s: float, last_s: float, taken_off_ns: float | None
+) -> Session:
+    """For the returns from `first_s` to `last_s`. `taken_off_ns` is the delay that the last raw event was given."""
     who = setup.observers[observer]
     header = PassHeader(
         who.station,
@@ -94,11 +96,16 @@ def session_of(setup: TrackSetup, observer: int, logbook: Logbook, first_s: floa
     records, warnings, delay_ns = list(header.records), list(_missing_keys(header)), None
     if all(record.fields.split()[5] == "na" for record in records if record.kind == "40"):
         records = [record for record in records if record.kind != "40"]
-        nominal_ns = who.station.detector.system_delay_ns
+        nominal_ns = who.station.detector.system_delay_ns if taken_off_ns is None else taken_off_ns
         more, delay_ns, remarks = calibration_records(
             logbook.calibrations, nominal_ns, system.name, setup.start, first_s, last_s
         )
         records, warnings = records + more, warnings + remarks
+        delay_ns = taken_off_ns if delay_ns is None else delay_ns
+        if delay_ns == 0:
+            header = replace(header, system_delay_applied=False)
+    if not header.system_delay_applied:
+        warnings.append("the system delay is still in the ranges, as H4 says")
     if "12" not in kinds and (who.troposphere_removed or who.centre_of_mass_applied):
         records.append(Record("12", first_s, f"{system.name} na na na na na"))
         warnings.append("the ranges come corrected for the troposphere or the centre of mass, by unknown amounts")
@@ -119,7 +126,8 @@ def _missing_keys(header: PassHeader) -> Iterator[str]:
     keys += [f"ilrs.{key}" for key in _STATION_KEYS if getattr(station.ilrs, key) is None]
     if keys := [*keys, *header.system.missing_keys]:
         yield f"written as unknown, since the profile lacks them: {', '.join(keys)}"
-    numbers = (("cospar", ilrs_of_cospar(target.cospar)), ("sic", target.sic))
+    numbers = [("cospar", ilrs_of_cospar(target.cospar)), ("sic", target.sic)]
+    numbers.append(("retroreflector", target_class(target) >= 0))
     if keys := [key for key, known in numbers if not known]:
         yield f"written as unknown, since neither the prior nor the target table has them: {', '.join(keys)}"
 
@@ -155,10 +163,12 @@ def _as_replayed(header: PassHeader, crd: CrdPass) -> PassHeader:
     name = original.words(crd.lines[np.argmax(crd.colours == colour)] - 1)[3]
     system = original_configuration(original, name, header.station)
     prediction = next((" ".join(padded(words)[1:]) for words in original.of_kind("h5")), None)
+    session = original.words(crd.line - 1)
     return replace(
         header,
         station=_described(header.station, crd),
-        amplitude_corrected=original.words(crd.line - 1)[17] == "1",
+        amplitude_corrected=session[17] == "1",
+        system_delay_applied=session[18] != "0" or crd.normal_points or bool(crd.recorded_offset_s.any()),
         release=crd.release,
         quality_alert=crd.quality_alert,
         prediction=prediction,

@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from rangegate.pointing.path import Path
 from rangegate.scheduling.ground import GROUND
 from rangegate.scheduling.inputs import RunInput, TrackReady
 from rangegate.scheduling.outputs import Handed, Released
@@ -128,6 +129,10 @@ class LiveRun(Driven[Run]):
         head = {"state": state.value, "activity": activity_of(run, self.closed), "clock": self.clock.value}
         own = {"present_s": self.present_s, "target": told.target, "calibrating": told.calibrating}
         return head | own | told.columns._asdict()
+
+    def path_for(self, track: LiveTrack) -> Path:
+        """The mount's, in that track's time."""
+        return self._engine.route.path.shifted(self.start.seconds_since(track.start))
 
     def curves(self, first_s: float, last_s: float, observer: int) -> Iterator[Curve]:
         run = self._engine

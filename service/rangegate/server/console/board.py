@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,25 +10,29 @@ from rangegate.server.console.history import PlotHistory
 from rangegate.server.console.present import read_present
 from rangegate.server.console.scene import Scene, scan_passes
 from rangegate.server.live import LiveTrack
+from rangegate.server.live_run import LiveRun
 from rangegate.track.event_log import EventLog
 from rangegate.tracking.tracker import Tracker
+from rangegate_kernel.arrays import Floats
 
 TICK_S = 0.2
 """Less would make the page livelier, and delay more of the station's replies."""
 _HISTORY_TICK_S = 0.4
 """Each redrawing holds up a reply to the station, and few enough must be held up to stay out of its p99."""
 _SCENE_LASTS_S = 10.0
-_UNWATCHED_KEPT = 2
+_UNWATCHED_KEPT = 6
+"""A run comes back to its last few targets within minutes, and their plots need not be drawn anew."""
 
 
 class Board:
-    def __init__(self, observer: int) -> None:
-        self.observer = observer
+    def __init__(self, observer: int, open_runs: Mapping[str, LiveRun]) -> None:
+        self.observer, self._open_runs = observer, open_runs
         self.history = PlotHistory(observer)
         self.events = EventLog()
         self.scene: dict[str, Any] | None = None
         self.now: dict[str, Any] | None = None
         self.watchers = 0
+        self._passes: list[Floats] | None = None
         self._upkeep: asyncio.Task[None] | None = None
         self._ticked = asyncio.Event()
 
@@ -64,10 +68,12 @@ class Board:
 
     async def _keep_present(self, track: LiveTrack) -> None:
         def read(tracker: Tracker) -> None:
-            self.now = read_present(tracker, self.observer, track.present_s)
+            run = self._open_runs.get(track.setup.run or "")
+            self.now = read_present(tracker, self.observer, track.present_s, run.path_for(track) if run else None)
             self.events.follow(tracker.events)
 
-        scene = Scene(track, self.observer, await scan_passes(track, self.observer))
+        self._passes = self._passes or await scan_passes(track, self.observer)
+        scene = Scene(track, self.observer, self._passes)
         scene_until_s = 0.0
         while True:
             if time.monotonic() > scene_until_s:
@@ -89,13 +95,14 @@ class Board:
 class Boards:
     """The boards in use, and the last few that were: a reloaded page finds its picture ready."""
 
-    def __init__(self) -> None:
+    def __init__(self, open_runs: Mapping[str, LiveRun]) -> None:
+        self._open_runs = open_runs
         self._boards: dict[tuple[str, int], Board] = {}
 
     @contextmanager
     def watching(self, track: LiveTrack, observer: int) -> Iterator[Board]:
         key = track.id, observer
-        board = self._boards.pop(key) if key in self._boards else Board(observer)
+        board = self._boards.pop(key) if key in self._boards else Board(observer, self._open_runs)
         self._boards[key] = board  # last, as the one used most lately
         board.join(track)
         try:

@@ -5,6 +5,8 @@ for a slow console, here or in its browser.
 """
 
 import asyncio
+import math
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from fastapi import WebSocket
@@ -23,15 +25,21 @@ def _is_news(part: object, sent: object) -> bool:
 
 
 class Feed:
-    def __init__(self, socket: WebSocket, service: Service, board: Board | None) -> None:
-        self._socket, self._service, self._board = socket, service, board
+    def __init__(
+        self,
+        socket: WebSocket,
+        service: Service,
+        board: Board | None,
+        read_run: Callable[[], Awaitable[dict[str, Any]]],
+    ) -> None:
+        self._socket, self._service, self._board, self._read_run = socket, service, board, read_run
         self._sent: dict[str, Any] = {}
         self._revision = 0
         self._events = 0
 
     async def run(self) -> None:
         while not self._service.stopping:
-            text, behind = self._message()
+            text, behind = self._message(await self._read_run())
             await self._socket.send_text(text)
             if (await self._socket.receive())["type"] == "websocket.disconnect":
                 return
@@ -43,10 +51,10 @@ class Feed:
                 await self._board.next_tick()
         await self._socket.close(1001)
 
-    def _message(self) -> tuple[str, bool]:
+    def _message(self, of_run: dict[str, Any]) -> tuple[str, bool]:
         """The next message, and whether it had to leave changes out."""
         board = self._board
-        parts: dict[str, Any] = {"service": self._describe_service()}
+        parts: dict[str, Any] = {"service": self._describe_service(), "safety": self._describe_safety(), **of_run}
         if board:
             parts |= {"scene": board.scene, "now": board.now, "oldest_s": board.history.oldest_s}
         message = {name: part for name, part in parts.items() if _is_news(part, self._sent.get(name))}
@@ -66,7 +74,18 @@ class Feed:
         return {
             "storage_problem": self._service.storage_problem,
             "open_tracks": [
-                {"id": track.id, "target": track.setup.target.name, "station": track.setup.observers[0].station.name}
+                {
+                    "id": track.id,
+                    "target": track.setup.target.name,
+                    "station": track.stations[0].name,
+                    "run": track.setup.run,
+                }
                 for track in self._service.open_tracks.values()
             ],
+            "open_runs": [{"id": run.id, "station": run.stations[0].name} for run in self._service.runs.open.values()],
         }
+
+    def _describe_safety(self) -> dict[str, Any]:
+        state = self._service.safety.state()
+        permits = [{"name": permit.name, "left_s": math.ceil(permit.left_s)} for permit in state.permits]
+        return {"permits": permits, "inhibit": state.inhibit.model_dump()}

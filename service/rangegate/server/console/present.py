@@ -4,17 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from rangegate.pointing.path import Path
 from rangegate.server.console.history import KEPT_S
 from rangegate.track.outputs import State
 from rangegate.tracking.tracker import Tracker
 
 _AHEAD_S = np.arange(0.0, 4.0, 0.2)
-_SHOWN_COLUMNS = ("azimuth_deg", "elevation_deg", "predicted_tof_s", "fire_allowed")
+_SHOWN_COLUMNS = ("azimuth_deg", "elevation_deg", "predicted_tof_s", "fire_allowed", "fire_refusal")
 _CURVE_STEP_S = 2.0
 _CURVE_AHEAD_S = 1800.0
 
 
-def read_present(tracker: Tracker, observer: int, present_s: float) -> dict[str, Any]:
+def read_present(tracker: Tracker, observer: int, present_s: float, path: Path | None) -> dict[str, Any]:
+    """A run gives the mount's `path`. Without it, the track would plan one of its own for the whole pass."""
     status = tracker.status(observer)
     now: dict[str, Any] = {
         "status": vars(status)
@@ -26,7 +28,7 @@ def read_present(tracker: Tracker, observer: int, present_s: float) -> dict[str,
     t_s = t_s[t_s <= tracker.setup.prior.end_s]
     if status.state is State.CLOSED or not len(t_s):
         return now
-    pointing, aim = tracker.pointing_and_aim(t_s, observer)
+    pointing, aim = tracker.pointing_and_aim(t_s, observer, path)
     middle_s, half_width_s = aim.gate_middle_s - tracker.prior_tof_s(t_s, observer), aim.gate_half_width_s
     gate = np.array([t_s, 1e9 * (middle_s - half_width_s), 1e9 * (middle_s + half_width_s)])
     now["pointing"] = {name: getattr(pointing, name).item(0) for name in _SHOWN_COLUMNS}

@@ -1,6 +1,7 @@
 """The console's routes. They serve the page alone, and may change with it; its controls use the public ones."""
 
 from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from rangegate.errors import InputError
 from rangegate.server.console.board import Boards
 from rangegate.server.console.feed import Feed
 from rangegate.server.console.present import read_estimate
+from rangegate.server.console.run_board import RunBoards
 from rangegate.server.driven import check_observer
 from rangegate.server.live import LiveTrack
 from rangegate.server.service import Service
@@ -33,7 +35,7 @@ _NO_SUCH_TRACK = 4404
 def console_router(service: Service) -> APIRouter:
     router = APIRouter(include_in_schema=False)
     files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES}
-    boards = Boards()
+    boards, run_boards = Boards(service.runs.open), RunBoards(service.runs.open)
 
     async def find(track_id: str, observer: int) -> LiveTrack:
         track = await service.track(track_id)
@@ -56,7 +58,7 @@ def console_router(service: Service) -> APIRouter:
         return await found.read_in_thread(lambda tracker: read_estimate(tracker, observer))
 
     @router.websocket("/v1/console")
-    async def feed(socket: WebSocket, track: str | None = None, observer: int = 0) -> None:
+    async def feed(socket: WebSocket, track: str | None = None, observer: int = 0, run: str | None = None) -> None:
         await socket.accept()
         with suppress(WebSocketDisconnect):
             try:
@@ -66,6 +68,6 @@ def console_router(service: Service) -> APIRouter:
                 await socket.close(_NO_SUCH_TRACK)
                 return
             with boards.watching(found, observer) if found else nullcontext() as board:
-                await Feed(socket, service, board).run()
+                await Feed(socket, service, board, partial(run_boards.parts, run)).run()
 
     return router

@@ -39,6 +39,7 @@ class Scene:
             "target": setup.target.name,
             "stations": [each.station.name for each in setup.observers],
             "start": setup.start.iso(),
+            "run": setup.run,
             "clock": track.clock,
             "notes": list(track.opening.notes),
             "steering": setup.steering,

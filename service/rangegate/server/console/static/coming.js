@@ -1,6 +1,6 @@
 // The coming passes of all loaded priors in one list, from which a track is opened.
 
-import { choose } from "./chooser.js";
+import { chooseOpened } from "./chooser.js";
 import { button, byId, cell, element, setText } from "./dom.js";
 import { arcseconds, dateAndClock, duration, fixed, flightTime, unixSeconds } from "./format.js";
 import { attachRowKeys } from "./keys.js";
@@ -90,12 +90,11 @@ function passRow(pass, { target: name, start: listStart }, prior, request) {
       // A pass that is cut may begin where its CPF does, so it gets no head start.
       const startS = cut("rise") ? Math.ceil(riseS) : Math.floor(Math.max(riseS - HEAD_START_S, unixSeconds(listStart)));
       const start = new Date(1000 * startS).toISOString();
-      await post("v1/tracks", { ...request, start, clock: byId("coming-clock").value });
+      chooseOpened((await post("v1/tracks", { ...request, start, clock: byId("coming-clock").value })).id);
     } finally {
       target.disabled = false;
     }
     byId("coming").close();
-    choose(null);
     tell(`Opened a track of ${name}.`);
   };
   return element(

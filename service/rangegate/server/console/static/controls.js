@@ -67,6 +67,7 @@ export class Controls {
     if (track !== this.#track || !track?.open) byId("closing").close();
     this.#track = track;
     byId("controls").disabled = !(connected && track?.open);
+    byId("close").disabled = Boolean(track?.scene?.run); // the run closes its own
     for (const name of OFFSETS) {
       const value = track?.ready ? this.#offset(name) : 0;
       if (document.activeElement !== byId(name)) byId(name).value = tidy(value);

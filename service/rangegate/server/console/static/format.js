@@ -36,6 +36,8 @@ export const rate = (hz) => inUnits(hz, [["MHz", 1e6], ["kHz", 1e3], ["Hz", 1]])
 export const arcseconds = (angle) => `${threeFigures(angle)}″`;
 export const count = (number) => (Number.isFinite(number) ? number.toLocaleString("en-US") : NOTHING);
 
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
 export const clock = (unixS) => new Date(unixS * 1000).toISOString().slice(11, 19);
 export const dateAndClock = (unixS) => new Date(unixS * 1000).toISOString().slice(0, 19).replace("T", " ");
 

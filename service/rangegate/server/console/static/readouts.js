@@ -4,10 +4,21 @@ import { byId, setText } from "./dom.js";
 import {
   METRES_PER_NS, NOTHING, arcseconds, clamp, count, dateAndClock, duration, fixed, flightTime, length, rate, signed,
 } from "./format.js";
+import { ACTIVITY_SIGNS, doing } from "./run.js";
 
 export const STATE_SIGNS = { waiting: "○", searching: "◎", locked: "●", coasting: "◐", closed: "■" };
 
 const GATE_MODES = { auto: "auto", hold: "held", fixed: "set" };
+const REFUSALS = {
+  horizon: "below the mask",
+  sun: "near the Sun",
+  mount: "mount cannot follow",
+  restricted: "target is restricted",
+  inhibit: "inhibited",
+  "station inhibit": "station inhibited",
+  "other target": "mount is elsewhere",
+  paused: "run is paused",
+};
 const STATION_SILENT_S = 10;
 const LIMIT_PERCENT = 80; // where a monitor's bar has its mark
 
@@ -17,15 +28,30 @@ const DETAILS = [
   "divergences", "direction", "aim", "prior", "whereabouts",
 ];
 
-export function showReadouts(track) {
-  const texts = track?.ready ? describe(track) : {};
+export function showReadouts(track, run) {
+  const following = run && (!track || track.id === run.track);
+  const texts = track?.ready ? describe(track) : following ? describeRun(run) : {};
+  if (following && run.activity !== "ranging") {
+    Object.assign(texts, { state: run.activity, "state-sign": ACTIVITY_SIGNS[run.activity], reason: doing(run) });
+  }
+  // The station follows the run's pointing, whichever of the run's passes is in view.
+  const aside = !following && run && track?.scene?.run === run.id;
+  const pointing = following || aside ? run.pointing : track?.now?.pointing;
+  if (pointing) {
+    texts.laser = pointing.fire_allowed ? "May fire" : "✕ No fire";
+    const allowed = aside ? `at ${run.target ?? "the ground target"}` : "advice, no interlock";
+    texts["laser-detail"] = pointing.fire_allowed ? allowed : whyNoFire(pointing.fire_refusal, run);
+  }
   for (const id of FIGURES) setText(id, texts[id] ?? NOTHING);
   for (const id of DETAILS) setText(id, texts[id] ?? "");
-  for (const id of ["reason", "prior", "whereabouts"]) byId(id).title = texts[id] ?? "";
-  setText("target", track?.scene?.target ?? (track ? "…" : "No track"));
+  for (const id of ["reason", "prior", "whereabouts", "laser-detail"]) byId(id).title = texts[id] ?? "";
+  setText("target", track?.scene?.target ?? (track ? (following ? run.target : "…") : run ? "No target" : "No track"));
+  byId("empty").hidden = track !== null;
+  byId("empty-help").hidden = run !== null;
+  setText("empty-title", run ? doing(run) : "No track is open");
 
-  const { status, pointing } = track?.now ?? {};
-  byId("state-tile").dataset.state = status?.state ?? "";
+  const status = track?.now?.status;
+  byId("state-tile").dataset.state = texts.state ?? "";
   byId("laser-tile").classList.toggle("alert", pointing?.fire_allowed === false);
   const monitors = { "chi-square": status?.chi_square ?? 0, "low-pass": Math.abs(status?.low_pass ?? 0) };
   for (const [id, value] of Object.entries(monitors)) byId(`${id}-bar`).style.width = `${clamp(LIMIT_PERCENT * value, 0, 100)}%`;
@@ -63,16 +89,21 @@ function describe({ id, observer, scene, now, open, stoppedS }) {
     const [, openNs, closeNs] = gate_ahead[0];
     texts["gate-width"] = `±${flightTime((closeNs - openNs) / 2)}`;
     texts["gate-detail"] = `${GATE_MODES[status.gate_mode]} · 99% ±${flightTime(status.gate_half_width_ns)}`;
-    texts.laser = pointing.fire_allowed ? "May fire" : "✕ No fire";
-    texts["laser-detail"] = pointing.fire_allowed ? "advice, no interlock" : whyNoFire(scene, now);
     const range = `${count(Math.round(pointing.predicted_tof_s * 1e6 * METRES_PER_NS))} km`;
     texts.direction = `az ${fixed(pointing.azimuth_deg, 1)}° · el ${fixed(pointing.elevation_deg, 1)}° · ${range}`;
   }
   return texts;
 }
 
-function whyNoFire({ horizon }, { status, pointing }) {
-  if (status.inhibited) return "inhibited";
-  const [, maskDeg] = horizon.find(([azimuthDeg]) => azimuthDeg >= pointing.azimuth_deg) ?? horizon[0];
-  return pointing.elevation_deg < maskDeg ? "below the mask" : "Sun, mount or target limit";
+/** Of a run with no track in view. */
+function describeRun({ id, stations, start_unix_s, present_s, clock, pointing }) {
+  return {
+    whereabouts: `${stations[0]} · ${dateAndClock(start_unix_s + present_s)}${clock === "data" ? " (data clock)" : ""} · run ${id}`,
+    direction: `mount az ${fixed(pointing.mount_azimuth_deg, 1)}° · el ${fixed(pointing.mount_elevation_deg, 1)}°`,
+  };
+}
+
+function whyNoFire(refusal, run) {
+  if (refusal === "no target" && run?.activity === "slewing") return "slewing";
+  return REFUSALS[refusal] ?? refusal.replace(/^permit (.*)/, "no permit: $1");
 }

@@ -59,8 +59,10 @@ async function request(method, path, body, patienceMs = PATIENCE_MS) {
 
 export const get = async (path) => (await request("GET", path)).json();
 export const post = async (path, body, patienceMs) => (await request("POST", path, body, patienceMs)).json();
+export const put = (path, body, patienceMs) => request("PUT", path, body, patienceMs);
 export const remove = (path) => request("DELETE", path);
 export const trackPath = (id) => `v1/tracks/${encodeURIComponent(id)}`;
+export const runPath = (id) => `v1/runs/${encodeURIComponent(id)}`;
 
 /** A plain link could not carry the token. */
 export const getFile = async (path) => (await request("GET", path)).blob();

@@ -1,5 +1,6 @@
 """A real service learns the mount of a simulated station, in closed loop."""
 
+from contextlib import closing
 from dataclasses import replace
 from functools import cache
 from urllib.parse import quote
@@ -10,11 +11,12 @@ import pytest
 from rangegate.astro.directions import angles_deg
 from rangegate.pointing.model import on_sky_arcsec
 from rangegate.server.following import Following
+from rangegate.simulation.day import make_day
 from rangegate.simulation.hardware import Hardware
 from rangegate.simulation.loop import observe
 from rangegate.simulation.recorded import recorded_pass
 from rangegate.simulation.results import time_to_lock_s
-from rangegate.simulation.scenario import Scenario
+from rangegate.simulation.scenario import DayScenario, Scenario
 from rangegate.simulation.service_link import ServiceLink
 from rangegate.simulation.sky import make_sky
 from rangegate.storage.directory import journal_path
@@ -99,6 +101,24 @@ def test_the_learnt_model_puts_the_first_shot_on_the_target(fresh, kind, pasted)
     measured = fresh.call("GET", ROUTE)["passes"][10]
     assert measured["use"] == "used"
     assert_measured_truly(measured)
+
+
+@pytest.mark.slow
+def test_a_run_s_passes_teach_the_next_run(fresh):
+    def tracks_of_run(seed):
+        day = make_day(DayScenario(**SERIES.model_dump(exclude_unset=True) | {"seed": seed}, targets=1, step_s=0.2))
+        with closing(ServiceLink(day, fresh.url)) as link:
+            list(observe(day, link))
+            return [one["track"] for one in fresh.call("GET", f"{link.path}/passes", hours=0)["passes"]]
+
+    first = tracks_of_run(3)
+    taught = fresh.call("GET", ROUTE)
+    assert [one["track"] for one in taught["passes"]] == first
+    assert_measured_truly(taught["passes"][0])
+    (second,) = tracks_of_run(4)
+    learnt = Recording(journal_path(fresh.data_dir, second)).setup.observers[0].learnt_mount
+    assert learnt.terms_arcsec == taught["terms_arcsec"]
+    assert_measured_truly(fresh.call("GET", ROUTE)["passes"][1])
 
 
 @pytest.mark.slow

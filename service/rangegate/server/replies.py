@@ -147,7 +147,7 @@ class PointingColumns(Reply):
     """A shot at this time would blind the detector just as an earlier one's echo comes back."""
     fire_refusal: list[str | None]
     """Why `fire_allowed` is false: "horizon", "sun", "mount", "restricted", "inhibit", "station inhibit", "permit" and
-    its name, "other target" or "no target"."""
+    its name, "other target", "no target" or "paused"."""
 
 
 class Polynomial(Reply):

@@ -41,7 +41,7 @@ class RunStatus(Counts):
     target: str | None
     track: str | None
     taken: bool
-    """Whether the operator chose this target."""
+    """Whether the operator has taken a target: this one, or the one that the mount goes to next."""
     inhibited: bool
     targets: list[str]
     returns_per_point: int

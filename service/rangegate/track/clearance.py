@@ -39,6 +39,10 @@ class Spans:
             edges_s.append(from_s)
         del edges_s[: -2 * _KEPT_SPANS]
 
+    @property
+    def edges_s(self) -> list[float]:
+        return self._edges_s.copy()
+
     def holds(self, t_s: Floats) -> Flags:
         return np.asarray(np.searchsorted(self._edges_s, t_s, "right") % 2 == 1)
 

@@ -15,7 +15,7 @@ from rangegate.pointing.motion import Motion
 from rangegate.pointing.path import Path
 from rangegate.track import inputs
 from rangegate.track.calibration import Calibration
-from rangegate.track.clearance import INHIBIT, Spans
+from rangegate.track.clearance import INHIBIT, VISIT, Spans
 from rangegate.track.event_log import EventLog
 from rangegate.track.outputs import (
     Event,
@@ -168,6 +168,10 @@ class Tracker:
         for first, end, delay_ns in self._timers[observer].delays if observer in self._timers else ():
             delays_ns[first:end] = delay_ns
         return delays_ns
+
+    def visits(self) -> Spans | None:
+        """When a run's mount is on this target. None for a track of no run."""
+        return self._channel(0).clearance.spans.get(VISIT)
 
     def offsets(self, observer: int = 0) -> Offsets:
         return self._channel(observer).strategy.steering.latest.offsets

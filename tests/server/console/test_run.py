@@ -62,6 +62,10 @@ def test_a_new_console_shows_the_run_and_follows_it_from_target_to_target(servic
     station.fire_until(target="SECOND", activity="ranging", state="locked")
     console.has_plotted(service.call("GET", f"/v1/tracks/{second['track']}")["received"])
     expect(row_of(console, "SECOND")).to_have_class("current")
+    gate = "plot.view.track.secondsBetween(0, 600).flatMap((second) => second.gate)"
+    (join_s, _), *_ = next(one for one in station.passes() if one["target"] == "SECOND")["visits_s"]
+    console.until(lambda: console.plot(f"{gate}[0][0]") < join_s - 2)
+    assert console.plot(f"plot.view.track.commanded({gate})[0][0]") == pytest.approx(join_s, abs=1)
 
     station.fire_until(target="FIRST", activity="ranging")
     console.shows("whereabouts", first["track"])
@@ -130,8 +134,10 @@ def test_the_operator_takes_skips_pauses_and_resumes(service, open_console):
     station.fire_until(target="FIRST", activity="ranging")
     console = open_console(service)
     console.page.get_by_role("button", name="Take SECOND").click()
-    console.shows("run-activity", "SECOND, as you chose")
+    console.shows("run-activity", "Ranging FIRST; next is SECOND, as you chose")
+    expect(console.page.get_by_role("button", name="Take FIRST")).to_be_enabled()
     station.fire(70)
+    console.shows("run-activity", "Ranging SECOND, as you chose")
     assert station.state().items() >= {"target": "SECOND", "activity": "ranging", "taken": True}.items()
     console["run-resume"].click()
     expect(console["run-resume"]).to_be_disabled()
@@ -145,6 +151,7 @@ def test_the_operator_takes_skips_pauses_and_resumes(service, open_console):
     expect(row_of(console, "SECOND")).to_contain_text("Put back")
     station.fire_until(activity="idle")
     console.shows("empty", "No target to range")
+    console.until(lambda: console.painted("sky", "accepted"))  # the mount
     console.page.get_by_role("button", name="Put back FIRST").click()
     console.shows("log", "put back a pass of FIRST")
     station.fire_until(target="FIRST", activity="ranging")
@@ -218,3 +225,15 @@ def test_of_two_runs_the_chosen_one_gets_the_commands(service, open_console):
     console.press("Shift+P")
     console.shows("state", "paused")
     assert older.state()["activity"] == "paused" != newer.state()["activity"]
+
+
+@pytest.mark.slow
+def test_the_last_pass_stays_in_view_when_the_run_closes(service, open_console):
+    station = Unattended(service, {"FIRST": -60})
+    track = station.fire_until(activity="ranging", state="locked")["track"]
+    console = open_console(service)
+    console.shows("state", "locked")
+    service.call("POST", f"{station.path}/close")
+    expect(console["run-panel"]).to_be_hidden()
+    console.shows("state", "closed")
+    console.shows("whereabouts", track)

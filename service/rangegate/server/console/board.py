@@ -31,6 +31,7 @@ class Board:
         self.events = EventLog()
         self.scene: dict[str, Any] | None = None
         self.now: dict[str, Any] | None = None
+        self.visit_edges_s: list[float] | None = None
         self.watchers = 0
         self._passes: list[Floats] | None = None
         self._upkeep: asyncio.Task[None] | None = None
@@ -70,6 +71,7 @@ class Board:
         def read(tracker: Tracker) -> None:
             run = self._open_runs.get(track.setup.run or "")
             self.now = read_present(tracker, self.observer, track.present_s, run.path_for(track) if run else None)
+            self.visit_edges_s = visits.edges_s if (visits := tracker.visits()) else None
             self.events.follow(tracker.events)
 
         self._passes = self._passes or await scan_passes(track, self.observer)

@@ -57,6 +57,7 @@ class Feed:
         parts: dict[str, Any] = {"service": self._describe_service(), "safety": self._describe_safety(), **of_run}
         if board:
             parts |= {"scene": board.scene, "now": board.now, "oldest_s": board.history.oldest_s}
+            parts["visit_edges_s"] = board.visit_edges_s
         message = {name: part for name, part in parts.items() if _is_news(part, self._sent.get(name))}
         self._sent = parts
         seconds = []

@@ -11,6 +11,7 @@ from rangegate.pointing.sun import SunZone
 from rangegate.server.console.pacing import then_rest
 from rangegate.server.live import LiveTrack
 from rangegate_kernel.arrays import Floats
+from rangegate_stations.schema import Station
 
 _SCAN_STEP_S = 10.0
 _MOST_SCANNED = 1500
@@ -27,12 +28,18 @@ async def scan_passes(track: LiveTrack, observer: int) -> list[Floats]:
     return [await _directions(track, observer, np.linspace(rise_s, set_s, _PATH_POINTS)) for rise_s, set_s in ends_s]
 
 
+def sky_limits(station: Station) -> dict[str, Any]:
+    azimuth_deg = np.arange(0.0, 361.0, 2.0)
+    horizon = np.column_stack([azimuth_deg, horizon_deg(station, azimuth_deg)]).round(1).tolist()
+    return {"sun_avoidance_deg": station.mount.sun_avoidance_deg, "horizon": horizon}
+
+
 class Scene:
     """What never changes is worked out once, and the Sun is read from the table of a `SunZone`."""
 
     def __init__(self, track: LiveTrack, observer: int, passes: list[Floats]) -> None:
         setup, self._track = track.setup, track
-        station, azimuth_deg = setup.observers[observer].station, np.arange(0.0, 361.0, 2.0)
+        station = setup.observers[observer].station
         self._passes = [rows.round(2).tolist() for rows in passes]
         self._sun = SunZone(station, setup.start, setup.prior.end_s)
         self._fixed = {
@@ -44,8 +51,7 @@ class Scene:
             "notes": list(track.opening.notes),
             "steering": setup.steering,
             "beam_half_angle_arcsec": station.laser.beam_half_angle_arcsec,
-            "sun_avoidance_deg": station.mount.sun_avoidance_deg,
-            "horizon": np.column_stack([azimuth_deg, horizon_deg(station, azimuth_deg)]).round(1).tolist(),
+            **sky_limits(station),
         }
 
     def describe(self) -> dict[str, Any]:

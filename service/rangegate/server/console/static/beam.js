@@ -29,8 +29,8 @@ export class BeamPlot {
     surface.clipped(frame, () => {
       const ellipse = (sigmas) => (path) =>
         path.ellipse(x0, y0, sigmas * major * scale, sigmas * minor * scale, (-angleDeg * Math.PI) / 180, 0, 2 * Math.PI);
-      surface.shape(ellipse(3), { stroke: palette.warn, dash: [4, 3] });
-      surface.shape(ellipse(1), { stroke: palette.warn, fill: palette.warn, opacity: 0.18 });
+      surface.shape(ellipse(3), { stroke: palette.warn, width: 1.5, dash: [4, 3] });
+      surface.shape(ellipse(1), { stroke: palette.warn, width: 1.5, fill: palette.warn, opacity: 0.18 });
       surface.line(search_pattern_arcsec.map(place), { stroke: palette.line });
       for (const offset of search_pattern_arcsec) surface.circle(...place(offset), 2, { fill: palette.muted });
       const [x, y] = place(beam_offset_arcsec);

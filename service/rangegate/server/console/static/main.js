@@ -39,7 +39,7 @@ const views = new Map();
 
 export const plot = new ResidualPlot(byId("residuals"));
 const beamPlot = new BeamPlot();
-const sky = new Surface(byId("sky"), (surface) => paintSky(surface, track));
+const sky = new Surface(byId("sky"), (surface) => paintSky(surface, track, run));
 const beam = new Surface(byId("beam"), (surface) => beamPlot.paint(surface, track));
 const controls = new Controls();
 const timeline = new Timeline();
@@ -56,6 +56,7 @@ const feed = new Feed({
     followChoice();
     if (message.now || message.scene || message.service || message.seconds.length) showAll();
     else showWords();
+    if (message.run) sky.repaint();
   },
   onRefusal(cause) {
     tell(cause, { failure: true });

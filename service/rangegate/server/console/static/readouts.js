@@ -40,7 +40,7 @@ export function showReadouts(track, run) {
   if (pointing) {
     texts.laser = pointing.fire_allowed ? "May fire" : "✕ No fire";
     const allowed = aside ? `at ${run.target ?? "the ground target"}` : "advice, no interlock";
-    texts["laser-detail"] = pointing.fire_allowed ? allowed : whyNoFire(pointing.fire_refusal, run);
+    texts["laser-detail"] = pointing.fire_allowed ? allowed : whyNoFire(pointing.fire_refusal, following || aside ? run : null);
   }
   for (const id of FIGURES) setText(id, texts[id] ?? NOTHING);
   for (const id of DETAILS) setText(id, texts[id] ?? "");
@@ -48,6 +48,7 @@ export function showReadouts(track, run) {
   setText("target", track?.scene?.target ?? (track ? (following ? run.target : "…") : run ? "No target" : "No track"));
   byId("empty").hidden = track !== null;
   byId("empty-help").hidden = run !== null;
+  setText("empty-promise", `${run ? "The run's next pass" : "A track that the station opens"} appears here by itself.`);
   setText("empty-title", run ? doing(run) : "No track is open");
 
   const status = track?.now?.status;
@@ -105,5 +106,6 @@ function describeRun({ id, stations, start_unix_s, present_s, clock, pointing })
 
 function whyNoFire(refusal, run) {
   if (refusal === "no target" && run?.activity === "slewing") return "slewing";
+  if (refusal === "mount" && run?.leaving) return "leaving the target";
   return REFUSALS[refusal] ?? refusal.replace(/^permit (.*)/, "no permit: $1");
 }

@@ -68,8 +68,9 @@ export class ResidualPlot {
   }
 
   #drawGates(seconds) {
-    const used = seconds.flatMap((second) => second.gate);
-    const ahead = this.view.track.now.gate_ahead;
+    const { track } = this.view;
+    const used = track.commanded(seconds.flatMap((second) => second.gate));
+    const ahead = track.commanded(track.now.gate_ahead);
     let stretch = [];
     for (const row of [...used, ...ahead.slice(0, 1)]) {
       if (stretch.length && row[0] - stretch.at(-1)[0] > LONGEST_GATE_GAP_S) {

@@ -5,25 +5,32 @@ import { count, capitalised, unixSeconds } from "./format.js";
 import { post, runPath } from "./service.js";
 import { reporting } from "./toast.js";
 
-export const ACTIVITY_SIGNS = { idle: "○", slewing: "→", ranging: "●", calibrating: "◆", paused: "‖", closed: "■" };
+export const ACTIVITY_SIGNS = { idle: "○", slewing: "→", ranging: "●", calibrating: "◆", paused: "‖" };
 
 const PATIENCE_MS = 5000;
 
 /** The run after a message of the feed; null if none is open. */
-export function runAfter(before, { run: told, run_events: events }) {
+export function runAfter(before, { run: told, run_events: events, run_sky: sky }) {
   if (told && !told.id) return null;
-  const run = told ? { ...told, start_unix_s: unixSeconds(told.start), events: before?.id === told.id ? before.events : [] } : before;
+  const run = told ? { ...told, start_unix_s: unixSeconds(told.start), events: before?.id === told.id ? before.events : [], sky: before?.sky } : before;
+  if (run && sky) run.sky = sky;
   if (run && events) run.events = events.map(([t_s, kind, text]) => ({ t_s, kind, text }));
   return run;
 }
 
 export const command = (run, message) => post(`${runPath(run.id)}/commands`, message, PATIENCE_MS);
 
-export function doing({ activity, target, taken }) {
-  if (activity === "ranging") return `Ranging ${target}${taken ? ", as you chose" : ""}`;
-  if (activity === "slewing") return `Going to ${target ?? "the ground target"}${taken ? ", as you chose" : ""}`;
+export function doing(run) {
+  const { taken, name } = run;
+  if (!taken) return activityOf(run);
+  return `${activityOf(run)}${taken.name === name ? "" : `; next is ${taken.target}`}, as you chose`;
+}
+
+function activityOf({ activity, target }) {
+  if (activity === "ranging") return `Ranging ${target}`;
+  if (activity === "slewing") return `Going to ${target ?? "the ground target"}`;
   if (activity === "idle") return target ? `Waiting for ${target}` : "No target to range";
-  return { calibrating: "Calibrating on the ground target", paused: "The run is paused", closed: "The run is closed" }[activity];
+  return { calibrating: "Calibrating on the ground target", paused: "The run is paused" }[activity];
 }
 
 export function attachRun(followed) {
@@ -47,6 +54,7 @@ export function showRun(run, connected) {
   byId("run-resume").disabled = !paused && !run.taken;
   const { passes, ranged, points, returns } = run.day;
   setText("day-points", count(points));
+  setText("day-points-unit", points === 1 ? "point" : "points");
   setText("day-passes", `${count(ranged)} of ${count(passes)}`);
   setText("day-returns", count(returns));
 

@@ -41,14 +41,23 @@ export function paintSkyGrid(surface) {
   return { place, disc };
 }
 
-export function paintSky(surface, track) {
+export function paintSky(surface, track, run) {
   const grid = paintSkyGrid(surface);
-  if (!grid || !track?.ready) return;
+  if (!grid) return;
+  const limits = track ? track.scene : run?.sky;
+  if (limits) drawLimits(surface, limits, grid);
+  if (track?.ready) drawPass(surface, track, grid);
+  // While it ranges the target in view, the target's mark stands for the mount.
+  if (run && (!track || (track.scene?.run === run.id && !(run.activity === "ranging" && run.track === track.id)))) {
+    const [x, y] = grid.place([run.pointing.mount_azimuth_deg, run.pointing.mount_elevation_deg]);
+    surface.shape((path) => path.rect(x - 4.5, y - 4.5, 9, 9), { stroke: palette.accepted, width: 2 });
+    surface.text("mount", x, y + 14, { colour: palette.text, size: 10, family: palette.sans });
+  }
+}
 
-  const { place, disc } = grid;
-  const { scene, now } = track;
+function drawLimits(surface, limits, { place, disc }) {
   surface.clipped(disc, () => {
-    const mask = scene.horizon.map(place);
+    const mask = limits.horizon.map(place);
     const blocked = (path) => {
       disc(path);
       path.moveTo(...mask[0]);
@@ -56,18 +65,22 @@ export function paintSky(surface, track) {
     };
     surface.shape(blocked, { fill: palette.faint, opacity: 0.28 });
     surface.line(mask, { stroke: palette.faint });
-    drawSun(surface, scene, place);
-    const behind = scene.path.filter(([t]) => t <= track.presentS).map(([, ...direction]) => place(direction));
-    const ahead = scene.path.filter(([t]) => t > track.presentS).map(([, ...direction]) => place(direction));
-    const here = now.pointing ? [place([now.pointing.azimuth_deg, now.pointing.elevation_deg])] : [];
+    drawSun(surface, limits, place);
+  });
+}
+
+function drawPass(surface, { scene, now, presentS }, { place, disc }) {
+  const here = now.pointing ? [place([now.pointing.azimuth_deg, now.pointing.elevation_deg])] : [];
+  surface.clipped(disc, () => {
+    const behind = scene.path.filter(([t]) => t <= presentS).map(([, ...direction]) => place(direction));
+    const ahead = scene.path.filter(([t]) => t > presentS).map(([, ...direction]) => place(direction));
     surface.line([...behind, ...here], { stroke: palette.accent, width: 2 });
     surface.line([...ahead.toReversed(), ...here], { stroke: palette.accent, width: 1.25, dash: [4, 4] });
   });
-  labelEnds(surface, scene, place);
-  if (now.pointing && now.pointing.elevation_deg >= 0) {
-    const [x, y] = place([now.pointing.azimuth_deg, now.pointing.elevation_deg]);
-    surface.circle(x, y, 8, { stroke: palette.text, width: 1.25 });
-    surface.circle(x, y, 3.5, { fill: palette.text });
+  labelEnd(surface, scene, place);
+  if (now.pointing?.elevation_deg >= 0) {
+    surface.circle(...here[0], 8, { stroke: palette.text, width: 1.25 });
+    surface.circle(...here[0], 3.5, { fill: palette.text });
   }
 }
 
@@ -80,14 +93,17 @@ function drawSun(surface, { sun, sun_avoidance_deg }, place) {
   surface.text("Sun", x, y + 12, { colour: palette.sun, size: 10, family: palette.sans });
 }
 
-/** The time at which the pass ends, in the corner that is nearest. */
-function labelEnds(surface, { path, start_unix_s }, place) {
-  if (path.length < 2) return;
-  const [t, ...direction] = path.at(-1);
-  const [x, y] = place([direction[0], Math.max(direction[1], 0)]);
+/** The time at which the pass goes behind the mask, or else its prior ends, in the corner that is nearest. */
+function labelEnd(surface, { path, horizon, start_unix_s }, place) {
+  const clearDeg = ([, azimuthDeg, elevationDeg]) => elevationDeg - horizon[Math.round((azimuthDeg / 360) * (horizon.length - 1))][1];
+  const k = path.findLastIndex((row) => clearDeg(row) >= 0);
+  if (k < 0) return;
+  const [last, hidden] = path.slice(k);
+  const t = hidden ? last[0] + ((hidden[0] - last[0]) * clearDeg(last)) / (clearDeg(last) - clearDeg(hidden)) : last[0];
+  const [x, y] = place(last.slice(1));
   const [east, south] = [x > surface.width / 2, y > surface.height / 2];
   surface.circle(x, y, 2.5, { fill: palette.accent });
-  surface.text(`${direction[1] < 3 ? "sets" : "until"} ${clock(start_unix_s + t)}`, east ? surface.width - 10 : 10, south ? surface.height - 11 : 11, {
+  surface.text(`${hidden ? "sets" : "until"} ${clock(start_unix_s + t)}`, east ? surface.width - 10 : 10, south ? surface.height - 11 : 11, {
     align: east ? "right" : "left",
     size: 10,
   });

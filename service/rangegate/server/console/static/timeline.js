@@ -7,8 +7,8 @@ import { command } from "./run.js";
 import { get, runPath } from "./service.js";
 import { reporting } from "./toast.js";
 
-const SPANS_S = [900, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600, 24 * 3600, 48 * 3600];
-const TICKS_S = [120, 300, 600, 1800, 3600, 7200, 4 * 3600, 6 * 3600];
+const SPANS_S = [300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600, 24 * 3600, 48 * 3600];
+const TICKS_S = [60, 120, 300, 600, 1800, 3600, 7200, 4 * 3600, 6 * 3600];
 const MOST_TICKS = 8;
 const TAKE_AHEAD_S = 60; // as the run has it
 const LEAST_POLL_MS = 2000;
@@ -19,7 +19,7 @@ export class Timeline {
   #connected = false;
   #enlarged = false;
   /** The span while it is small, and while it is large. */
-  #spans = [1, 4];
+  #spans = [2, 5];
   #listing = null;
   #asked = null;
   #asking = false;
@@ -135,7 +135,7 @@ function fillRow({ row, name, when, points, lane, take, skip }, { passes, next, 
   when.textContent = when.title = problem ? `▲ ${problem}` : next ? timing(next, frame.nowS) : "has set";
   points.textContent = passes.reduce((sum, pass) => sum + filledPoints(pass, frame.returnsPerPoint), 0);
   lane.replaceChildren(...passes.map((pass) => drawPass(pass, frame)));
-  take.disabled = !next || next.rise_s > frame.nowS + TAKE_AHEAD_S || (current && run.taken);
+  take.disabled = !next || next.rise_s > frame.nowS + TAKE_AHEAD_S || run.taken?.name === planned;
   skip.disabled = !next;
   const label = skipped ? "Put back" : "Skip";
   if (skip.textContent !== label) skip.textContent = label;

@@ -27,6 +27,8 @@ export class Track {
   warnings = null; // on what the track was opened with
   scene = null;
   now = null;
+  /** When a run's mount came to the target and left it, in turn; null for a track of no run. */
+  #visitEdgesS = null;
   #glide = null;
 
   constructor(id, observer) {
@@ -63,7 +65,8 @@ export class Track {
     this.events = [];
   }
 
-  take({ scene, now, events, seconds, oldest_s }) {
+  take({ scene, now, events, seconds, oldest_s, visit_edges_s }) {
+    this.#visitEdgesS = visit_edges_s ?? this.#visitEdgesS;
     if (scene) this.warnings ??= scene.notes.map((text) => ({ t_s: 0, kind: "warning", text }));
     if (scene) this.scene = { ...scene, start_unix_s: unixSeconds(scene.start) };
     if (now && now.status.present_s !== this.now?.status.present_s) {
@@ -82,6 +85,17 @@ export class Track {
     const found = [];
     for (let t = Math.floor(fromS); t <= toS; t++) if (this.seconds.has(t)) found.push(this.seconds.get(t));
     return found;
+  }
+
+  /** Of a gate's rows, in order of time, those that the station was given: none while a run's mount is elsewhere. */
+  commanded(rows) {
+    const edgesS = this.#visitEdgesS;
+    if (!edgesS) return rows;
+    let passed = 0;
+    return rows.filter(([t]) => {
+      while (edgesS[passed] <= t) passed++;
+      return passed % 2;
+    });
   }
 
   /** The time of flight of a point of the plot; null where nothing was fired. */

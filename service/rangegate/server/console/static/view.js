@@ -136,8 +136,8 @@ export class View {
   #wholeExtent(seconds) {
     // A stray return a long way off must not flatten all the rest.
     const bounds = quantiles(this.#residuals(seconds, KINDS), 0.002) ?? [];
-    const gates = seconds.flatMap((second) => second.gate);
-    if (this.heldEndS === null) gates.push(...this.track.now.gate_ahead.slice(0, 1));
+    const gates = this.track.commanded(seconds.flatMap((second) => second.gate));
+    if (this.heldEndS === null) gates.push(...this.track.commanded(this.track.now.gate_ahead).slice(0, 1));
     for (const [t, open, close] of gates) bounds.push(open - this.referenceNs(t), close - this.referenceNs(t));
     if (!bounds.length) return null;
     return [bounds.reduce((a, b) => Math.min(a, b)), bounds.reduce((a, b) => Math.max(a, b))];

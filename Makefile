@@ -29,7 +29,7 @@ lint: $(VENV)/.has-lint
 
 referee: install
 	$(BIN)/rangegate compile
-	$(MAKE) --jobs 2 --output-sync referee-memory referee-tracking referee-noise referee-sorka
+	$(MAKE) --jobs 2 --output-sync referee-memory referee-hard referee-tracking referee-noise referee-sorka
 	PATH="$(abspath $(BIN)):$$PATH" ../shared/cases/run
 
 referee-%:

@@ -3,6 +3,9 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+BENCHMARKS := tracker search replay open_track read_crd faintest false_locks \
+	service_load service_messages raw_events run service_endurance
+
 # The matrices are small: threads in the linear algebra would only fight the test workers for the cores.
 export OPENBLAS_NUM_THREADS := 1
 
@@ -36,7 +39,7 @@ referee-%:
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python ../shared/referee/referee.py --check $*
 
 benchmarks: $(VENV)/.has-test $(VENV)/.has-peers
-	status=0; for name in tracker search replay open_track read_crd false_locks service_load service_messages raw_events service_endurance; do \
+	status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $$status
 

@@ -54,7 +54,9 @@ def planning(service, report, _):
     tracks = sum(bool(one["track"]) for one in passes)
     print(f"100 targets: {len(passes)} passes, {len(visits_s):,} visits, {tracks} tracks opened")
     report.line(
-        f"A day is planned in (limit {PLANNING_LIMIT_S} s)", f"{took_s:.1f} s; CPU {used_s:.1f} s", took_s < PLANNING_LIMIT_S
+        f"A day is planned in (limit {PLANNING_LIMIT_S} s)",
+        f"{took_s:.1f} s; CPU {used_s:.1f} s",
+        took_s < PLANNING_LIMIT_S,
     )
 
 
@@ -71,7 +73,6 @@ def memory(service, report, args):
     assert result.points, "nothing was ranged"
     print(f"30 targets: {result.passes_ranged} of {result.passes} passes ranged, {result.accepted:,} returns, ", end="")
     print(f"{result.points:,} points, {result.changes:,} changes of target")
-    print("DBG", [round(max(p)) for p in np.array_split(sizes, 24)], [round(min(p)) for p in np.array_split(sizes, 24)])
     quarters = [max(part) for part in np.array_split(sizes, 4)]
     figures, flat = " ".join(f"{size:.0f}" for size in quarters), quarters[-1] - quarters[0] < FLAT_MB
     report.line(f"Memory over {args.hours:g} hours, by quarters (limit +{FLAT_MB} MB)", f"{figures} MB", flat)
@@ -109,7 +110,9 @@ def replies(service, report, args):
     )
     day = make_day(scenario, Instant.from_unix(round(time.time()) + _LEAD_S))
     ours, theirs = multiprocessing.Pipe()
-    station = multiprocessing.Process(target=_range_by_the_clock, args=(day, service.url, args.seconds, theirs), daemon=True)
+    station = multiprocessing.Process(
+        target=_range_by_the_clock, args=(day, service.url, args.seconds, theirs), daemon=True
+    )
     station.start()
     assert ours.poll(300), "the run did not open"
     run, rows, pid = ours.recv(), [], service.process.pid
@@ -128,7 +131,6 @@ def replies(service, report, args):
     changes_s = [one["t_s"] for one in events if one["text"].startswith("Going to") and t_s[0] < one["t_s"] < t_s[-1]]
     assert station.exitcode == 0 and len(changes_s) >= 2 and state["points"], f"the times mean nothing: {state}"
     print(f"{len(changes_s)} changes of target in {args.seconds} s, {state['points']} points, {len(t_s):,} replies")
-    print("DBG", sorted((round(t, 1), round(1e3 * u)) for t, _, u in rows if u > 0.01), [(round(e["t_s"], 1), e["text"][:28]) for e in events])
     for name, values_s in (("A reply's wait", waits_s), ("... the service's CPU time in it", used_s)):
         median_ms, p99_ms, longest_ms = 1e3 * np.percentile(values_s, [50, 99, 100])
         figures = f"median {median_ms:.1f}, p99 {p99_ms:.1f}, longest {longest_ms:.1f} ms"

@@ -27,8 +27,8 @@ def table_of_targets(day):
 def test_raw_events_with_an_unknown_delay_leave_normal_points_within_10_ps(tmp_path):
     scenario = DayScenario(
         profile=Station.model_validate(Scenario().profile.model_dump() | {"ilrs": ILRS}),
-        seconds=900,
-        targets=4,
+        seconds=1800,
+        targets=6,
         heights_km=(1450, 850, 1200, 950),
         return_share=0.036,  # a whole window then has about 1,000
         jitter_ps=100,
@@ -57,10 +57,8 @@ def test_raw_events_with_an_unknown_delay_leave_normal_points_within_10_ps(tmp_p
             counts += [int(row[5]) for row in records(text, "11")]
             assert float(records(text, "40")[0][6]) == pytest.approx(1e3 * DELAY_NS, abs=10)
     scored = np.abs(np.array(counts) - RETURNS) <= 0.1 * RETURNS
-    rms_ps = np.sqrt(np.mean(np.array(errors_ps)[scored] ** 2))
-    print(f"{rms_ps:.1f} ps rms in {scored.sum()} points; {np.sqrt(np.mean(np.square(errors_ps))):.1f} in all {len(counts)}")
     assert scored.sum() >= 12
-    assert rms_ps < 10
+    assert np.sqrt(np.mean(np.square(errors_ps)[scored])) < 10
 
     for (found,), path in zip(read_by_orekit(paths), paths, strict=True):
         assert [row[1] for row in found["ranges"]] == read_crd(path.read_text(), path.name).passes[0].tof_s.tolist()

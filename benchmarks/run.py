@@ -2,9 +2,9 @@
 
     python benchmarks/run.py [planning] [memory] [replies] [--hours 24] [--seconds 300]
 
-The station is the simulated one, in closed loop. Memory is counted as in `service_endurance.py`, so it needs Linux. CPU
-time stands beside each time on the clock: on a busy machine, only that says what the service costs. The exit status is 1
-if a limit is missed.
+The station is the simulated one, in closed loop. Memory is counted as in `service_endurance.py`, so it needs Linux.
+CPU time stands beside each time on the clock: on a busy machine, only that says what the service costs. The exit status
+is 1 if a limit is missed.
 """
 
 import argparse

@@ -31,8 +31,8 @@ class DayTally(NamedTuple):
     returns: int = 0
 
     def plus(self, logs: Iterable[PassLog], returns_per_point: int) -> "DayTally":
-        rows = [(1, log.returns.any(), log.filled(returns_per_point), log.returns.sum()) for log in logs]
-        return DayTally(*np.sum([self, *rows], axis=0).tolist())
+        rows = [(1, bool(log.returns.any()), log.filled(returns_per_point), int(log.returns.sum())) for log in logs]
+        return DayTally(*map(sum, zip(self, *rows, strict=True)))
 
 
 class RunBoard:

@@ -92,3 +92,14 @@ def test_a_lock_rides_out_a_tumbling_body_s_dark_spells():
     shots = here.echoes(40, 100, 6, jitter_s=5e-9)
     tracker = fed(here.tracker(), part(shots, here.rng.random(len(shots.t_s)) < np.sin(np.pi * shots.t_s / 9) ** 2))
     assert [event.kind for event in tracker.events[-2:]] == ["searching", "locked"]
+
+
+def test_a_noise_photon_in_line_with_a_short_burst_does_not_narrow_the_gate():
+    here = World()
+    for _ in range(10):
+        burst, noise_s = here.echoes(44.6, 44.8, 80), here.rng.uniform(40, 45, 500)
+        noise_tof_s = here.truth.predict(noise_s).tof_s + here.rng.uniform(-2e-6, 2e-6, len(noise_s))
+        t_s, tof_s = np.append(noise_s, burst.t_s), np.append(noise_tof_s, burst.tof_s)
+        tracker = fed(here.tracker(), Shots(np.sort(t_s), tof_s[np.argsort(t_s)], 45.0))
+        assert tracker.state() is State.LOCKED
+        assert abs(here.gate_error_ns(tracker, 50)) < tracker.predict(np.array([50.0])).half_width_ns[0]

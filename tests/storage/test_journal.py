@@ -62,7 +62,7 @@ def test_the_zeros_that_a_power_cut_leaves_are_no_records(tmp_path):
 
 
 def test_another_file_is_named_as_no_journal(tmp_path):
-    (tmp_path / "j").write_text("rangegate journal 2\n")
+    (tmp_path / "j").write_text("rangegate journal 99\n")
     with pytest.raises(InputError, match="j is not a journal"):
         records_in(tmp_path / "j")
 

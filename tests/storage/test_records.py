@@ -50,6 +50,7 @@ RECORDS = [
     inputs.CalibrationReport(Calibration(SETUP.start, 123.456, 20.0, 900, 700, 0.1, -0.4, 2.0, 150.0), 1),
     inputs.PathReport(PATH, 1),
     inputs.ClockTick(0.1),
+    inputs.Grant("rain", 0.1, 5.1, 1),
     inputs.SetOffsets(time_bias_ms=0.3),
     inputs.SetGate(mode="fixed", half_width_ns=12.0),
     inputs.TrackIsHere(t=1.0, tof=0.01),

@@ -366,16 +366,17 @@ def extend(pool: Pool, count: int, detections: Detections, look: Look, noise: No
 
 
 @kernel
-def strongest(hypotheses: Records, least_taken: int) -> tuple[int, float, int, float]:
+def strongest(hypotheses: Records, least_taken: int, sparse: bool) -> tuple[int, float, int, float]:
     """The one with the most evidence among those of enough detections, and the likeliest; each with its log odds.
 
     The likeliest also counts the search's chance of a find where it was born, which makes its odds a posterior's.
+    `sparse` detections need no contrast, since their odds will be taken again on the orbit.
     """
     surest, likeliest, most_evidence, most_likely = -1, -1, -math.inf, -math.inf
     for which in range(len(hypotheses)):
         one = hypotheses[which]
         evidence = one.log_odds - one.log_doubt
-        if one.taken >= least_taken and evidence > max(most_evidence, _CONTRAST * one.echoes):
+        if one.taken >= least_taken and evidence > most_evidence and (sparse or evidence > _CONTRAST * one.echoes):
             surest, most_evidence = which, evidence
         if one.taken > 1 and evidence + one.log_chance > most_likely:
             likeliest, most_likely = which, evidence + one.log_chance

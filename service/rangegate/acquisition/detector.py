@@ -34,6 +34,9 @@ from rangegate_stations.schema import Station
 
 LOCK_LOG_ODDS = math.log(1e8)
 """Noise reaches these odds less often than once in 10⁸ s. Ten times as high costs a faint target one more echo."""
+CHECKED_SIGMAS = 3.0
+"""In noise, a detection from before a track is used only if the track predicts it within so many σ of a return. A
+judgement: higher lets noise set the range's rate, and lower leaves out more echoes."""
 
 _WIDTHS = ((1, 0.55, 2048, 4), (4, 0.2, 512, 5), (16, 0.1, 256, 7), (56, 0.15, 384, 8))
 """From a cube's track to that of debris: its σ against the narrowest, its share of the prior, how many hypotheses are
@@ -115,10 +118,10 @@ class Detector:
         if new.any():
             self._noise = noise_of(*found[:2], int(new.sum()), gate_m, self._station)
         self._extend(found.part(new), looks)
-        self.candidate, likeliest = NO_CANDIDATE, -math.inf
+        self.candidate, likeliest, sparse = NO_CANDIDATE, -math.inf, bool(self._noise.rate_hz < _SPARSE_HZ)
         for pool, count, (_, share, _, fewest) in zip(self._pools, self._counts, _WIDTHS, strict=True):
-            surest, evidence, likely, log_odds = strongest(pool.hypotheses[:count], fewest)
-            if surest >= 0 and self._noise.rate_hz < _SPARSE_HZ:
+            surest, evidence, likely, log_odds = strongest(pool.hypotheses[:count], fewest, sparse)
+            if surest >= 0 and sparse:
                 evidence = max(evidence, self._odds_on_orbit(pool.hypotheses[surest], pool.sigma_m, share, now_s))
             if surest >= 0 and evidence > self._threshold(pool.hypotheses[surest], now_s):
                 if sighting := self._check(pool.hypotheses[surest], evidence, pool.sigma_m, now_s):
@@ -188,6 +191,7 @@ class Detector:
         found = self._recent(min(int(members[0]), self._seen - 2 * RECENT), now_s)
         age_s = found.t_s - one.t_s
         off_m = found.residual_m - one.residual_m - age_s * (one.rate_m_s + 0.5 * age_s * one.acceleration_m_s2)
+        off_m[np.isin(found.numbers, members)] = 0.0  # the last parabola does not reach a sparse track's first ones
         densest_per_m, beside_per_m = density_beside(off_m, 3.0 * sigma_m)
         assumed_per_m = len(off_m) * min(one.least_density_per_m_s, self._noise.density_per_m_s) / self._noise.rate_hz
         one.log_doubt = one.echoes * math.log(max(densest_per_m / assumed_per_m, 1.0))
@@ -195,6 +199,7 @@ class Detector:
             return None
         digits = (log_odds - one.log_doubt) / math.log(10.0)
         text = f"{one.taken} returns on one curve, at odds of 10^{digits:.0f} against noise"
+        members = members[_unchecked(self._buffer.chosen(members).t_s) :]
         return Sighting(members, beside_per_m / max(float(np.ptp(found.t_s)), 1e-3), text)
 
     def _candidate_of(self, one: Record, sigma_m: float, now_s: float) -> Candidate:
@@ -202,3 +207,14 @@ class Detector:
         rate_hz = find_rates_hz(one.echoes / one.exposure_s, 4.0 * sigma_m * self._noise.density_per_m_s)
         residual_m = one.residual_m + (now_s - one.t_s) * one.rate_m_s
         return Candidate(one.along, one.across, residual_m, 1.0 / (1.0 + math.exp(-log_odds)), float(rate_hz))
+
+
+def _unchecked(t_s: Floats) -> int:
+    """1 if the first detection comes so long before the rest that they cannot check it, and otherwise 0.
+
+    Some noise photon always lies in line with a short burst, and would alone fix its rate. A line through the n others,
+    with the mean time t̄, predicts it within σ √(1/n + (t₀ − t̄)² / Σ(t − t̄)²).
+    """
+    ages_s = t_s - t_s[1:].mean()
+    others = ages_s[1:]
+    return int(len(others) >= 3 and ages_s[0] ** 2 > (CHECKED_SIGMAS**2 - 1.0 / len(others)) * (others @ others))

@@ -48,9 +48,12 @@ def _rate_hz(t_s: Floats) -> float:
 def density_beside(off_m: Floats, band_m: float) -> tuple[float, float]:
     """Detections in a metre beside a track, from their distances from it: a low bound on the densest strip, and a mean.
 
-    Strips of several widths on either side are tried, since the gate may have been narrower than was thought.
+    Strips of several widths on either side are tried, since the gate may have been narrower than was thought. A strip
+    may be empty by chance, so where most detections are off the track the mean is never less than theirs.
     """
     widths_m = band_m * 3.0 ** np.arange(5)
     counts = np.array([np.searchsorted(np.sort(side[side > band_m]), band_m + widths_m) for side in (off_m, -off_m)])
     fuller = counts.max(axis=0)
-    return float(((fuller - np.sqrt(fuller)) / widths_m).max()), float(fuller[3] / widths_m[3])
+    strays = np.count_nonzero(np.abs(off_m) > band_m)
+    overall_per_m = strays / max(np.ptp(off_m), band_m) if 2 * strays > len(off_m) else 0.0
+    return float(((fuller - np.sqrt(fuller)) / widths_m).max()), float(max(fuller[3] / widths_m[3], overall_per_m))

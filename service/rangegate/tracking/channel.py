@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rangegate.acquisition.detector import Detector, Sighting
+from rangegate.acquisition.detector import CHECKED_SIGMAS, Detector, Sighting
 from rangegate.acquisition.error_mixture import SEEN, UNSEEN, ErrorMixture
 from rangegate.acquisition.lock import CORE_SIGMAS, Lock
 from rangegate.acquisition.return_buffer import REACH, ReturnBuffer, count_accepted
@@ -286,12 +286,20 @@ class Channel:
 
     def _backfill(self, numbers: Ints, age_s: Floats, lock: Lock) -> None:
         """Follows the track back to where it gives out. Beyond that, stray noise would bend the estimate."""
+        if not len(numbers):
+            return
         stretches = age_s // max(_BACKFILL_GAP_RETURNS / lock.rate_hz, TICK_S)
         for stretch in np.split(numbers, np.flatnonzero(np.diff(stretches)) + 1):
             before = self.buffer.accepted
-            self._reconsider(stretch)
+            self._reconsider(self._checkable(stretch) if lock.noise_count else stretch)
             if lock.noise_count and self.buffer.accepted == before:
                 return
+
+    def _checkable(self, numbers: Ints) -> Ints:
+        estimator = self._track.estimator
+        root_m = estimator.estimate.view(self.buffer.chosen(numbers).t_s, self.observer).covariance_root[:, 2]
+        most_m = CHECKED_SIGMAS * estimator.return_sigma_m(self.observer)
+        return numbers.compress(np.linalg.norm(root_m, axis=1) < most_m)
 
     def _lock_on(self, lock: Lock, reason: str, since_s: float, returns_s: Floats) -> None:
         self._locked_from_s = max(since_s, self._lost_s) if self._ever_locked else -math.inf

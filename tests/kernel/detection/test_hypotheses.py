@@ -39,7 +39,7 @@ def best_after(seconds, echoes_s, noise_hz, *, assumed_hz=None, sigma_m=SIGMA_M,
         part = found.part((last_s - 0.2 <= found.t_s) & (found.t_s < last_s))
         look = Look(last_s, along(last_s), 0.0, -GATE_M, GATE_M, 1.0)
         count = extend(pool, count, part, look, Noise(assumed_hz / GATE_M, float(assumed_hz)), BIRTHS)
-        surest, log_odds, *_ = strongest(pool.hypotheses[:count], 4)
+        surest, log_odds, *_ = strongest(pool.hypotheses[:count], 4, False)
         most = max(most, log_odds)
     return pool.hypotheses[surest], log_odds, most, found, true[order]
 

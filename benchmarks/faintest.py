@@ -17,7 +17,7 @@ from rangegate.simulation.scenario import Scenario
 from rangegate.simulation.sky import make_sky
 from rangegate.tracking.tracker import Tracker
 
-ECHOES_HZ = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0)
+ECHOES_HZ = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 70.0, 100.0)
 LIMITS_HZ = {2e3: 1.5, 2e4: 2.0, 2e5: 3.0, 2e6: 7.0, 2e7: 30.0}
 """By the noise rate, the signal that must be found."""
 

@@ -188,3 +188,11 @@ def test_a_click_on_a_rejected_track_takes_it_back():
     here, tracker = locked()
     fed(tracker, inputs.RejectLock(), inputs.TrackIsHere(t=59.0, tof=here.tof_s(59)[0]), here.echoes(60, 62, 50))
     assert tracker.state() is State.LOCKED
+
+
+def test_the_noise_meter_finds_a_blinding_sky_within_a_few_gates():
+    meter, width_s = NoiseMeter(), 5e-6
+    for _ in range(5):
+        meter.count(round(-200 * np.expm1(-2e7 * width_s)), 200, width_s, 0.2)
+        width_s = 1.2 / meter.rate_hz
+    assert meter.rate_hz == pytest.approx(2e7, rel=0.1)

@@ -35,7 +35,7 @@ HYPOTHESIS = record_type(
         ("log_odds", "f8"),
         ("log_doubt", "f8"),  # what a closer look at the noise beside it took off the odds
         ("log_chance", "f8"),  # the search's chance a second of a find, at the place where it was born
-        ("least_density_per_m_s", "f8"),  # of the noise that it has been weighed against
+        ("log_densities", "f8"),  # Σ β ln ρ, for the noise that its echoes after the first were weighed against
         ("echoes", "f8"),
         ("exposure_s", "f8"),
         ("exposed_s", "f8"),  # up to when
@@ -231,16 +231,18 @@ def _offer(
         if square > _GATE_SIGMAS**2 or part.claimed[k]:
             continue
         _expose(one, t_s, gain, fading_s)
-        one.least_density_per_m_s = min(one.least_density_per_m_s, noise.density_per_m_s)
         likelihood = math.exp(-0.5 * square) / math.sqrt(2.0 * math.pi * variance_m2)
+        log_density = math.log(noise.density_per_m_s)
         ratio = gain * one.echoes / one.exposure_s * likelihood / noise.density_per_m_s
         if predicted_m2 < _LOOSE * sigma_m**2:
             one.log_odds += math.log1p(ratio)
+            one.log_densities += log_density * ratio / (1.0 + ratio)
             _take(one, found, k, look, sigma_m, ratio / (1.0 + ratio))
             part.claimed[k] = one.log_odds > _CLAIMING_LOG_ODDS and ratio > 3.0
         elif count < len(pool.hypotheses) and ratio > 0.05:
             pool.hypotheses[count] = one
             pool.hypotheses[count].log_odds += math.log(ratio)
+            pool.hypotheses[count].log_densities += log_density
             _take(pool.hypotheses[count], found, k, look, sigma_m, 1.0)
             afters[count], count = k, count + 1
     _expose(one, look.last_s, gain, fading_s)
@@ -270,7 +272,7 @@ def _start(one: Record, births: Births, found: Detections, k: int, look: Look, s
     one.jerk_m2_s5 = c[3, 3]
     one.t_s = one.exposed_s = found.t_s[k]
     one.residual_m = one.rate_m_s = one.acceleration_m_s2 = one.echoes = one.along = one.across = one.log_doubt = 0.0
-    one.taken, one.log_chance, one.least_density_per_m_s = 0, look.log_chance, math.inf
+    one.taken, one.log_chance, one.log_densities = 0, look.log_chance, 0.0
     _take(one, found, k, look, sigma_m, 1.0)
 
 

@@ -184,7 +184,7 @@ class Detector:
         return float(rate + whole - first - (len(t_s) - 1) * math.log(self._noise.density_per_m_s) - one.log_doubt)
 
     def _check(self, one: Record, evidence: float, sigma_m: float, now_s: float) -> Sighting | None:
-        """Counts the noise beside a track. If it is k times as dense as assumed, each echo is worth k times less."""
+        """Counts the noise beside a track. If it is k times the geometric mean assumed, each echo is worth 1/k."""
         members, log_odds = self._members(one), evidence + one.log_doubt
         if len(members) < 3:
             return None
@@ -193,7 +193,8 @@ class Detector:
         off_m = found.residual_m - one.residual_m - age_s * (one.rate_m_s + 0.5 * age_s * one.acceleration_m_s2)
         off_m[np.isin(found.numbers, members)] = 0.0  # the last parabola does not reach a sparse track's first ones
         densest_per_m, beside_per_m = density_beside(off_m, 3.0 * sigma_m)
-        assumed_per_m = len(off_m) * min(one.least_density_per_m_s, self._noise.density_per_m_s) / self._noise.rate_hz
+        assumed_per_m_s = min(math.exp(one.log_densities / (one.echoes - 1.0)), self._noise.density_per_m_s)
+        assumed_per_m = len(off_m) * assumed_per_m_s / self._noise.rate_hz
         one.log_doubt = one.echoes * math.log(max(densest_per_m / assumed_per_m, 1.0))
         if log_odds - one.log_doubt <= self._threshold(one, now_s):
             return None

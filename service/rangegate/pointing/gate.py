@@ -20,8 +20,8 @@ of echoes. More would search more range at once, and see fewer."""
 _NOISE_MEMORY_S = 10.0
 """A longer memory gives a steadier noise rate, which follows the sky more slowly. A judgement."""
 _SURGE = 20
-"""Detections beyond twice those expected that clear the memory. With fewer, chance alone would clear it. A
-judgement."""
+"""Detections beyond twice those expected clear the memory, and in a blinded gate so do empty shots short of half. With
+a smaller margin, chance alone would clear it. A judgement."""
 
 
 def widest_half_m(station: Station, noise_rate_hz: float) -> float:
@@ -60,7 +60,8 @@ class NoiseMeter:
     def count(self, detections: int, shots: float, gate_width_s: float, span_s: float) -> None:
         expected = -shots * math.expm1(-self.rate_hz * gate_width_s)
         # A laser that starts to fire, or a sunlit cloud, must narrow the gate at once.
-        kept = 0.0 if detections > 2.0 * expected + _SURGE else math.exp(-span_s / _NOISE_MEMORY_S)
+        surge = detections > 2.0 * expected + _SURGE or shots - expected > 2.0 * (shots - detections) + _SURGE
+        kept = 0.0 if surge else math.exp(-span_s / _NOISE_MEMORY_S)
         self._detections = kept * self._detections + detections
         self._shots = kept * self._shots + shots
         self._open_s = kept * self._open_s + shots * gate_width_s

@@ -2,6 +2,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
+ON_PATH := PATH="$(abspath $(BIN)):$$PATH" RANGEGATE_LOG_LEVEL=error
 
 BENCHMARKS := tracker search replay open_track read_crd faintest false_locks \
 	service_load service_messages raw_events run service_endurance
@@ -32,11 +33,14 @@ lint: $(VENV)/.has-lint
 
 referee: install
 	$(BIN)/rangegate compile
-	$(MAKE) --jobs 2 --output-sync referee-memory referee-hard referee-tracking referee-noise referee-sorka
-	PATH="$(abspath $(BIN)):$$PATH" ../shared/cases/run
+	$(MAKE) --jobs 2 --output-sync $(addprefix referee-,rough hard memory day tracking noise sorka)
+	$(ON_PATH) ../shared/cases/run
+
+referee-rough referee-day: referee-%:
+	$(ON_PATH) python ../shared/referee/$*.py --check
 
 referee-%:
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python ../shared/referee/referee.py --check $*
+	$(ON_PATH) python ../shared/referee/referee.py --check $*
 
 benchmarks: $(VENV)/.has-test $(VENV)/.has-peers
 	status=0; for name in $(BENCHMARKS); do \

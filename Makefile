@@ -1,8 +1,9 @@
 # Each target installs what it needs into .venv, and touches nothing outside it.
+SHELL := bash
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
-ON_PATH := PATH="$(abspath $(BIN)):$$PATH" RANGEGATE_LOG_LEVEL=error
+ON_PATH := PATH="$(abspath $(BIN)):$$PATH"
 
 BENCHMARKS := tracker search replay open_track read_crd faintest false_locks \
 	service_load service_messages raw_events run service_endurance
@@ -37,7 +38,7 @@ referee: install
 	$(ON_PATH) ../shared/cases/run
 
 referee-rough referee-day: referee-%:
-	$(ON_PATH) python ../shared/referee/$*.py --check
+	$(ON_PATH) python ../shared/referee/$*.py --check 2> >(grep -v '^{' >&2)  # less the service's log
 
 referee-%:
 	$(ON_PATH) python ../shared/referee/referee.py --check $*

@@ -173,3 +173,8 @@ def test_after_the_set_it_parks_and_lets_its_tracks_go():
     assert (told.columns.mount_azimuth_deg[0], told.columns.mount_elevation_deg[0]) == pytest.approx((120.0, 40.0))
     assert told.target[0] is None and not told.columns.fire_allowed[0]
     assert not desk.run.agenda.open and desk.run.tally.passes == 2
+
+
+def test_a_mount_whose_rate_limits_the_fading_of_its_correction_changes_target():
+    desk = Desk(mount={"max_rate_deg_s": 2, "max_acceleration_deg_s2": 90})
+    assert min(desk.range(90)[norad] for norad in ORBITS) >= 2 * RATE_HZ

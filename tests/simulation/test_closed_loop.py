@@ -137,6 +137,10 @@ def test_in_a_cloud_the_noise_that_fills_the_gate_is_not_taken_for_debris():
     assert steps[-1].gate_half_width_ns < 30
 
 
+def test_noise_that_is_twice_as_dense_as_assumed_is_no_track_however_often_it_is_checked():
+    assert not noise_pass(50143).locked
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [168, 387, 924, 5061, 5067])
 def test_the_pile_of_counts_where_a_saturated_detector_s_gate_opens_is_no_track(seed):

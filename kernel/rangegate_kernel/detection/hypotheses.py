@@ -63,7 +63,7 @@ _STALE_S = 2.0
 """In a full pool, a hypothesis loses one unit of rank for each such time without a detection."""
 _CLAIMING_LOG_ODDS = 6.0
 """A detection that so strong a hypothesis has taken starts no other, which bounds the work on a bright target."""
-_CONTRAST = 0.5
+CONTRAST = 0.5
 """The least evidence for each echo, in nats. Noise that is up to twice as dense as assumed also piles up odds, but more
 slowly. It costs the tracks that have under 1.4 echoes for each noise detection among them."""
 _MOST_UPDATES_HZ, _LEAST_KEPT = 2e5, 32
@@ -300,7 +300,7 @@ def _prune(pool: Pool, count: int, now_s: float, noise: Noise, bins: Ints) -> in
     kept, faintest_hz = 0, noise.density_per_m_s * pool.sigma_m
     for which in range(count):
         one = pool.hypotheses[which]
-        shows = one.echoes > faintest_hz * one.exposure_s and one.log_odds > _CONTRAST * one.echoes - 25.0
+        shows = one.echoes > faintest_hz * one.exposure_s and one.log_odds > CONTRAST * one.echoes - 25.0
         if shows and kept < size and _rank(one, now_s) >= least_rank:
             if kept < which:
                 pool.hypotheses[kept] = one
@@ -378,7 +378,7 @@ def strongest(hypotheses: Records, least_taken: int, sparse: bool) -> tuple[int,
     for which in range(len(hypotheses)):
         one = hypotheses[which]
         evidence = one.log_odds - one.log_doubt
-        if one.taken >= least_taken and evidence > most_evidence and (sparse or evidence > _CONTRAST * one.echoes):
+        if one.taken >= least_taken and evidence > most_evidence and (sparse or evidence > CONTRAST * one.echoes):
             surest, most_evidence = which, evidence
         if one.taken > 1 and evidence + one.log_chance > most_likely:
             likeliest, most_likely = which, evidence + one.log_chance

@@ -18,6 +18,7 @@ from rangegate.acquisition.steering import offsets_rad
 from rangegate.filters.estimator import Estimate
 from rangegate_kernel.arrays import Floats, Ints, Record
 from rangegate_kernel.detection.hypotheses import (
+    CONTRAST,
     HYPOTHESIS,
     MEMBERS,
     Births,
@@ -196,7 +197,7 @@ class Detector:
         assumed_per_m_s = min(math.exp(one.log_densities / (one.echoes - 1.0)), self._noise.density_per_m_s)
         assumed_per_m = len(off_m) * assumed_per_m_s / self._noise.rate_hz
         one.log_doubt = one.echoes * math.log(max(densest_per_m / assumed_per_m, 1.0))
-        if log_odds - one.log_doubt <= self._threshold(one, now_s):
+        if log_odds - one.log_doubt <= max(self._threshold(one, now_s), CONTRAST * one.echoes):
             return None
         digits = (log_odds - one.log_doubt) / math.log(10.0)
         text = f"{one.taken} returns on one curve, at odds of 10^{digits:.0f} against noise"

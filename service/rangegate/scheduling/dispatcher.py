@@ -136,7 +136,7 @@ class Dispatcher:
         planned_deg = self.route.motion.knot_at(committed_s).axes_deg
         size_deg = np.abs([told.mount_azimuth_deg[0], told.mount_elevation_deg[0]] - planned_deg).max()
         size_deg += _SEARCH_DEG / max(math.cos(math.radians(planned_deg[1])), 0.05)
-        return min(committed_s + fade_s(self._station.mount, 1.5 * size_deg), visit.leave_s)
+        return min(committed_s + fade_s(self._station.mount, 1.5 * float(size_deg)), visit.leave_s)
 
     def _go(self, now_s: float, option: Option) -> bool:
         assert option.stretch.reach

@@ -115,7 +115,9 @@ class TargetPass:
 
     def note_visit(self, join_s: float, leave_s: float) -> None:
         """It replaces whatever was laid from then on. One of no length is none."""
-        self._visits_s = [row for row in self._visits_s if row[0] < join_s] + [[join_s, leave_s]] * (leave_s > join_s)
+        self._visits_s = [row for row in self._visits_s if row[0] < join_s]
+        if leave_s > join_s:
+            self._visits_s.append([join_s, leave_s])
 
     def review(self, now_s: float, span_s: float, fired_s: float) -> bool:
         """Counts the returns of the last `span_s`, of which the laser fired for `fired_s`. Says if it is given up."""

@@ -177,4 +177,5 @@ def test_after_the_set_it_parks_and_lets_its_tracks_go():
 
 def test_a_mount_whose_rate_limits_the_fading_of_its_correction_changes_target():
     desk = Desk(mount={"max_rate_deg_s": 2, "max_acceleration_deg_s2": 90})
-    assert min(desk.range(90)[norad] for norad in ORBITS) >= 2 * RATE_HZ
+    fired = desk.range(90)
+    assert min(fired[norad] for norad in ORBITS) >= 2 * RATE_HZ

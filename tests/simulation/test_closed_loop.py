@@ -137,8 +137,9 @@ def test_in_a_cloud_the_noise_that_fills_the_gate_is_not_taken_for_debris():
     assert steps[-1].gate_half_width_ns < 30
 
 
-def test_noise_that_is_twice_as_dense_as_assumed_is_no_track_however_often_it_is_checked():
-    assert not noise_pass(50143).locked
+@pytest.mark.parametrize("seed", [50143, 70583])
+def test_noise_in_a_narrower_gate_than_was_ordered_is_no_deep_track(seed):
+    assert not noise_pass(seed).locked
 
 
 @pytest.mark.slow

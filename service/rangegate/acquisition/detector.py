@@ -6,6 +6,7 @@ noise just beside it.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -118,10 +119,12 @@ class Detector:
             return None
         if new.any():
             self._noise = noise_of(*found[:2], int(new.sum()), gate_m, self._station)
-        self._extend(found.part(new), looks)
+        parts = self._prepare(found.part(new), looks)
         self.candidate, likeliest, sparse = NO_CANDIDATE, -math.inf, bool(self._noise.rate_hz < _SPARSE_HZ)
-        for pool, count, (_, share, _, fewest) in zip(self._pools, self._counts, _WIDTHS, strict=True):
-            surest, evidence, likely, log_odds = strongest(pool.hypotheses[:count], fewest, sparse)
+        for k, (pool, (_, share, _, fewest)) in enumerate(zip(self._pools, _WIDTHS, strict=True)):
+            for look, part in zip(looks, parts, strict=True):
+                self._counts[k] = extend(pool, self._counts[k], part, look, self._noise, self._births[k])
+            surest, evidence, likely, log_odds = strongest(pool.hypotheses[: self._counts[k]], fewest, sparse)
             if surest >= 0 and sparse:
                 evidence = max(evidence, self._odds_on_orbit(pool.hypotheses[surest], pool.sigma_m, share, now_s))
             if surest >= 0 and evidence > self._threshold(pool.hypotheses[surest], now_s):
@@ -148,7 +151,8 @@ class Detector:
     def _recent(self, first: int, now_s: float) -> Detections:
         return self.unmatched(self._errors.estimate, max(first, self._first, self._seen - REACH), self._seen, now_s)
 
-    def _extend(self, found: Detections, looks: Sequence[Look]) -> None:
+    def _prepare(self, found: Detections, looks: Sequence[Look]) -> list[Detections]:
+        """Readies the pools and their births, and gives each look's detections."""
         if not self._pools:
             self._pools = [
                 Pool(np.zeros(2 * size, HYPOTHESIS), min(times * self._sigma_m, max(_WIDEST_M, self._sigma_m)))
@@ -160,10 +164,7 @@ class Detector:
             covariances = self._errors.range_covariances(self._births_s)
             self._births = [Births(weights, covariances, share) for _, share, *_ in _WIDTHS]
         edges = [0, *found.t_s.searchsorted([look.last_s for look in looks[:-1]]).tolist(), len(found.t_s)]
-        for look, first, last in zip(looks, edges, edges[1:], strict=False):
-            part = found.part(slice(first, last))
-            for k, pool in enumerate(self._pools):
-                self._counts[k] = extend(pool, self._counts[k], part, look, self._noise, self._births[k])
+        return [found.part(slice(first, last)) for first, last in pairwise(edges)]
 
     def _threshold(self, one: Record, now_s: float) -> float:
         hinted = now_s < self._hinted_until_s and abs(one.residual_m) < 3.0 * self._hint_m

@@ -125,7 +125,8 @@ class Station:
 
 
 async def _console(url, track, attached):
-    async with websockets.connect(f"ws{url[4:]}/v1/console?track={track.rpartition('/')[2]}", max_size=None) as feed:
+    *_, kinds, name = track.split("/")
+    async with websockets.connect(f"ws{url[4:]}/v1/console?{kinds[:-1]}={name}", max_size=None) as feed:
         async for _ in feed:
             attached.set()
             await feed.send("")

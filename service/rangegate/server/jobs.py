@@ -1,7 +1,7 @@
 """The long jobs, as a worker process does them: opening a track, coming passes, files in and files out."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import StrEnum
@@ -48,7 +48,7 @@ from rangegate.timescales import Instant
 from rangegate.track.setup import Observer, TrackSetup
 from rangegate.track.windows import with_window
 from rangegate.tracking.tracker import Tracker
-from rangegate.warmup import warm_up
+from rangegate.warmup import warm_up, warm_up_opening
 from rangegate_stations.schema import Station, Target
 from rangegate_stations.targets import restriction_notes
 
@@ -81,14 +81,14 @@ class _NotCachedError(Exception):
     pass
 
 
-def load_kernels() -> bool:
-    """Loads every kernel from the cache. At the first that would need compiling, it gives up and says so."""
+def load_kernels(warm: Callable[[Callable[[str], None]], None] = warm_up) -> bool:
+    """Loads the kernels from the cache. At the first that would need compiling, it gives up and says so."""
 
     def give_up(_: str) -> None:
         raise _NotCachedError
 
     try:
-        warm_up(give_up)
+        warm(give_up)
     except _NotCachedError:
         return False
     heap.settle()
@@ -114,7 +114,7 @@ class JobRunner:
         self._orbits = OrbitCache()
 
     def load_kernels(self) -> bool:
-        return load_kernels()
+        return load_kernels(warm_up_opening)
 
     def compile_kernels(self) -> None:
         warm_up(lambda _: None)

@@ -87,7 +87,8 @@ class Service:
             if can_cache():
                 await self.file_worker.run(JobRunner.compile_kernels)
                 await self.file_worker.rest()
-            await asyncio.gather(asyncio.to_thread(warm_up, log.info), self.track_worker.run(JobRunner.compile_kernels))
+            job = JobRunner.load_kernels if can_cache() else JobRunner.compile_kernels
+            await asyncio.gather(asyncio.to_thread(warm_up, log.info), self.track_worker.run(job))
             heap.settle()
         await self._resume()
         await self.runs.resume()

@@ -102,7 +102,7 @@ def replies(service, report, args):
     """Beside the station, a probe sends an empty list of shots every 5 ms, so that no pause goes unseen."""
     scenario = DayScenario(
         targets=12,
-        heights_km=(480, 850, 400, 1450),
+        heights_km=(850, 1450, 1200, 950),
         seconds=2 * args.seconds,
         step_s=0.2,
         rate_hz=2000,

@@ -2,8 +2,10 @@
 
 import ast
 import hashlib
+import importlib
 import logging
 import re
+import sys
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -15,6 +17,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^(?:from|import) [\w.]+(?: import \([^)]*\)|.*)", re.MULTILINE)
+
+
+def _load_array_functions_without_blas() -> None:
+    """numba imports SciPy's linear algebra only to see whether it is there, at 10 MB a process. No kernel needs it."""
+    if (blas := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]  # Python's way to make one import fail
+        try:
+            importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
+
+
+_load_array_functions_without_blas()
 
 
 @cache

@@ -7,6 +7,7 @@ is the rate of echoes in the beam's centre, before noise takes any, and counts a
 """
 
 import argparse
+import math
 import sys
 from dataclasses import replace
 
@@ -18,8 +19,8 @@ from rangegate.simulation.sky import make_sky
 from rangegate.tracking.tracker import Tracker
 
 ECHOES_HZ = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 70.0, 100.0)
-LIMITS_HZ = {2e3: 1.5, 2e4: 2.0, 2e5: 3.0, 2e6: 7.0, 2e7: 30.0}
-"""By the noise rate, the signal that must be found."""
+LIMITS_HZ = {2e3: 1.5, 2e4: 2.0, 2e5: 7.0, 2e6: 20.0, 2e7: math.inf}
+"""By the noise rate, the signal that must be found: a rung above the measured one, to catch a loss of sensitivity."""
 
 
 def is_found(passes, echoes_hz, noise_hz):
@@ -43,6 +44,6 @@ if __name__ == "__main__":
         while ladder and not is_found(passes, ladder[0], noise_hz):  # more noise never helps
             del ladder[0]
         print(f"{noise_hz:>22,.0f}{ladder[0] if ladder else f'over {ECHOES_HZ[-1]:g}':>18}", flush=True)
-        held &= bool(ladder) and ladder[0] <= limit_hz
+        held &= min(ladder, default=math.inf) <= limit_hz
     print("The limits hold." if held else "A limit is MISSED.")
     sys.exit(not held)

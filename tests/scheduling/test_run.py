@@ -24,7 +24,7 @@ CACHE = OrbitCache()
 
 class Desk:
     def __init__(self, priorities=(1, 1), count=2 * RATE_HZ, silent=(), broken=(), names=None, **sections):
-        request = pair_request(laser={"rate_hz": RATE_HZ}, **sections)
+        request = pair_request(**{"laser": {"rate_hz": RATE_HZ}} | sections)
         self.station, self.silent, self.broken = Station.model_validate(request["station"]), silent, broken
         names = names or list(map(str, ORBITS))
         targets = [{"target": name, "priority": priority} for name, priority in zip(names, priorities, strict=True)]
@@ -179,3 +179,11 @@ def test_a_mount_whose_rate_limits_the_fading_of_its_correction_changes_target()
     desk = Desk(mount={"max_rate_deg_s": 2, "max_acceleration_deg_s2": 90})
     fired = desk.range(90)
     assert min(fired[norad] for norad in ORBITS) >= 2 * RATE_HZ
+
+
+def test_a_search_with_a_wide_beam_steps_the_mount_by_under_half_a_degree():
+    desk = Desk(silent=ORBITS, laser={"rate_hz": RATE_HZ, "beam_half_angle_arcsec": 600})
+    desk.range(300)
+    azimuth_deg, elevation_deg = np.concatenate(desk.mount_deg).T
+    steps_deg = np.hypot(np.diff(azimuth_deg, 2) * np.cos(np.radians(elevation_deg[1:-1])), np.diff(elevation_deg, 2))
+    assert 0.2 < steps_deg.max() < 0.5

@@ -74,6 +74,8 @@ class ProbabilityMap:
     """By class of brightness, and by particle."""
     limits: Limits
     classes: Brightness
+    reach_rad: float = math.inf
+    """The beam goes no further from the estimate. A particle beyond is looked for at that rim."""
 
     @classmethod
     def new(cls, errors: ErrorMixture, station: Station, span_s: tuple[float, float], seen_hz: float | None) -> Self:
@@ -112,6 +114,8 @@ class ProbabilityMap:
 
     def places(self, t_s: float) -> Floats:
         places = self.errors.places(min(t_s, self.end_s))
+        if self.reach_rad < math.inf:
+            places[:2] /= np.maximum(np.hypot(places[0], places[1]) / self.reach_rad, 1.0)
         places[:2] /= beam_rad(self.station)
         return places
 

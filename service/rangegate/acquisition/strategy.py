@@ -25,6 +25,8 @@ _HORIZON_S = 10.0
 """How far past what is committed a search is laid out. Later pointing is the estimate's own."""
 _LEAST_GATE_SIGMAS, _LEAST_GATE_M = 40.0, 20.0
 """A search's gate must show the noise beside a track, however well the range is known, and beside debris too."""
+_RUN_REACH_RAD = math.radians(0.24)
+"""A run promises its mount no sudden step of 0.5°, so its searches stay within half of that."""
 _WORTH_A_LOOK = 0.003
 """A candidate that is less likely than this would seldom change the plan, which takes time to make again."""
 
@@ -43,6 +45,7 @@ class SearchStrategy:
             self.peaking = Peaking(station, observer, estimator, estimator.aiding, self.steering, self.exposure)
         self._map: ProbabilityMap | None = None
         self._mapped_s, self._stale = 0.0, False
+        self._reach_rad = _RUN_REACH_RAD if setup.run else math.inf
 
     def aim(self, t_s: Floats, present_s: float, outlook: Outlook | None = None) -> Aim:
         return self.steering.aim(t_s, self._estimator.estimate, self.committed_s(present_s) + _HORIZON_S, outlook)
@@ -63,6 +66,7 @@ class SearchStrategy:
         """Begins a new search. `seen_hz` is the echo rate of the lock that was lost, if there was one."""
         if self.steers:
             self._map, self._mapped_s = ProbabilityMap.new(errors, self._station, (now_s, self._end_s), seen_hz), now_s
+            self._map.reach_rad = self._reach_rad
             self._set_gate(self._map)
             untold = not present_s and self.steering.latest.plan is None
             self._plan(self._map, NO_CANDIDATE, 0.0 if untold else self.changeable_s(present_s))

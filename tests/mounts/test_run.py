@@ -84,9 +84,8 @@ def test_a_run_drives_rotctld_through_two_changes_of_target_and_a_restart(tmp_pa
 
         def check_on(target):
             says(f"target {target}")
-            eventually(lambda: not follower.stale)
+            eventually(lambda: not follower.stale and follower.at().target == target)
             aim = follower.at()
-            assert aim.target == target
             assert rotator.readings[-1][1:] == pytest.approx((aim.mount_azimuth_deg, aim.mount_elevation_deg), abs=3)
 
         def fire():

@@ -48,7 +48,7 @@ class MountColumns(ServiceLink):
     """A station that takes the mount's columns as they are."""
 
     def orders(self, *when):
-        told = self._track.pointing(*when)
+        told = self._ranging.pointing(*when)
         orders = super().orders(*when)
         return orders._replace(
             azimuth_deg=np.array(told.mount_azimuth_deg), elevation_deg=np.array(told.mount_elevation_deg)

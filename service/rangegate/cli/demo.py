@@ -1,6 +1,7 @@
 """`rangegate demo`."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -56,7 +57,7 @@ def run(
     out = console()
     out.print("Starting a service on a temporary data directory.")
     with (
-        suppress(KeyboardInterrupt),
+        _ending_on_ctrl_c(),
         tempfile.TemporaryDirectory(prefix="rangegate-demo-") as folder,
         _service(Path(folder)) as url,
     ):
@@ -70,6 +71,24 @@ def run(
             threading.Event().wait()
         time.sleep(_LAST_LOOK_S if watched else 0.0)
     out.print("The service has stopped, and its data are deleted. `rangegate simulate --help` has more to try.")
+
+
+@contextmanager
+def _ending_on_ctrl_c() -> Iterator[None]:
+    """The service gets the signal too, so after it a refusal or a lost connection is no fault."""
+    pressed = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except (KeyboardInterrupt, InputError, OSError) as error:
+        if not (pressed or isinstance(error, KeyboardInterrupt)):
+            raise
 
 
 @contextmanager

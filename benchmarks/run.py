@@ -131,6 +131,10 @@ def replies(service, report, args):
     changes_s = [one["t_s"] for one in events if one["text"].startswith("Going to") and t_s[0] < one["t_s"] < t_s[-1]]
     assert station.exitcode == 0 and len(changes_s) >= 2 and state["points"], f"the times mean nothing: {state}"
     print(f"{len(changes_s)} changes of target in {args.seconds} s, {state['points']} points, {len(t_s):,} replies")
+    slowest_s = t_s[waits_s.argmax()]
+    print(
+        f"The slowest was at {slowest_s:.1f} s, {min(abs(slowest_s - at_s) for at_s in changes_s):.1f} s from a change"
+    )
     for name, values_s in (("A reply's wait", waits_s), ("... the service's CPU time in it", used_s)):
         median_ms, p99_ms, longest_ms = 1e3 * np.percentile(values_s, [50, 99, 100])
         figures = f"median {median_ms:.1f}, p99 {p99_ms:.1f}, longest {longest_ms:.1f} ms"

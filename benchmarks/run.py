@@ -8,6 +8,7 @@ is 1 if a limit is missed.
 """
 
 import argparse
+import gc
 import multiprocessing
 import tempfile
 import time
@@ -116,6 +117,7 @@ def replies(service, report, args):
     station.start()
     assert ours.poll(300), "the run did not open"
     run, rows, pid = ours.recv(), [], service.process.pid
+    gc.disable()  # a full collection in the probe's own process would count as the service's wait
     time.sleep(max(day.start.seconds_since(_now()), 0.0))
     probe = Frame(Opcode.TEXT, b'{"t": [], "tof": []}').serialize(mask=True)
     zero_s = time.perf_counter() - _now().seconds_since(day.start)

@@ -8,14 +8,12 @@ events span. Its peer, in the same run, is the same returns sent as calibrated t
 
 import argparse
 import json
-import os
 import tempfile
-from pathlib import Path
 
 import numpy as np
 from websockets.frames import Frame, Opcode
 
-from service_clients import Report, RunningService, Station, Target, messages, onlookers
+from service_clients import Report, RunningService, Station, Target, cpu_s, messages, onlookers
 
 # isort: split
 from rangegate.track.inputs import PS
@@ -24,11 +22,6 @@ from support import timer
 RATE_HZ, FIRST_S = 100_000, 100
 LIMIT_CORES = 0.5
 LASER = {"rate_hz": RATE_HZ, "beam_half_angle_arcsec": 15}
-
-
-def cpu_s(pid):
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def measure(service, frames, messages_hz, shots):

@@ -17,7 +17,7 @@ from contextlib import closing
 import numpy as np
 from websockets.frames import Frame, Opcode
 
-from service_clients import Report, RunningService, Station, onlookers
+from service_clients import Report, RunningService, Station, cpu_s, onlookers
 from service_endurance import FLAT_MB, processes, resident_mb
 
 # isort: split
@@ -32,11 +32,6 @@ PLANNING_LIMIT_S, MEMORY_LIMIT_MB, WAIT_LIMIT_MS = 60, 600, 20
 PROBES_HZ = 200
 _LEAD_S = 60
 """For the orbits to be made before a run on the wall clock starts."""
-
-
-def cpu_s(pid):
-    """Of all a process's threads, to the microsecond: Linux numbers its clock so."""
-    return time.clock_gettime(~pid << 3 | 2)
 
 
 def service_cpu_s(service):

@@ -53,6 +53,11 @@ class Target:
         return t_s.tolist(), (self._tof_s(t_s - 0.005) + self._rng.normal(0, 100e-12, count)).tolist()
 
 
+def cpu_s(pid):
+    """Of all a process's threads, to the microsecond: Linux numbers its clock so."""
+    return time.clock_gettime(~pid << 3 | 2)
+
+
 def messages(t_s, tof_s, size, binary=False):
     """Websocket frames of so many returns each, made beforehand so that the client's own work is not measured."""
     frames = []

@@ -86,8 +86,10 @@ def _ending_on_ctrl_c() -> Iterator[None]:
     signal.signal(signal.SIGINT, interrupt)
     try:
         yield
-    except (KeyboardInterrupt, InputError, OSError) as error:
-        if not (pressed or isinstance(error, KeyboardInterrupt)):
+    except KeyboardInterrupt:
+        pass
+    except (InputError, OSError):
+        if not pressed:
             raise
 
 
